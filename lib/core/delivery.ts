@@ -1,0 +1,85 @@
+import type { Container, Volume, VolumeMount } from 'kubernetes-types/core/v1';
+import { isRecord } from './collections';
+import { variableName } from './formats';
+import type { Grant, GrantHandle } from './grant';
+import { dnsLabel } from './names';
+import type { Platform } from './platform';
+import { anyText, oneOf, optional, object, recordOf, satisfying, type Shape, when } from './props';
+
+const FORMATS = ['json'] as const;
+
+/** How a credential is written out. */
+export type Format = (typeof FORMATS)[number] | { readonly template: string };
+
+/** Where and how a grant arrives. None of this changes what is allowed. */
+export interface GrantOptions {
+  /**
+   * The stem of the grant's file and variables: `db` gives `db.json` and `DB_FILE`.
+   * @default the name of what is granted
+   */
+  readonly name?: string;
+  /**
+   * Your own names for the grant's variables, by default name: `{ ORDERS_FILE: 'PG_CREDENTIALS' }`.
+   * @default none is renamed
+   */
+  readonly rename?: Readonly<Record<string, string>>;
+  /** @default JSON, or the form that a cloud's SDK reads */
+  readonly format?: Format;
+  /** @default Vault Agent */
+  readonly delivery?: Delivery;
+}
+
+export const grantOptionsShape: Shape<GrantOptions> = {
+  name: optional(dnsLabel()),
+  rename: optional(recordOf(variableName, variableName)),
+  format: optional(when(isRecord, object({ template: anyText }), oneOf(...FORMATS))),
+  delivery: optional(satisfying('a delivery', (value) => isRecord(value) && typeof value.patch === 'function')),
+};
+
+/** How a pod logs in to Vault with its ServiceAccount. */
+export interface PodLogin {
+  readonly method: 'kubernetes' | 'jwt';
+  /** Without the leading `auth/`. */
+  readonly mount: string;
+  readonly role: string;
+  readonly audience: string;
+}
+
+/** How an application calls Vault as itself, for grants that have nothing to render. */
+export type VaultAccess = 'token' | 'wrapped-token' | 'proxy';
+
+export interface PodContext {
+  readonly platform: Platform;
+  /** The workload's name. */
+  readonly name: string;
+  readonly namespace: string;
+  readonly login: PodLogin;
+  /** Set where the user asked for a way to call Vault. */
+  readonly vaultAccess?: VaultAccess;
+  /** The application's container, as the user declared it. */
+  readonly container: Container;
+}
+
+/** What a delivery adds to a pod. Text in it is final: whoever builds it escapes it for the kubelet. */
+export interface PodPatch {
+  /** They start in order, before the application. Those with `restartPolicy: Always` stay. */
+  readonly initContainers?: readonly Container[];
+  readonly volumes?: readonly Volume[];
+  /** Mounted in the application's containers. */
+  readonly mounts?: readonly VolumeMount[];
+  /** Plain values for the application's containers, beside those of the grants' handles. */
+  readonly env?: Readonly<Record<string, string>>;
+  /** Data by ConfigMap name. A change to any of it rolls the pods. */
+  readonly configMaps?: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  /** Replaces fields of the application's container, for a delivery that supervises it. */
+  readonly container?: Partial<Container>;
+}
+
+/** A way from Vault, or another store, into a container. */
+export interface Delivery {
+  /** Grants whose deliveries have one name are patched in together. */
+  readonly name: string;
+  /** Where the grant will land. Throws if this delivery cannot honour it. */
+  locate(grant: Grant, pod: Omit<PodContext, 'container'>): GrantHandle;
+  patch(grants: readonly Grant[], pod: PodContext): PodPatch;
+}

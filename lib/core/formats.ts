@@ -1,0 +1,61 @@
+import { X509Certificate } from 'node:crypto';
+import { isIP } from 'node:net';
+import { fail } from './findings';
+import { all, type Check, known, matching, orToken, satisfying } from './props';
+
+const HOST_NAME = /^[a-z0-9_]([-a-z0-9_]*[a-z0-9])?(\.[a-z0-9_]([-a-z0-9_]*[a-z0-9])?)*\.?$/i;
+
+export const host: Check = orToken(
+  satisfying(
+    'a host name or IP address, without scheme, port or credentials',
+    (value) => typeof value === 'string' && (isIP(value) !== 0 || HOST_NAME.test(value)),
+  ),
+);
+
+/** A host as it stands in a URL. */
+export function hostAndPort(name: string, port: number): string {
+  return `${isIP(name) === 6 ? `[${name}]` : name}:${port}`;
+}
+
+export const url: Check = orToken((value, field, place) => {
+  if (typeof value === 'string' && /^[^/]*\/\/[^/]*@/.test(value)) {
+    fail(place, 'literal-secret', `${field} holds credentials`, 'give the address alone');
+  }
+  const web = /^https?:\/\/[^\s?#]+$/;
+  satisfying('an http or https URL', (v) => typeof v === 'string' && web.test(v) && URL.canParse(v))(
+    value,
+    field,
+    place,
+  );
+});
+
+function isCertificate(pem: string): boolean {
+  try {
+    return Boolean(new X509Certificate(pem));
+  } catch {
+    return false;
+  }
+}
+
+/** One or more PEM certificates. The value is never shown: it may be a private key given by mistake. */
+export const certificates: Check = orToken((value, field, place) => {
+  const pem = typeof value === 'string' ? value : '';
+  if (pem.includes('PRIVATE KEY'))
+    fail(place, 'literal-secret', `${field} holds a private key`, 'give only the certificate');
+  const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
+  if (blocks?.every(isCertificate)) return;
+  const fix = 'give the text that starts with -----BEGIN CERTIFICATE-----, not a path or its base64';
+  fail(place, 'invalid-certificate', `${field} is not a PEM certificate`, fix);
+});
+
+export const cidr: Check = satisfying('an address range such as 10.0.0.0/16', (value) => {
+  const [, address = '', bits] = /^(.+)\/(\d{1,3})$/.exec(String(value)) ?? [];
+  return isIP(address) !== 0 && Number(bits) <= (isIP(address) === 4 ? 32 : 128);
+});
+
+export const variableName: Check = all(
+  known,
+  matching('a variable name: letters, digits and "_", not starting with a digit', /^[A-Za-z_][A-Za-z0-9_]*$/),
+);
+
+export const image: Check = orToken(matching('an image reference such as example/api:1.4.2', /^[\w][\w.:/@-]*$/));

@@ -1,0 +1,42 @@
+// Every string in Terraform's JSON is a template, and cdktf escapes none of them.
+
+/** Text that Terraform reads back unchanged. cdktf's own tokens stay live. */
+export function terraformText(input: string): string {
+  return input.replace(/([$%]*?)([$%]\{)(TfToken\[)?/g, (_match, run: string, opener: string, token?: string) => {
+    // Doubling is ambiguous after another `$` or `%`, so such a run goes into an expression of its own.
+    const before = run && `\${"${run}"}`;
+    return token && opener === '${' ? before + opener + token : before + opener[0] + opener + (token ?? '');
+  });
+}
+
+/** `terraformText` on every string and key of plain data. */
+export function terraformData<T>(data: T): T {
+  if (typeof data === 'string') return terraformText(data) as T;
+  if (Array.isArray(data)) return data.map(terraformData) as T;
+  if (typeof data !== 'object' || data === null) return data;
+  return Object.fromEntries(Object.entries(data).map(([key, item]) => [terraformText(key), terraformData(item)])) as T;
+}
+
+/** A JSON document as a string argument. */
+export function terraformJson(document: unknown): string {
+  return terraformText(JSON.stringify(document));
+}
+
+/** Replaces each match, one UTF-16 unit, by its `\uXXXX` escape. */
+export function unicodeEscape(input: string, characters: RegExp): string {
+  return input.replace(characters, (match) => `\\u${match.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+/** A string literal of HCL, old or new, in which nothing can open a template. */
+export function hclString(input: string): string {
+  const escaped = unicodeEscape(input, /[\\$%{}\p{Control}]/gu);
+  return `"${escaped.replaceAll('"', '\\"')}"`;
+}
+
+/** Matches each of cdktf's string tokens. */
+export const TOKENS = /\$\{TfToken\[[^\]]+\]\}/g;
+
+/** For output that people read: a token's number depends on the program's order, and its value is not known yet. */
+export function maskTokens(input: string): string {
+  return input.replace(TOKENS, '(known after deploy)');
+}

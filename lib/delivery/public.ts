@@ -1,0 +1,1 @@
+export type { Delivery, Format, GrantOptions } from '../core/delivery';

@@ -1,0 +1,11 @@
+export { Duration } from 'cdk8s';
+export * from './access/public';
+export * from './core/public';
+export * from './delivery/public';
+export * from './gcp/public';
+export * from './kubernetes/public';
+export * from './machines/public';
+export * from './people/public';
+export * from './secrets-safe/public';
+export * from './server/public';
+export * from './vault/engines/public';

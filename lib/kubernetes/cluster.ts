@@ -1,0 +1,74 @@
+import type { Chart } from 'cdk8s';
+import type { Construct } from 'constructs';
+import { Declaration, type OwnShape } from '../core/declaration';
+import { fail } from '../core/findings';
+import { defaultMountPath } from '../core/names';
+import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
+import { matching, optional } from '../core/props';
+import { mountPath } from '../vault/paths';
+import { type ClusterLogin, clusterLogin, type LoginSetup, setUpLogin } from './login';
+import { type ApplyProps, applyShape, Manifests } from './manifests';
+
+export interface ClusterProps extends PlatformMemberProps, ApplyProps {
+  /** How Vault checks this cluster's tokens. */
+  readonly login: ClusterLogin;
+  /**
+   * Where its auth method is mounted, below `auth/`.
+   * @default `<platform>/<name>`
+   */
+  readonly path?: string;
+  /**
+   * The cluster's Kubernetes version, such as '1.33', to have it checked against what grantline writes.
+   * @default not checked; 1.30 or later is needed
+   */
+  readonly version?: string;
+}
+
+const shape: OwnShape<ClusterProps> = {
+  ...memberShape,
+  ...applyShape,
+  login: clusterLogin,
+  path: optional(mountPath),
+  version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
+};
+
+/** Native sidecars are on from 1.29, and admission policies from 1.30. */
+const OLDEST_MINOR = 30;
+
+/** A Kubernetes cluster whose workloads log in to the platform's Vault. */
+export class Cluster extends Declaration {
+  readonly platform: Platform;
+  /** Its auth mount, without the leading `auth/`. */
+  readonly path: string;
+  /** @internal */
+  readonly manifests: Manifests;
+  /** @internal */
+  readonly login: LoginSetup;
+  private userChart?: Chart;
+
+  constructor(
+    scope: Construct,
+    id: string,
+    /** @internal */ readonly props: ClusterProps,
+  ) {
+    super(scope, id, props, shape);
+    if (props.version && Number(props.version.split('.')[1]) < OLDEST_MINOR) {
+      const problem = `Kubernetes ${props.version} lacks native sidecars or admission policies`;
+      fail(this, 'cluster-too-old', problem, `upgrade it to 1.${OLDEST_MINOR} or later`);
+    }
+    this.platform = platformOf(this, props);
+    this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
+    const names = [this.platform.name, this.name] as const;
+    this.manifests = new Manifests(this, names, props);
+    this.login = setUpLogin(
+      props.login,
+      { scope: this, platform: this.platform, names, path: this.path },
+      this.manifests,
+    );
+  }
+
+  /** The scope for cluster-wide cdk8s objects of your own. They are deployed with the rest. */
+  get chart(): Chart {
+    return (this.userChart ??= this.manifests.chart(this));
+  }
+}

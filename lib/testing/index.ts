@@ -1,0 +1,1 @@
+export { type Synthesized, synthesize, type TerraformJson, testApp } from './synthesize';

@@ -1,0 +1,70 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { AnnotationMetadataEntryType, App, TerraformStack, Testing } from 'cdktf';
+import { sortBy } from '../core/collections';
+import { type Manifest, Program } from '../core/program';
+import { type AccessReport, buildReport } from '../core/report';
+import { SYNTHESIZED_IN_MEMORY } from '../core/synthesis';
+
+/** A stack's `cdk.tf.json`. */
+export interface TerraformJson {
+  /** By type, then by name. */
+  readonly resource?: Readonly<Record<string, Readonly<Record<string, Readonly<Record<string, unknown>>>>>>;
+  readonly [block: string]: unknown;
+}
+
+export interface Synthesized {
+  /** By stack. */
+  readonly terraform: Readonly<Record<string, TerraformJson>>;
+  /** By `<platform>/<cluster>`. */
+  readonly manifests: Readonly<Record<string, readonly Manifest[]>>;
+  /** By `<platform>/<cluster>`. */
+  readonly yaml: Readonly<Record<string, string>>;
+  /** Without the lines of the program, which would change a snapshot whenever they move. */
+  readonly access: AccessReport;
+}
+
+/** A cdktf App for tests. It leaves no file behind, and its own `synth()` only checks. */
+export function testApp(): App {
+  // The constructor insists on creating its folder.
+  const outdir = mkdtempSync(join(tmpdir(), 'grantline-'));
+  const app = new App({ outdir, stackTraces: false });
+  rmSync(outdir, { recursive: true });
+  return Object.assign(app, { [SYNTHESIZED_IN_MEMORY]: true, synth: () => void synthesize(app) });
+}
+
+/** Sorted as cdktf writes it, and without what differs by machine or construct path: comments and the state's folder. */
+function portable(stack: TerraformStack): TerraformJson {
+  const localState = join(process.cwd(), `terraform.${stack.node.id}.tfstate`);
+  const relocate = (_key: string, value: unknown): unknown => (value === localState ? basename(localState) : value);
+  return JSON.parse(Testing.synth(stack, true), relocate) as TerraformJson;
+}
+
+function throwErrorAnnotations(stack: TerraformStack): void {
+  const errors = stack.node
+    .findAll()
+    .flatMap(({ node }) =>
+      node.metadata
+        .filter(({ type }) => type === AnnotationMetadataEntryType.ERROR)
+        .map(({ data }) => `[${node.path}] ${data}`),
+    );
+  if (errors.length > 0) throw new Error(errors.join('\n'));
+}
+
+/** Runs every check, throws what `app.synth()` would, and returns what it would write. */
+export function synthesize(app: App): Synthesized {
+  const program = Program.of(app);
+  const access = buildReport(app, program.build(), false);
+  const stacks = app.node.findAll().filter(TerraformStack.isStack);
+  for (const stack of stacks) stack.prepareStack();
+  const terraform = Object.fromEntries(stacks.map((stack) => [stack.node.id, portable(stack)]));
+  stacks.forEach(throwErrorAnnotations);
+  const clusters = sortBy(program.manifests, ([folder]) => folder);
+  return {
+    terraform,
+    manifests: Object.fromEntries(clusters.map(([folder, { objects }]) => [folder, objects])),
+    yaml: Object.fromEntries(clusters.map(([folder, { yaml }]) => [folder, yaml])),
+    access,
+  };
+}

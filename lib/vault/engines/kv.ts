@@ -1,0 +1,196 @@
+import { KvSecretV2 } from '@cdktf/provider-vault/lib/kv-secret-v2';
+import { Mount } from '@cdktf/provider-vault/lib/mount';
+import type { TerraformResource } from 'cdktf';
+import type { Construct } from 'constructs';
+import { distinct, sortedEntries } from '../../core/collections';
+import type { GrantOptions } from '../../core/delivery';
+import { fail } from '../../core/findings';
+import {
+  type Capability,
+  checkGrant,
+  grant,
+  type Grantee,
+  type GrantHandle,
+  type GrantSpec,
+  type VaultRule,
+} from '../../core/grant';
+import { digest, slug } from '../../core/names';
+import { Program } from '../../core/program';
+import { all, checkProps, flag, known, listOf, optional, recordOf, satisfying, show, text } from '../../core/props';
+import { type SecretInput, secretInput } from '../../core/secret-input';
+import { after, type DestroyProps, protection, resource } from '../../core/stacks';
+import { hclString, terraformText } from '../../core/terraform-text';
+import { Engine, type EngineProps, type EngineShape, EXISTING, type Ownership } from '../engine';
+import { literalPath } from '../paths';
+
+export interface KvStoreProps extends EngineProps, DestroyProps {}
+
+export interface ExistingSecretProps {
+  /**
+   * The keys that readers get. A pod does not start while one is missing.
+   * @default whatever the secret holds; only JSON and your own template can then be rendered
+   */
+  readonly keys?: readonly string[];
+}
+
+const shape: EngineShape<KvStoreProps> = { allowDestroy: optional(flag) };
+const composed = satisfying("a key in Unicode's composed form, NFC", (key) => key === String(key).normalize('NFC'));
+const secretKey = all(text, known, composed);
+
+/** A KV version 2 mount. */
+export class KvStore extends Engine {
+  /** A KV version 2 mount that someone else owns. */
+  static existing(scope: Construct, id: string, props: EngineProps & { readonly path: string }): KvStore {
+    return new KvStore(scope, id, props, EXISTING);
+  }
+
+  /** Left out for an existing mount. */
+  readonly mount?: Mount;
+
+  constructor(scope: Construct, id: string, props?: KvStoreProps);
+  /** @internal */
+  constructor(scope: Construct, id: string, props: KvStoreProps, ownership: Ownership);
+  constructor(scope: Construct, id: string, props: KvStoreProps = {}, ownership?: Ownership) {
+    super(scope, id, props, shape, ownership);
+    if (/\/data(\/|$)/.test(this.path)) {
+      const problem = `the mount path "${this.path}" has a segment "data", at which Terraform's provider cuts it`;
+      fail(this, 'reserved-path', problem, 'give another name or path');
+    }
+    if (ownership) return;
+    this.mount = resource(this, Mount, this.names, {
+      provider: this.platform.vaultProvider(this),
+      path: this.path,
+      // Vault reports `kv-v2` back in this form. The difference would replace the mount.
+      type: 'kv',
+      options: { version: '2' },
+      lifecycle: protection(props),
+    });
+  }
+
+  /** Writes a secret. */
+  secret(path: string, values: Readonly<Record<string, SecretInput>>): KvSecret {
+    this.checkPath(path);
+    recordOf(secretKey, secretInput)(values, `the secret ${show(path)}`, this);
+    const entries = sortedEntries(values);
+    if (entries.length === 0) {
+      fail(this, 'invalid-prop', `the secret ${show(path)} has no values`, 'give one, or use existingSecret()');
+    }
+    this.platform.claimInVault(this, 'secret', `${this.path}/${path}`);
+    const fields = entries.map(([key, value]) => `${hclString(key)} = ${value.expression(this)}`);
+    const sent = JSON.stringify(entries.map(([key, { name, version }]) => [key, name, version]));
+    const written = resource(this, KvSecretV2, [...this.names, ...path.split('/')], {
+      provider: this.platform.vaultProvider(this),
+      mount: this.path,
+      name: terraformText(path),
+      dataJsonWo: `\${jsonencode({${fields.join(', ')}})}`,
+      // Changes with any key or version, and only then: that is what makes Terraform send the values.
+      dataJsonWoVersion: parseInt(digest(sent, 7), 16) + 1,
+      disableRead: true,
+    });
+    after(written, this.mount ? [this.mount] : []);
+    return new KvSecret(this, path, Object.keys(values), written);
+  }
+
+  /** A secret that someone else writes. */
+  existingSecret(path: string, props: ExistingSecretProps = {}): KvSecret {
+    this.checkPath(path);
+    checkProps(this, props, { keys: optional(listOf(secretKey, 1)) });
+    return new KvSecret(this, path, props.keys, this.mount);
+  }
+
+  /** Everything below a path, at any depth. Without a path, the whole store. */
+  folder(path?: string): KvFolder {
+    if (arguments.length === 0) return new KvFolder(this, '', this.mount);
+    const name = typeof path === 'string' ? path.replace(/(?<=.)\/$/, '') : path;
+    this.checkPath(name!);
+    return new KvFolder(this, `${name}/`, this.mount);
+  }
+
+  private checkPath(path: string): void {
+    Program.of(this).assertOpen(this);
+    literalPath(path, 'the path', this);
+    const repeated = [`${this.path}/`, 'data/', 'metadata/'].find((prefix) => path.startsWith(prefix));
+    if (!repeated) return;
+    const fix = `give the path inside the store, "${path.slice(repeated.length)}": grantline adds the rest`;
+    fail(this, 'kv-api-path', `the path ${show(path)} starts with "${repeated}"`, fix);
+  }
+}
+
+type Verb = 'read' | 'write';
+
+/** Deleting hides the latest version and erases none: that would take `destroy/` or `metadata/`. */
+const ON_DATA: Record<Verb, readonly Capability[]> = { read: ['read'], write: ['create', 'update', 'delete'] };
+
+/** A secret or a folder of a KvStore. */
+export abstract class KvEntry {
+  protected constructor(
+    readonly store: KvStore,
+    readonly path: string,
+    private readonly madeBy: TerraformResource | undefined,
+  ) {}
+
+  /** Read; in a folder also list. */
+  grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    return this.grant(who, 'read', options);
+  }
+
+  /** Create, change and delete, without read. Old versions cannot be erased. */
+  grantWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    return this.grant(who, 'write', options);
+  }
+
+  grantReadWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    const read = this.grantRead(who, options);
+    const write = this.grantWrite(who, { delivery: options.delivery });
+    return { ...write, ...read, env: { ...write.env, ...read.env } };
+  }
+
+  protected abstract access(verb: Verb): Pick<GrantSpec, 'what' | 'rules' | 'credential'>;
+
+  private grant(who: Grantee, verb: Verb, options: GrantOptions): GrantHandle {
+    checkGrant(this.store, who, options);
+    const stem = slug(`${this.store.name}/${this.path}`);
+    return grant(this.store, who, {
+      ...this.access(verb),
+      verb,
+      stem,
+      options,
+      requires: this.madeBy && [this.madeBy],
+    });
+  }
+}
+
+export class KvSecret extends KvEntry {
+  /** @internal */
+  constructor(
+    store: KvStore,
+    path: string,
+    private readonly keys: readonly string[] | undefined,
+    madeBy: TerraformResource | undefined,
+  ) {
+    super(store, path, madeBy);
+  }
+
+  protected access(verb: Verb): Pick<GrantSpec, 'what' | 'rules' | 'credential'> {
+    const path = `${this.store.path}/data/${this.path}`;
+    const fields = this.keys && Object.fromEntries(distinct(this.keys).map((key) => [key, { key }]));
+    return {
+      what: { kind: 'kv', name: this.store.name, scope: this.path },
+      rules: [{ path, capabilities: ON_DATA[verb] }],
+      credential: verb === 'read' ? { path, nested: true, fields } : undefined,
+    };
+  }
+}
+
+export class KvFolder extends KvEntry {
+  /** @internal */
+  constructor(store: KvStore, path: string, madeBy: TerraformResource | undefined) {
+    super(store, path, madeBy);
+  }
+
+  protected access(verb: Verb): Pick<GrantSpec, 'what' | 'rules'> {
+    const rules: VaultRule[] = [{ path: `${this.store.path}/data/${this.path}*`, capabilities: ON_DATA[verb] }];
+    if (verb === 'read') rules.push({ path: `${this.store.path}/metadata/${this.path}*`, capabilities: ['list'] });
+    return { what: { kind: 'kv', name: this.store.name, scope: this.path, encloses: true }, rules };
+  }
+}

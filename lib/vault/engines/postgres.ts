@@ -1,0 +1,122 @@
+import type { Construct } from 'constructs';
+import { distinct } from '../../core/collections';
+import type { GrantOptions } from '../../core/delivery';
+import { fail, warn } from '../../core/findings';
+import { certificates, hostAndPort } from '../../core/formats';
+import type { Grantee, GrantHandle } from '../../core/grant';
+import { joinName } from '../../core/names';
+import { all, known, listOf, matching, object, oneOf, optional, satisfying, text } from '../../core/props';
+import { Database, type DatabaseProps, type DatabaseShape, type Dialect } from './database';
+import { type LastingRoles, postgresStatements } from './postgres-sql';
+
+export interface PostgresTls {
+  /** @default 'verify-full': the certificate and the host name are checked */
+  readonly mode?: 'verify-full' | 'verify-ca' | 'require' | 'disable';
+  /**
+   * The PEM certificate of the database's CA. It also reaches the application, as the field `ca`.
+   * @default the trust store of Vault's host
+   */
+  readonly ca?: string;
+  /** A path on Vault's own host that holds that CA. OpenBao can take it in no other way. */
+  readonly caFileOnVault?: string;
+}
+
+export interface PostgresProps extends DatabaseProps {
+  readonly database: string;
+  /**
+   * The schemas that grants cover. One that is missing is created.
+   * @default ['public']
+   */
+  readonly schemas?: readonly string[];
+  /**
+   * The existing role that owns the tables. Owners act as it.
+   * @default a role `<platform>_<name>_owner`, which is created
+   */
+  readonly ownerRole?: string;
+  readonly tls?: PostgresTls;
+}
+
+const LONGEST_IDENTIFIER = 63;
+const fits = (value: unknown): boolean => Buffer.byteLength(String(value)) <= LONGEST_IDENTIFIER;
+const identifier = all(text, known, satisfying(`a name of at most ${LONGEST_IDENTIFIER} bytes`, fits));
+
+const shape: DatabaseShape<PostgresProps> = {
+  database: identifier,
+  schemas: optional(listOf(identifier, 1)),
+  ownerRole: optional(identifier),
+  tls: optional(
+    object<PostgresTls>({
+      mode: optional(oneOf('verify-full', 'verify-ca', 'require', 'disable')),
+      ca: optional(all(known, certificates)),
+      caFileOnVault: optional(all(known, matching('an absolute path', /^\//))),
+    }),
+  ),
+};
+
+/** A PostgreSQL database, version 14 or later. docs/postgres.md says what its admin needs. */
+export class Postgres extends Database {
+  /** @internal */
+  protected readonly dialect: Dialect;
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: PostgresProps,
+  ) {
+    super(scope, id, props, shape);
+    const { host, port = 5432, database, schemas = ['public'], ownerRole, tls = {} } = props;
+    const { mode = 'verify-full', ca, caFileOnVault } = tls;
+    this.checkTls(tls);
+
+    const lasting = (suffix: string): string => joinName([...this.names, suffix], LONGEST_IDENTIFIER);
+    const roles: LastingRoles = {
+      read: lasting('reader'),
+      'read-write': lasting('writer'),
+      owner: ownerRole ?? lasting('owner'),
+    };
+    const layout = { roles, schemas: distinct(schemas), ownerExists: ownerRole !== undefined };
+    const rest = `${hostAndPort(host, port)}/${encodeURIComponent(database)}?sslmode=${mode}`;
+    const rootCertificate = caFileOnVault ? `&sslrootcert=${encodeURIComponent(caFileOnVault)}` : '';
+    this.dialect = {
+      kind: 'postgres',
+      block: 'postgresql',
+      port,
+      connection: {
+        connection_url: `postgresql://{{username}}:{{password}}@${rest}${rootCertificate}`,
+        disable_escaping: false,
+        // Vault then sends a hash, so no password can end up in the server's log.
+        password_authentication: 'scram-sha-256',
+        // The default template pastes the login's display name, which its owner chooses, into SQL.
+        username_template: '{{ printf "v_%s_%s" (.RoleName | truncate 40) (random 20 | lowercase) }}',
+        tls_ca: caFileOnVault ? undefined : ca,
+      },
+      constants: { host, port, database, sslmode: mode, ...(ca && { ca }) },
+      url: { scheme: 'postgresql', rest },
+      statements: (level) => postgresStatements(layout, level),
+    };
+  }
+
+  override grantOwner(who: Grantee, options?: GrantOptions): GrantHandle {
+    const { ownerRole, admin } = this.props;
+    if (ownerRole === admin.username) {
+      const problem = `ownerRole "${ownerRole}" is Vault's admin, so an owner could create users`;
+      fail(this, 'owner-is-admin', problem, 'give Vault an admin of its own, as a member of that role');
+    }
+    return super.grantOwner(who, options);
+  }
+
+  private checkTls({ mode, ca, caFileOnVault }: PostgresTls): void {
+    if (mode === 'require' || mode === 'disable') {
+      warn(
+        this,
+        'database-tls-unverified',
+        `tls.mode is "${mode}", so the server is not verified`,
+        'leave tls.mode out',
+      );
+    }
+    if (ca && !caFileOnVault && this.platform.vault.server === 'openbao') {
+      const fix = "put the certificate on OpenBao's host and name it as tls.caFileOnVault";
+      fail(this, 'server-lacks-option', "OpenBao's PostgreSQL plugin ignores a CA that is sent to it", fix);
+    }
+  }
+}

@@ -1,0 +1,54 @@
+import { Policy } from '@cdktf/provider-vault/lib/policy';
+import type { Grantee, VaultRule } from '../core/grant';
+import { joinName } from '../core/names';
+import { mergeRules } from '../core/rules';
+import { resource } from '../core/stacks';
+import { hclString, terraformText } from '../core/terraform-text';
+
+/** What an agent needs to keep its token and leases. It replaces Vault's `default` policy, which gives more. */
+export const SELF_SERVICE: readonly VaultRule[] = [
+  { path: 'auth/token/lookup-self', capabilities: ['read'] },
+  { path: 'auth/token/renew-self', capabilities: ['update'] },
+  { path: 'auth/token/revoke-self', capabilities: ['update'] },
+  { path: 'sys/capabilities-self', capabilities: ['update'] },
+  { path: 'sys/leases/lookup', capabilities: ['update'] },
+  { path: 'sys/leases/renew', capabilities: ['update'] },
+];
+
+export function policyDocument(rules: readonly VaultRule[]): string {
+  const blocks = rules.map(({ path, capabilities, deniedParameters }) => {
+    const denied = deniedParameters?.map((name) => `${hclString(name)} = []`).join(', ');
+    const body = [`capabilities = [${capabilities.map(hclString).join(', ')}]`];
+    if (denied) body.push(`denied_parameters = { ${denied} }`);
+    return `path ${hclString(path)} {\n  ${body.join('\n  ')}\n}\n`;
+  });
+  return blocks.join('');
+}
+
+/** The name of a grantee's policy, and of its IAM role. */
+export function principalName(who: Grantee, limit?: number): string {
+  return joinName([who.platform.name, ...who.nameParts], limit);
+}
+
+export function usesVault(who: Grantee): boolean {
+  return who.grants.some(({ rules }) => rules?.length);
+}
+
+export interface GranteePolicy {
+  readonly name: string;
+  readonly rules: readonly VaultRule[];
+  readonly resource: Policy;
+}
+
+/** The one policy of a grantee: its grants, and `extra` for what its way of logging in needs. */
+export function createPolicy(who: Grantee, extra: readonly VaultRule[] = []): GranteePolicy {
+  const name = principalName(who);
+  const rules = mergeRules([...SELF_SERVICE, ...extra, ...who.grants.flatMap((grant) => grant.rules ?? [])]);
+  who.platform.claimInVault(who, 'Vault policy', name);
+  const policy = resource(who, Policy, [who.platform.name, ...who.nameParts], {
+    provider: who.platform.vaultProvider(who),
+    name,
+    policy: terraformText(policyDocument(rules)),
+  });
+  return { name, rules, resource: policy };
+}

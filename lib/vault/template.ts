@@ -1,0 +1,21 @@
+// Go templates, as Vault Agent renders them.
+
+/** A string literal inside an action. Each of JSON's escapes means the same in Go. */
+export function goString(value: string): string {
+  return JSON.stringify(value);
+}
+
+/** Text that a template puts out unchanged. */
+export function goText(text: string): string {
+  return /\{\{|\{$/.test(text) ? `{{ ${goString(text)} }}` : text;
+}
+
+/**
+ * `body` with Vault's reply for `path` as its dot. Calls that are spelled alike share one read,
+ * and so one lease, across all templates of an agent.
+ */
+export function withSecret(path: string, body: string): string {
+  // The agent parses the path as a URL.
+  const encoded = path.split('/').map(encodeURIComponent).join('/');
+  return `{{ with secret ${goString(encoded)} }}${body}{{ end }}`;
+}

@@ -1,0 +1,79 @@
+import type { Duration } from 'cdk8s';
+import { fault } from '../core/findings';
+import { describeTarget, type Grantee } from '../core/grant';
+import { DAY, formatSeconds, HOUR, type Lifetime, lifetimeShape } from '../core/lifetime';
+import { type Check, object } from '../core/props';
+
+export interface TokenProps {
+  /**
+   * How long the token lasts unless the agent renews it.
+   * @default one hour, or the longest `ttl` among its leases
+   */
+  readonly ttl?: Duration;
+  /**
+   * When the agent must log in again, which proves once more that the identity still exists.
+   * @default 24 hours or the longest `maxTtl` among its leases, plus `ttl`
+   */
+  readonly maxTtl?: Duration;
+}
+
+export const tokenProps: Check = object<TokenProps>(lifetimeShape);
+
+/** A lease dies with the token that took it, so the token's lifetime follows from the grants. */
+export function tokenLifetime(who: Grantee, wanted: TokenProps = {}): Lifetime {
+  const leased = who.grants.flatMap(({ what, credential }) =>
+    credential?.lease?.renewable ? [{ what, lease: credential.lease }] : [],
+  );
+  const longest = (key: keyof Lifetime, least: number): number =>
+    leased.reduce((most, { lease }) => Math.max(most, lease[key]), least);
+  const wantedMax = wanted.maxTtl?.toSeconds();
+  const ttl = wanted.ttl?.toSeconds() ?? Math.min(longest('ttl', HOUR), wantedMax ?? Infinity);
+  const token = { ttl, maxTtl: wantedMax ?? longest('maxTtl', DAY) + ttl };
+
+  if (token.ttl > token.maxTtl) {
+    const problem = `token.ttl ${formatSeconds(token.ttl)} exceeds token.maxTtl ${formatSeconds(token.maxTtl)}`;
+    fault(who, 'lifetime-order', problem, 'lower token.ttl or raise token.maxTtl');
+  }
+  for (const { what, lease } of leased) {
+    const key = (['maxTtl', 'ttl'] as const).find((each) => token[each] < lease[each]);
+    if (!key) continue;
+    const [given, needed] = [formatSeconds(token[key]), formatSeconds(lease[key])];
+    const problem = `token.${key} ${given} is shorter than the ${key} ${needed} of ${describeTarget(what)}, whose lease dies with the token`;
+    fault(who, 'token-shorter-than-lease', problem, `raise token.${key} to ${needed}, or leave it out`);
+  }
+  return token;
+}
+
+export interface TokenArguments {
+  readonly tokenPolicies: string[];
+  readonly tokenNoDefaultPolicy: boolean;
+  readonly tokenType: string;
+  readonly tokenPeriod: number;
+  readonly tokenExplicitMaxTtl: number;
+}
+
+/** The `token_*` arguments that the login roles of all auth methods share. */
+export function tokenArguments(policy: string, { ttl, maxTtl }: Lifetime): TokenArguments {
+  return {
+    tokenPolicies: [policy],
+    tokenNoDefaultPolicy: true,
+    // Batch tokens cannot be renewed, and cut their leases short.
+    tokenType: 'service',
+    tokenPeriod: ttl,
+    tokenExplicitMaxTtl: maxTtl,
+  };
+}
+
+/** An auth mount's maximum silently caps its tokens, so it is raised to cover each role's. */
+export class TokenCeiling {
+  private seconds = DAY + HOUR;
+
+  cover({ maxTtl }: Lifetime): void {
+    this.seconds = Math.max(this.seconds, maxTtl);
+  }
+
+  /** The mount's `tune`, in whole hours, as Vault reports it back. */
+  get tune(): { maxLeaseTtl: string; defaultLeaseTtl: string } {
+    return { maxLeaseTtl: `${Math.ceil(this.seconds / HOUR)}h`, defaultLeaseTtl: '1h' };
+  }
+}

@@ -1,0 +1,31 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import type { App } from 'cdktf';
+import { transformSync } from '@swc/core';
+
+export const ROOT = resolve(__dirname, '../..');
+
+export function appNames(): string[] {
+  const files = readdirSync(join(ROOT, 'apps')).filter((file) => file.endsWith('.ts'));
+  return files.map((file) => file.slice(0, -3)).sort();
+}
+
+/**
+ * Runs apps/<name>.ts on the given App instead of its own, up to its `app.synth()`.
+ * `edits` replaces pieces of its source, such as addresses; one that is not found is an error.
+ */
+export function declareApp(name: string, app: App, edits: Readonly<Record<string, string>> = {}): void {
+  const file = join(ROOT, 'apps', `${name}.ts`);
+  let source = readFileSync(file, 'utf8');
+  for (const [from, to] of Object.entries({ ...edits, 'new App()': 'givenApp', 'app.synth();': '' })) {
+    if (!source.includes(from)) throw new Error(`apps/${name}.ts does not hold ${from}`);
+    source = source.split(from).join(to);
+  }
+  const { code } = transformSync(source, {
+    jsc: { target: 'es2022', parser: { syntax: 'typescript' } },
+    module: { type: 'commonjs' },
+  });
+  // eslint-disable-next-line @typescript-eslint/no-require-imports
+  const load = (id: string): unknown => require(id.startsWith('.') ? resolve(dirname(file), id) : id);
+  new Function('require', 'exports', '__dirname', 'givenApp', code)(load, {}, dirname(file), app);
+}
