@@ -2,9 +2,10 @@ import type { Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { Declaration, type OwnShape } from '../core/declaration';
 import { fail } from '../core/findings';
+import { url } from '../core/formats';
 import { defaultMountPath } from '../core/names';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
-import { matching, optional } from '../core/props';
+import { all, known, matching, optional } from '../core/props';
 import { mountPath } from '../vault/paths';
 import { type ClusterLogin, clusterLogin, type LoginSetup, setUpLogin } from './login';
 import { type ApplyProps, applyShape, Manifests } from './manifests';
@@ -22,6 +23,12 @@ export interface ClusterProps extends PlatformMemberProps, ApplyProps {
    * @default not checked; 1.30 or later is needed
    */
   readonly version?: string;
+  /**
+   * The `iss` of its ServiceAccount tokens, from `kubectl get --raw /.well-known/openid-configuration`.
+   * JWT login needs it, and so do cloud roles that pods assume directly.
+   * @default unknown
+   */
+  readonly issuer?: string;
 }
 
 const shape: OwnShape<ClusterProps> = {
@@ -29,6 +36,7 @@ const shape: OwnShape<ClusterProps> = {
   ...applyShape,
   login: clusterLogin,
   path: optional(mountPath),
+  issuer: optional(all(known, url, matching('an https URL', /^https:/))),
   version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
 };
 
@@ -40,6 +48,8 @@ export class Cluster extends Declaration {
   readonly platform: Platform;
   /** Its auth mount, without the leading `auth/`. */
   readonly path: string;
+  /** The `iss` of its ServiceAccount tokens, if it was declared. */
+  readonly issuer?: string;
   /** @internal */
   readonly manifests: Manifests;
   /** @internal */
@@ -58,6 +68,7 @@ export class Cluster extends Declaration {
     }
     this.platform = platformOf(this, props);
     this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
+    this.issuer = props.issuer;
     const names = [this.platform.name, this.name] as const;
     this.manifests = new Manifests(this, names, props);
     this.login = setUpLogin(

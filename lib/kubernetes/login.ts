@@ -1,3 +1,4 @@
+import { fail } from '../core/findings';
 import { url } from '../core/formats';
 import { dottedName, serviceAccountUser } from '../core/names';
 import { all, type Check, known, matching, optional, tagged } from '../core/props';
@@ -10,8 +11,11 @@ import { reviewerBinding } from './rbac';
 /** Vault runs in this cluster, and reviews tokens with that of its own pod. */
 export interface InClusterLogin {
   readonly mode: 'in-cluster';
-  /** Vault's ServiceAccount, as `<namespace>/<name>`. */
-  readonly vaultServiceAccount: string;
+  /**
+   * Vault's ServiceAccount, as `<namespace>/<name>`.
+   * @default the platform's `vault.serviceAccount`
+   */
+  readonly vaultServiceAccount?: string;
   /**
    * The API server as Vault's pod reaches it.
    * @default 'https://kubernetes.default.svc'
@@ -28,7 +32,7 @@ const serviceAccount = all(
 );
 
 export const clusterLogin: Check = tagged('mode', {
-  'in-cluster': { vaultServiceAccount: serviceAccount, host: optional(url) },
+  'in-cluster': { vaultServiceAccount: optional(serviceAccount), host: optional(url) },
 });
 
 /** A login mode, set up. */
@@ -40,7 +44,9 @@ export interface LoginSetup {
 }
 
 export function setUpLogin(login: ClusterLogin, site: AuthSite, manifests: Manifests): LoginSetup {
-  const [namespace, name] = login.vaultServiceAccount.split('/') as [string, string];
+  const account = login.vaultServiceAccount ?? (site.platform.vault as { serviceAccount?: string }).serviceAccount;
+  if (!account) fail(site.scope, 'missing-prop', 'login.vaultServiceAccount is missing', 'give "<namespace>/<name>"');
+  const [namespace, name] = account.split('/') as [string, string];
   const binding = dottedName([...site.names, 'vault-reviewer']);
   manifests.add(reviewerBinding(binding, namespace, name), { owner: site.scope });
   return {

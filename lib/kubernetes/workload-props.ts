@@ -1,5 +1,6 @@
 import type { Container, PodSpec } from 'kubernetes-types/core/v1';
 import type { DeclarationProps, OwnShape } from '../core/declaration';
+import type { VaultAccess } from '../core/delivery';
 import { image, variableName } from '../core/formats';
 import {
   anyObject,
@@ -17,6 +18,7 @@ import {
   when,
 } from '../core/props';
 import { type TokenProps, tokenProps } from '../vault/token';
+import { plainFiles } from './files';
 import { labels, metadataKey } from './labels';
 import { Namespace } from './namespace';
 import { quantity } from './quantity';
@@ -74,6 +76,10 @@ export interface WorkloadProps extends DeclarationProps {
   readonly user?: number | 'cluster';
   /** @default derived from its grants, so that no lease dies before its time */
   readonly token?: TokenProps;
+  /** @default a token, if a grant has nothing to render; otherwise the application cannot call Vault */
+  readonly vaultAccess?: VaultAccess;
+  /** Plain, read-only files by absolute path, shipped in a ConfigMap. A change rolls the pods. */
+  readonly files?: Readonly<Record<string, string>>;
   readonly overrides?: Overrides;
 }
 
@@ -100,5 +106,7 @@ export const workloadShape: OwnShape<WorkloadProps> = {
   annotations: optional(recordOf(metadataKey, anyText)),
   user: optional(when((user) => typeof user === 'string', oneOf('cluster'), integer(1))),
   token: optional(tokenProps),
+  vaultAccess: optional(oneOf('token', 'wrapped-token', 'proxy')),
+  files: optional(plainFiles),
   overrides: optional(object<Overrides>({ pod: optional(anyObject), container: optional(anyObject) })),
 };

@@ -3,9 +3,9 @@ import type { Construct } from 'constructs';
 import type { PodSpec, PodTemplateSpec } from 'kubernetes-types/core/v1';
 import { distinct, sortedEntries } from '../core/collections';
 import { ancestor } from '../core/declaration';
-import type { GrantOptions, PodContext } from '../core/delivery';
+import type { GrantOptions, PodContext, PodPatch } from '../core/delivery';
 import { fail, risk } from '../core/findings';
-import { checkGrant, type Grant, grant, Grantee, type GrantHandle, holdersOf } from '../core/grant';
+import { checkGrant, type Grant, grant, Grantee, type GrantHandle, holdersOf, type VaultRule } from '../core/grant';
 import { DAY, duration } from '../core/lifetime';
 import { dnsLabel, dottedName, environmentName, joinName, labelKeys, serviceAccountUser } from '../core/names';
 import type { Platform } from '../core/platform';
@@ -18,6 +18,7 @@ import { deliver, locateInPod } from '../delivery/pod-grants';
 import { createPolicy, principalName, usesVault } from '../vault/policy';
 import { tokenLifetime } from '../vault/token';
 import type { Cluster } from './cluster';
+import { filesPatch } from './files';
 import { Namespace } from './namespace';
 import { ingressPolicy, type PodSelection } from './network-policy';
 import { declaredPod, withGrants } from './pod';
@@ -142,6 +143,7 @@ export class Workload extends Grantee {
       name: this.name,
       namespace: this.namespace.name,
       login: { method: login.auth.method, mount, role, audience: login.audience },
+      vaultAccess: this.props.vaultAccess,
     };
   }
 
@@ -189,14 +191,16 @@ export class Workload extends Grantee {
   }
 
   private build(): void {
-    if (usesVault(this)) this.logIn();
     const callers = holdersOf(this).map(([caller]) => caller as Workload);
     const delivered = deliver(this, { ...this.context, container: this.pod.containers[0]! });
+    const patches = [...delivered.patches, filesPatch(this.name, this.props.files)];
+    if (usesVault(this))
+      this.logIn(patches.flatMap((patch: PodPatch & { rules?: readonly VaultRule[] }) => patch.rules ?? []));
     const env = { ...delivered.env, ...(this.props.verifyCallers === 'token' && this.verifyTokens(callers)) };
     const labels = { 'app.kubernetes.io/name': this.name, ...this.props.labels, ...this.pods.podLabels };
     const metadata = { labels, annotations: this.props.annotations };
-    this.template = withGrants(this, { metadata, spec: this.pod }, { ...delivered, env });
-    for (const [name, data] of delivered.patches.flatMap(({ configMaps }) => sortedEntries(configMaps ?? {}))) {
+    this.template = withGrants(this, { metadata, spec: this.pod }, { ...delivered, patches, env });
+    for (const [name, data] of patches.flatMap(({ configMaps }) => sortedEntries(configMaps ?? {}))) {
       this.add('v1', 'ConfigMap', { data }, name);
     }
     const spec = ingressPolicy(
@@ -207,9 +211,9 @@ export class Workload extends Grantee {
     this.add('networking.k8s.io/v1', 'NetworkPolicy', { spec });
   }
 
-  private logIn(): void {
+  private logIn(extraRules: readonly VaultRule[]): void {
     const { login, namespace } = this.context;
-    const policy = createPolicy(this);
+    const policy = createPolicy(this, extraRules);
     const token = tokenLifetime(this, this.props.token);
     const role = {
       who: this,
