@@ -1,0 +1,39 @@
+import { readFileSync, statSync } from 'node:fs';
+import { fail } from '../core/findings';
+
+export const LARGEST_FILE = 4 * 1024 * 1024;
+
+function readBytes(path: string): Buffer {
+  let problem: string;
+  try {
+    const stats = statSync(path);
+    if (stats.isFile() && stats.size <= LARGEST_FILE) return readFileSync(path);
+    problem = stats.isFile() ? `it has ${stats.size} bytes` : 'it is not a regular file';
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    const cause = code === 'ENOENT' ? 'there is no such file' : `it cannot be read (${code})`;
+    return fail(path, 'unreadable-file', cause, `check the path, which is relative to ${process.cwd()}`);
+  }
+  return fail(path, 'file-limit', problem, `give a file of at most ${LARGEST_FILE} bytes`);
+}
+
+/** By the byte-order mark. Without one, by the zero byte that UTF-16 puts beside a first character in ASCII. */
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
+  return 'utf-8';
+}
+
+/** A file's text with `\n` line ends and composed letters, however it was saved. A code page is never guessed. */
+export function readText(path: string): string {
+  const bytes = readBytes(path);
+  const decoded = new TextDecoder(encodingOf(bytes)).decode(bytes);
+  // Windows tools leave a second mark at the start, or a Ctrl-Z at the end.
+  // eslint-disable-next-line no-control-regex
+  const content = decoded.replace(/^\uFEFF+|\x1A\s*$/g, '').replace(/\r+\n?/g, '\n');
+  const damaged = content.search(/[\uFFFD\0]/);
+  if (damaged < 0) return content.normalize('NFC');
+  const lines = content.slice(0, damaged).split('\n');
+  const place = `${path}:${lines.length}:${lines.at(-1)!.length + 1}`;
+  return fail(place, 'file-encoding', 'this character is neither UTF-8 nor UTF-16', 'save the file as UTF-8');
+}

@@ -1,0 +1,120 @@
+import type * as Yaml from 'yaml';
+import { fail } from '../core/findings';
+import { show, text } from '../core/props';
+import { readText } from './decode';
+import { type Content, FileValue } from './file-value';
+
+export type { FileValue };
+
+export const DEEPEST_NESTING = 64;
+/** Counted with YAML's aliases written out, since a few lines of them can stand for billions. */
+export const MOST_VALUES = 500_000;
+
+const JSON_LITERAL = /^(true|false|null|-?\d+(\.\d+)?([eE][-+]?\d+)?)$/;
+
+/** One file, on its way from text to values. */
+class Reading {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only by programs that read a file
+  private readonly yaml = require('yaml') as typeof Yaml;
+  private readonly lines = new this.yaml.LineCounter();
+  private readonly anchors = new Map<string, Yaml.Node>();
+  private values = 0;
+
+  constructor(private readonly path: string) {}
+
+  documents(): FileValue[] {
+    const composer = new this.yaml.Composer({ schema: 'failsafe', uniqueKeys: false });
+    return [...composer.compose(this.tokens(readText(this.path)))].flatMap(({ errors: [error], contents }) => {
+      if (error) fail(this.place(error.pos[0]), 'invalid-file', error.message, 'correct the syntax');
+      return contents && !this.isNull(contents) ? [this.convert(contents, '', 0, 0)] : [];
+    });
+  }
+
+  /** Watches the depth while it parses, because the step after it is recursive. */
+  private *tokens(source: string): Generator<Yaml.CST.Token> {
+    const parser = new this.yaml.Parser(this.lines.addNewLine);
+    this.lines.addNewLine(0);
+    for (const lexeme of new this.yaml.Lexer().lex(source)) {
+      yield* parser.next(lexeme);
+      // The stack also holds the document and a scalar.
+      this.checkDepth(parser.stack.length - 2, parser.offset);
+    }
+    yield* parser.end();
+  }
+
+  private convert(node: unknown, field: string, depth: number, near: number): FileValue {
+    if (!this.yaml.isNode(node)) return new FileValue(this.place(near), field, null);
+    const offset = node.range![0];
+    this.checkDepth(depth, offset);
+    if (++this.values > MOST_VALUES) {
+      fail(this.place(offset), 'file-limit', `the file holds more than ${MOST_VALUES} values`, 'split it');
+    }
+    if (node.anchor) this.anchors.set(node.anchor, node);
+    if (!this.yaml.isAlias(node)) return new FileValue(this.place(offset), field, this.contentOf(node, field, depth));
+    const problem = `the alias *${node.source} has no anchor before it`;
+    const target =
+      this.anchors.get(node.source) ??
+      fail(this.place(offset), 'invalid-file', problem, 'put a text that starts with "*" in quotes');
+    return this.convert(target, field, depth, offset);
+  }
+
+  private contentOf(node: Yaml.Scalar | Yaml.YAMLMap | Yaml.YAMLSeq, field: string, depth: number): Content {
+    const offset = node.range![0];
+    if (this.yaml.isMap(node)) return this.mappingOf(node, field, depth);
+    if (this.yaml.isSeq(node)) {
+      return node.items.map((item, index) => this.convert(item, `${field}[${index}]`, depth + 1, offset));
+    }
+    // YAML would take a `//` comment, or a text in curly quotes, for part of a name.
+    if (node.type === 'PLAIN' && /\.json$/i.test(this.path) && !JSON_LITERAL.test(node.source!)) {
+      const fix = 'put texts in straight double quotes, and remove comments';
+      fail(this.place(offset), 'invalid-file', `${show(node.source)} is not JSON`, fix);
+    }
+    return this.isNull(node) ? null : node.source!;
+  }
+
+  private mappingOf(node: Yaml.YAMLMap, field: string, depth: number): Map<string, FileValue> {
+    const own = new Map<string, FileValue>();
+    const merged: [string, FileValue][] = [];
+    for (const pair of node.items) {
+      const offset = (this.yaml.isNode(pair.key) ? pair.key : node).range![0];
+      const key = this.convert(pair.key, field ? `a key of ${field}` : 'a key', depth + 1, offset).text(text);
+      if (own.has(key)) {
+        const problem = `the key ${show(key)} is given twice, first at ${own.get(key)!.place}`;
+        fail(this.place(offset), 'invalid-file', problem, 'keep one of the two');
+      }
+      const value = this.convert(pair.value, field ? `${field}.${key}` : key, depth + 1, offset);
+      if (key !== '<<') own.set(key, value);
+      else merged.push(...(this.yaml.isSeq(pair.value) ? value.list() : [value]).flatMap((each) => each.entries()));
+    }
+    // In a YAML merge the mapping's own keys win, and then the earlier source.
+    return new Map([...merged.reverse(), ...own]);
+  }
+
+  private isNull(node: Yaml.Node): boolean {
+    return this.yaml.isScalar(node) && node.type === 'PLAIN' && /^(|~|null|Null|NULL)$/.test(node.source!);
+  }
+
+  private checkDepth(depth: number, offset: number): void {
+    if (depth <= DEEPEST_NESTING) return;
+    const problem = `the file is nested more than ${DEEPEST_NESTING} levels deep`;
+    fail(this.place(offset), 'file-limit', problem, 'check that it is the right file');
+  }
+
+  private place(offset: number): string {
+    const { line, col } = this.lines.linePos(offset);
+    return `${this.path}:${line}:${col}`;
+  }
+}
+
+/** The documents of a JSON or YAML file that a user brings. Empty ones are left out. */
+export function readDocuments(path: string): FileValue[] {
+  text(path, 'the path', 'a file to import');
+  return new Reading(path).documents();
+}
+
+/** The one document of a JSON or YAML file that a user brings. */
+export function readDocument(path: string): FileValue {
+  const [first, second] = readDocuments(path);
+  if (second) fail(second.place, 'invalid-file', 'a second document starts here', 'give a file with one document');
+  return first ?? fail(path, 'invalid-file', 'the file is empty', 'check that it is the right file');
+}
