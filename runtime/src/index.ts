@@ -1,0 +1,13 @@
+export { type Caller, type CallerCheck, callerCheck, type CallerCheckOptions } from './callers';
+export { type Credential, credential, type CredentialOptions, type DatabaseCredential } from './credential';
+export { bearerToken, callerOf, type Guard, guard, type GuardOptions } from './guard';
+export { type ServiceFetch, serviceFetch, type ServiceOptions } from './service';
+export type { ApiServerOptions } from './token-review';
+export {
+  type VaultClient,
+  vaultClient,
+  VaultError,
+  type VaultOptions,
+  type VaultReply,
+  type VaultRequest,
+} from './vault';

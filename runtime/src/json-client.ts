@@ -1,0 +1,60 @@
+import { readFile } from 'node:fs/promises';
+import * as http from 'node:http';
+import * as https from 'node:https';
+import { text } from 'node:stream/consumers';
+import { type JsonObject, parseObject } from './json';
+
+export interface JsonRequest {
+  readonly method: string;
+  readonly path: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: object;
+}
+
+export interface JsonReply {
+  readonly status: number;
+  /** Left out if the server sent anything but a JSON object. */
+  readonly body?: JsonObject;
+}
+
+export interface JsonClientOptions {
+  readonly address: string;
+  readonly caFile?: string;
+  readonly timeoutMs: number;
+}
+
+/** A burst of requests waits for these, so that it cannot flood the server with connections. */
+const CONNECTIONS = 32;
+
+/** JSON over kept-alive connections. Node's `fetch` cannot be given a CA without a dependency. */
+export function jsonClient(options: JsonClientOptions): (request: JsonRequest) => Promise<JsonReply> {
+  const { address, caFile, timeoutMs } = options;
+  const transport = new URL(address).protocol === 'https:' ? https : http;
+  const agent = new transport.Agent({ keepAlive: true, maxSockets: CONNECTIONS, timeout: 30_000 });
+
+  return async ({ method, path, headers, body }) => {
+    // Read each time, because a CA is rotated too.
+    const ca = caFile ? await readFile(caFile, 'utf8') : undefined;
+    const settings = {
+      method,
+      agent,
+      ca,
+      headers: { ...headers, 'content-type': 'application/json' },
+      signal: AbortSignal.timeout(timeoutMs),
+    };
+    const send = (): Promise<http.IncomingMessage> =>
+      new Promise((resolve, reject) => {
+        const request = transport.request(address.replace(/\/$/, '') + path, settings, resolve);
+        request.on('error', (error: NodeJS.ErrnoException) => {
+          // The server closed an idle connection just as it was picked.
+          if (request.reusedSocket && error.code === 'ECONNRESET' && !answered) resolve(send());
+          else reject(error);
+        });
+        let answered = false;
+        request.once('response', () => (answered = true));
+        request.end(body && JSON.stringify(body));
+      });
+    const response = await send();
+    return { status: response.statusCode!, body: parseObject(await text(response)) };
+  };
+}

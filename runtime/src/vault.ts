@@ -1,0 +1,93 @@
+import { readFile } from 'node:fs/promises';
+import { requiredVariable, wholeNumber } from './environment';
+import type { JsonObject } from './json';
+import { jsonClient } from './json-client';
+
+export interface VaultOptions {
+  /** @default the variable `VAULT_ADDR` */
+  readonly address?: string;
+  /** @default the variable `VAULT_NAMESPACE`, or the root namespace */
+  readonly namespace?: string;
+  /** @default the variable `VAULT_CACERT`, or the system's trust store */
+  readonly caFile?: string;
+  /**
+   * The file in which the agent keeps the pod's token. It is read for each request.
+   * @default the variable `VAULT_TOKEN_FILE`; without it no token is sent, as the agent's proxy adds its own
+   */
+  readonly tokenFile?: string;
+  /** @default 10000 */
+  readonly timeoutMs?: number;
+}
+
+export interface VaultRequest {
+  readonly body?: object;
+  /**
+   * A token to send instead of the pod's, or `null` to send none.
+   * @default the pod's own
+   */
+  readonly token?: string | null;
+}
+
+/** Vault's envelope. It is empty for a reply without content. */
+export interface VaultReply<Data = JsonObject> {
+  readonly data: Data;
+  readonly lease_id?: string;
+  readonly lease_duration?: number;
+  readonly auth?: { readonly client_token: string; readonly lease_duration: number } & JsonObject;
+}
+
+/** Vault answered, and refused. It holds Vault's own messages, and nothing of the request but its path. */
+export class VaultError extends Error {
+  override readonly name = 'VaultError';
+
+  constructor(
+    readonly status: number,
+    readonly path: string,
+    readonly errors: readonly string[],
+  ) {
+    super(`Vault answered ${status} for ${path}${errors.length > 0 ? `: ${errors.join('; ').trim()}` : ''}`);
+  }
+}
+
+/** Calls Vault as the pod. */
+export interface VaultClient {
+  /** `path` is as in a policy: without `/v1/`, and not encoded. Rejects with a `VaultError` unless Vault agrees. */
+  request<Data = JsonObject>(
+    method: 'GET' | 'POST' | 'DELETE' | 'LIST',
+    path: string,
+    request?: VaultRequest,
+  ): Promise<VaultReply<Data>>;
+}
+
+function encodePath(path: string): string {
+  const segments = path.split('/');
+  // A URL would resolve them, and so reach another path than the one that was named.
+  if (segments.some((segment) => segment === '.' || segment === '..')) {
+    throw new TypeError(`The Vault path ${JSON.stringify(path)} has a "." or ".." segment`);
+  }
+  return segments.map(encodeURIComponent).join('/');
+}
+
+export function vaultClient(options: VaultOptions = {}): VaultClient {
+  const { env } = process;
+  const { namespace = env.VAULT_NAMESPACE, caFile = env.VAULT_CACERT, tokenFile = env.VAULT_TOKEN_FILE } = options;
+  const send = jsonClient({
+    address: options.address ?? requiredVariable('VAULT_ADDR', 'grant the workload something that it calls Vault for'),
+    caFile,
+    timeoutMs: wholeNumber('timeoutMs', options.timeoutMs ?? 10_000, 1, 600_000),
+  });
+
+  return {
+    async request<Data>(method: string, path: string, request: VaultRequest = {}) {
+      const token = request.token === undefined && tokenFile ? await readFile(tokenFile, 'utf8') : request.token;
+      const headers = {
+        'x-vault-request': 'true',
+        ...(token && { 'x-vault-token': token.trim() }),
+        ...(namespace && { 'x-vault-namespace': namespace }),
+      };
+      const { status, body } = await send({ method, path: `/v1/${encodePath(path)}`, headers, body: request.body });
+      if (status === 204 || (status === 200 && body)) return (body ?? {}) as unknown as VaultReply<Data>;
+      throw new VaultError(status, path, Array.isArray(body?.errors) ? body.errors.map(String) : []);
+    },
+  };
+}
