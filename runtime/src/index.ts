@@ -11,3 +11,5 @@ export {
   type VaultReply,
   type VaultRequest,
 } from './vault';
+export { type Claims, InvalidJwtError, type VerifyOptions } from './jwt-claims';
+export { type JwtKey, signingKey, type SigningKeyOptions, type SignOptions } from './signing';
