@@ -59,3 +59,8 @@ export const variableName: Check = all(
 );
 
 export const image: Check = orToken(matching('an image reference such as example/api:1.4.2', /^[\w][\w.:/@-]*$/));
+
+export const serviceAccountName: Check = all(
+  known,
+  matching('"<namespace>/<name>"', /^[a-z0-9]([-a-z0-9]*[a-z0-9])?\/[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/),
+);

@@ -1,9 +1,10 @@
 import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
 import type { TerraformStack } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
+import { isRecord } from './collections';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from './declaration';
 import { fail, warn } from './findings';
-import { certificates, image, url } from './formats';
+import { certificates, image, serviceAccountName, url } from './formats';
 import { logicalId } from './names';
 import { type NetworkProps, networkPeers } from './network';
 import { claim } from './program';
@@ -47,6 +48,11 @@ export interface VaultProps extends NetworkProps {
    */
   readonly plugins?: readonly Plugin[];
   /**
+   * Vault's ServiceAccount as `<namespace>/<name>`, for a cluster with the login mode `in-cluster`.
+   * @default that login names it
+   */
+  readonly serviceAccount?: string;
+  /**
    * Makes your own provider, for instance with a login block. Called once for each stack.
    * @default a provider for `deployAddress` that reads `VAULT_TOKEN`
    */
@@ -65,7 +71,8 @@ export interface Images {
 }
 
 export interface PlatformProps extends DeclarationProps {
-  readonly vault: VaultProps;
+  /** A Vault that runs already, or a `VaultServer`. */
+  readonly vault: VaultProps | { readonly vaultProps: VaultProps };
   readonly images?: Images;
 }
 
@@ -77,6 +84,7 @@ const shape: OwnShape<PlatformProps> = {
     ca: optional(certificates),
     namespace: optional(matching('a namespace such as team-a or org/team-a', /^[\w-]+(\/[\w-]+)*$/)),
     plugins: optional(listOf(oneOf(...PLUGINS))),
+    serviceAccount: optional(serviceAccountName),
     provider: optional(callback),
     network: optional(networkPeers),
   }),
@@ -91,8 +99,10 @@ export class Platform extends Declaration {
   readonly vaultProvider: (scope: IConstruct) => VaultProvider;
 
   constructor(scope: Construct, id: string, props: PlatformProps) {
-    super(scope, id, props, shape);
-    this.vault = { ...props.vault, server: props.vault.server ?? 'vault' };
+    const given = props?.vault;
+    const vault = isRecord(given) && 'vaultProps' in given ? (given.vaultProps as VaultProps) : (given as VaultProps);
+    super(scope, id, { ...props, vault } as PlatformProps, shape);
+    this.vault = { ...vault, server: vault.server ?? 'vault' };
     const agent = this.vault.server === 'openbao' ? 'openbao/openbao:2.7.2' : 'hashicorp/vault:1.21.4';
     this.images = { agent: props.images?.agent ?? agent, busybox: props.images?.busybox ?? 'busybox:1.37.0' };
     this.vaultProvider = perStack((stack) => this.createProvider(stack));
