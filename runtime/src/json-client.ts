@@ -44,14 +44,16 @@ export function jsonClient(options: JsonClientOptions): (request: JsonRequest) =
     };
     const send = (): Promise<http.IncomingMessage> =>
       new Promise((resolve, reject) => {
-        const request = transport.request(address.replace(/\/$/, '') + path, settings, resolve);
+        let answered = false;
+        const request = transport.request(address.replace(/\/$/, '') + path, settings, (response) => {
+          answered = true;
+          resolve(response);
+        });
         request.on('error', (error: NodeJS.ErrnoException) => {
           // The server closed an idle connection just as it was picked.
-          if (request.reusedSocket && error.code === 'ECONNRESET' && !answered) resolve(send());
+          if (!answered && request.reusedSocket && error.code === 'ECONNRESET') resolve(send());
           else reject(error);
         });
-        let answered = false;
-        request.once('response', () => (answered = true));
         request.end(body && JSON.stringify(body));
       });
     const response = await send();

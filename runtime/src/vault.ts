@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { requiredVariable, wholeNumber } from './environment';
 import type { JsonObject } from './json';
 import { jsonClient } from './json-client';
+import { unwrappedToken } from './vault-token';
 
 export interface VaultOptions {
   /** @default the variable `VAULT_ADDR` */
@@ -12,7 +13,7 @@ export interface VaultOptions {
   readonly caFile?: string;
   /**
    * The file in which the agent keeps the pod's token. It is read for each request.
-   * @default the variable `VAULT_TOKEN_FILE`; without it no token is sent, as the agent's proxy adds its own
+   * @default the variable what the workload's `vaultAccess` gives: a token file, a wrapped token, or none for the proxy
    */
   readonly tokenFile?: string;
   /** @default 10000 */
@@ -71,23 +72,34 @@ function encodePath(path: string): string {
 export function vaultClient(options: VaultOptions = {}): VaultClient {
   const { env } = process;
   const { namespace = env.VAULT_NAMESPACE, caFile = env.VAULT_CACERT, tokenFile = env.VAULT_TOKEN_FILE } = options;
+  const { VAULT_WRAPPED_TOKEN_FILE: wrapped, VAULT_UNWRAPPED_TOKEN_FILE: unwrapped } = env;
   const send = jsonClient({
     address: options.address ?? requiredVariable('VAULT_ADDR', 'grant the workload something that it calls Vault for'),
     caFile,
     timeoutMs: wholeNumber('timeoutMs', options.timeoutMs ?? 10_000, 1, 600_000),
   });
 
-  return {
-    async request<Data>(method: string, path: string, request: VaultRequest = {}) {
-      const token = request.token === undefined && tokenFile ? await readFile(tokenFile, 'utf8') : request.token;
-      const headers = {
-        'x-vault-request': 'true',
-        ...(token && { 'x-vault-token': token.trim() }),
-        ...(namespace && { 'x-vault-namespace': namespace }),
-      };
-      const { status, body } = await send({ method, path: `/v1/${encodePath(path)}`, headers, body: request.body });
-      if (status === 204 || (status === 200 && body)) return (body ?? {}) as unknown as VaultReply<Data>;
-      throw new VaultError(status, path, Array.isArray(body?.errors) ? body.errors.map(String) : []);
-    },
-  };
+  async function request<Data>(method: string, path: string, given: VaultRequest = {}): Promise<VaultReply<Data>> {
+    const token = given.token === undefined ? await ownToken() : given.token;
+    const headers = {
+      // The agent's proxy insists on it.
+      'x-vault-request': 'true',
+      ...(token && { 'x-vault-token': token }),
+      ...(namespace && { 'x-vault-namespace': namespace }),
+    };
+    const { status, body } = await send({ method, path: `/v1/${encodePath(path)}`, headers, body: given.body });
+    if (status === 204 || (status === 200 && body)) return (body ?? {}) as unknown as VaultReply<Data>;
+    throw new VaultError(status, path, Array.isArray(body?.errors) ? body.errors.map(String) : []);
+  }
+
+  async function unwrap(wrapper: string): Promise<string> {
+    return (await request<{ token: string }>('POST', 'sys/wrapping/unwrap', { token: wrapper })).data.token;
+  }
+
+  async function ownToken(): Promise<string | undefined> {
+    if (tokenFile) return (await readFile(tokenFile, 'utf8')).trim();
+    return wrapped && unwrapped ? unwrappedToken({ wrapped, unwrapped }, unwrap) : undefined;
+  }
+
+  return { request };
 }
