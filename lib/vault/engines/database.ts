@@ -1,23 +1,27 @@
 import { DatabaseSecretBackendRole } from '@cdktf/provider-vault/lib/database-secret-backend-role';
+import { DatabaseSecretBackendStaticRole } from '@cdktf/provider-vault/lib/database-secret-backend-static-role';
 import { DatabaseSecretsMount } from '@cdktf/provider-vault/lib/database-secrets-mount';
 import { GenericEndpoint } from '@cdktf/provider-vault/lib/generic-endpoint';
+import type { Duration } from 'cdk8s';
 import { Token, type TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import { distinctBy, remember } from '../../core/collections';
-import type { Credential } from '../../core/credential';
+import { distinct, remember, sortBy } from '../../core/collections';
 import type { GrantOptions } from '../../core/delivery';
-import { fault } from '../../core/findings';
+import { fail, fault } from '../../core/findings';
 import { host } from '../../core/formats';
-import { checkGrant, grant, type Grantee, type GrantHandle, holdersOf } from '../../core/grant';
-import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../../core/lifetime';
-import { joinName } from '../../core/names';
-import { type NetworkProps, networkPeers } from '../../core/network';
+import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant';
+import { DAY, duration } from '../../core/lifetime';
+import { digest, dnsLabel } from '../../core/names';
 import { atSynth, Program } from '../../core/program';
-import { type Check, flag, object, optional, port, type Shape, text } from '../../core/props';
+import { type Check, checkProps, flag, listOf, object, optional, port, type Shape, text } from '../../core/props';
 import { type SecretInput, secretInput } from '../../core/secret-input';
 import { after, resource } from '../../core/stacks';
-import { terraformData, terraformJson } from '../../core/terraform-text';
-import { Engine, type EngineProps, type EngineShape } from '../engine';
+import { maskTokens, terraformData, terraformJson } from '../../core/terraform-text';
+import { type DatabaseLevel, type Dialect, LEVELS, plainUsername, type Statements } from './dialect';
+import { ExistingMount, type ExistingMountProps } from './existing';
+import { Issuer, type IssuerProps, type Offer, type RoleMaker, type Service } from './issuer';
+
+export type { DatabaseLevel, Statements } from './dialect';
 
 /** The account with which Vault creates and drops users. */
 export interface DatabaseAdmin {
@@ -27,56 +31,60 @@ export interface DatabaseAdmin {
   readonly rotate: boolean;
 }
 
-export interface DatabaseProps extends EngineProps, LifetimeProps, NetworkProps {
+export interface DatabaseProps extends IssuerProps {
   readonly host: string;
   /** @default the server's usual port */
   readonly port?: number;
   readonly admin: DatabaseAdmin;
 }
 
+export interface StaticUserProps {
+  /** A user that exists already. Vault replaces its password at the deploy. */
+  readonly username: string;
+  /** @default 24 hours */
+  readonly rotationPeriod?: Duration;
+}
+
+/** A custom role or a static user of a database. */
+export interface DatabaseLogin {
+  /** Its user name and password. What they allow is up to the statements, or to the user's own rights. */
+  grantUse(who: Grantee, options?: GrantOptions): GrantHandle;
+}
+
 /** The checks that a database's props need beyond those of every database. */
 export type DatabaseShape<Props> = Shape<Omit<Props, keyof DatabaseProps>>;
 
-const shape: EngineShape<DatabaseProps> = {
+const shape: Shape<Omit<DatabaseProps, keyof IssuerProps>> = {
   host,
   port: optional(port),
   admin: object<DatabaseAdmin>({ username: text, password: secretInput, rotate: flag }),
-  network: optional(networkPeers),
-  ...lifetimeShape,
 };
 
-/** Each level includes those before it. */
-const LEVELS = ['read', 'read-write', 'owner'] as const;
-export type DatabaseLevel = (typeof LEVELS)[number];
+const statementList = listOf(text, 1);
+const SHORTEST_ROTATION = 5;
+const USERS = { route: 'databaseRole', keys: ['username', 'password'] };
 
-export interface Statements {
-  readonly creation: readonly string[];
-  readonly revocation?: readonly string[];
-  readonly renewal?: readonly string[];
+/** One use of an account of a database server. */
+interface AccountUse {
+  readonly by: Database;
+  readonly as: string;
+  readonly rotated: boolean;
 }
 
-/** What sets one kind of database apart. */
-export interface Dialect {
-  /** For the report: `postgres`. */
-  readonly kind: string;
-  /** The block of `vault_database_secrets_mount`: `postgresql`. */
-  readonly block: string;
-  readonly port: number;
-  /** That block's arguments in Terraform's spelling, unescaped, without name, roles and admin. */
-  readonly connection: Readonly<Record<string, unknown>>;
-  /** What travels with the user name and password. */
-  readonly constants: Readonly<Record<string, string | number>>;
-  readonly url?: Credential['url'];
-  statements(level: DatabaseLevel): Statements;
-}
-
-const admins = new WeakMap<Program, Map<string, Database[]>>();
+const accounts = new WeakMap<Program, Map<string, AccountUse[]>>();
 
 /** A database whose grantees get users that expire. */
-export abstract class Database extends Engine {
+export abstract class Database extends Issuer {
+  /** A mount of Vault's database engine that someone else owns, with its roles. */
+  static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
+    return new ExistingMount(scope, id, props, { ...USERS, kind: 'database', hasStaticRoles: true });
+  }
+
   /** Mount and connection are one resource: apart, a destroy removes the connection that revoking needs. */
   readonly mount: DatabaseSecretsMount;
-  private readonly lifetime: Lifetime;
+  private readonly ready: TerraformResource;
+  private readonly logins = new Set<string>();
+  private readonly staticRoles: string[] = [];
 
   protected constructor(
     scope: Construct,
@@ -85,13 +93,13 @@ export abstract class Database extends Engine {
     ownShape: Readonly<Record<string, Check>>,
   ) {
     super(scope, id, settings, { ...shape, ...ownShape });
-    this.lifetime = lifetimeOf(this, settings);
     this.mount = resource(this, DatabaseSecretsMount, this.names, {
       provider: this.platform.vaultProvider(this),
       path: this.path,
       defaultLeaseTtlSeconds: this.lifetime.ttl,
       maxLeaseTtlSeconds: this.lifetime.maxTtl,
     });
+    this.ready = settings.admin.rotate ? this.rotateAdmin() : this.mount;
     atSynth(this, 'engines', () => this.build());
   }
 
@@ -110,65 +118,107 @@ export abstract class Database extends Engine {
     return this.grantLevel(who, 'owner', options);
   }
 
+  /** Expiring users that your own statements make, where none of the three levels fits. */
+  customRole(name: string, statements: Statements): DatabaseLogin {
+    this.claimLogin(name);
+    checkProps(this, statements, {
+      creation: statementList,
+      revocation: optional(statementList),
+      renewal: optional(statementList),
+    });
+    const complete = this.dialect.custom(statements);
+    const { creation, revocation, renewal } = complete;
+    const suffix = [name, digest(maskTokens(JSON.stringify([creation, revocation, renewal])))];
+    return this.login(name, `role/${name}`, (who, offer) =>
+      this.grantOwnRole(who, suffix, offer, this.roleMaker(who, complete)),
+    );
+  }
+
+  /** A user with a fixed name, whose password Vault replaces on a schedule. All its grantees share it. */
+  staticUser(name: string, props: StaticUserProps): DatabaseLogin {
+    this.claimLogin(name);
+    checkProps(this, props, { username: plainUsername, rotationPeriod: optional(duration(SHORTEST_ROTATION)) });
+    const role = resource(this, DatabaseSecretBackendStaticRole, [...this.names, name], {
+      provider: this.platform.vaultProvider(this),
+      backend: this.path,
+      name,
+      dbName: this.name,
+      username: props.username,
+      rotationPeriod: props.rotationPeriod?.toSeconds() ?? DAY,
+    });
+    after(role, [this.ready]);
+    this.staticRoles.push(name);
+    this.useAccount(props.username, { by: this, as: `the static user "${name}"`, rotated: true });
+    return this.login(name, `user/${name}`, (who, offer) =>
+      this.grantCredential(who, 'static-creds', name, { ...offer, requires: [role] }),
+    );
+  }
+
   /** @internal */
   protected abstract readonly dialect: Dialect;
 
+  /** @internal */
+  protected get service(): Service {
+    return { ...this.dialect, ...USERS, host: this.settings.host };
+  }
+
   private grantLevel(who: Grantee, level: DatabaseLevel, options: GrantOptions): GrantHandle {
     checkGrant(this, who, options);
-    const { kind, constants, url } = this.dialect;
-    // The level is part of the name, so that lowering it ends the renewal of users issued before.
-    const role = joinName([...who.nameParts, level]);
-    const path = `${this.path}/creds/${role}`;
-    const fixed = Object.entries(constants).map(([name, constant]) => [name, { constant }] as const);
-    const fields = { ...Object.fromEntries(fixed), username: { key: 'username' }, password: { key: 'password' } };
-    const { host: address, network: peers } = this.settings;
-    return grant(this, who, {
-      what: { kind, name: this.name },
-      verb: level,
-      rank: LEVELS.indexOf(level) + 1,
-      stem: this.name,
-      rules: [{ path, capabilities: ['read'] }],
-      credential: { path, fields, url, lease: { ...this.lifetime, renewable: true } },
-      destinations: [{ name: this.node.path, host: address, port: this.dialect.port, peers }],
-      route: { databaseRole: role },
-      options,
-    });
+    const offer = { parts: [{ verb: level }], rank: LEVELS.indexOf(level) + 1, stem: this.name, options };
+    return this.grantOwnRole(who, [level], offer, this.roleMaker(who, this.dialect.statements(level)));
+  }
+
+  private claimLogin(name: string): void {
+    Program.of(this).assertOpen(this);
+    dnsLabel()(name, 'the name', this);
+    if (this.logins.has(name)) {
+      const problem = `"${name}" is already a custom role or static user of this database`;
+      fail(this, 'name-collision', problem, 'rename one of the two, or declare it once and share it');
+    }
+    this.logins.add(name);
+  }
+
+  private login(name: string, scope: string, hand: (who: Grantee, offer: Offer) => GrantHandle): DatabaseLogin {
+    return {
+      grantUse: (who, options = {}) => {
+        checkGrant(this, who, options);
+        return hand(who, { parts: [{ verb: 'use', scope }], stem: `${this.name}-${name}`, options });
+      },
+    };
   }
 
   private build(): void {
     const { username, password, rotate } = this.settings.admin;
-    const ready = rotate ? this.rotateAdmin() : this.mount;
-    const roles = holdersOf(this).flatMap(([who, grants]) =>
-      distinctBy(grants, ({ verb }) => verb).map(({ verb, route }) =>
-        this.createRole(who, route!.databaseRole!, verb as DatabaseLevel, ready),
-      ),
-    );
-    this.mount.addOverride(this.dialect.block, [
+    const { block, connection, passwordArguments } = this.dialect;
+    const roles = [...this.createRoles(this.ready), ...distinct(this.staticRoles)];
+    const needed = rotate ? 'once' : 'always';
+    this.mount.addOverride(block, [
       {
-        ...terraformData({ ...this.dialect.connection, name: this.name, allowed_roles: roles, username }),
-        password_wo: password.argument(this, rotate ? 'once' : 'always'),
-        password_wo_version: password.version,
+        ...terraformData({ ...connection, name: this.name, allowed_roles: roles, username }),
+        ...(passwordArguments?.(password, needed) ?? {
+          password_wo: password.argument(this, needed),
+          password_wo_version: password.version,
+        }),
       },
     ]);
-    this.checkAdminIsNotShared();
+    this.useAccount(username, { by: this, as: 'the admin', rotated: rotate });
   }
 
-  private createRole(who: Grantee, name: string, level: DatabaseLevel, ready: TerraformResource): string {
-    const { creation, revocation, renewal } = terraformData(this.dialect.statements(level));
-    const role = resource(who, DatabaseSecretBackendRole, [...this.names, ...who.nameParts, level], {
-      provider: this.platform.vaultProvider(who),
-      backend: this.path,
-      name,
-      dbName: this.name,
-      creationStatements: [...creation],
-      revocationStatements: revocation && [...revocation],
-      renewStatements: renewal && [...renewal],
-      defaultTtl: this.lifetime.ttl,
-      maxTtl: this.lifetime.maxTtl,
-    });
-    after(role, [ready]);
-    who.waitFor(role);
-    return name;
+  private roleMaker(who: Grantee, statements: Statements): RoleMaker {
+    return (name, names) => {
+      const { creation, revocation, renewal } = terraformData(statements);
+      return resource(who, DatabaseSecretBackendRole, names, {
+        provider: this.platform.vaultProvider(who),
+        backend: this.path,
+        name,
+        dbName: this.name,
+        creationStatements: [...creation],
+        revocationStatements: revocation && [...revocation],
+        renewStatements: renewal && [...renewal],
+        defaultTtl: this.lifetime.ttl,
+        maxTtl: this.lifetime.maxTtl,
+      });
+    };
   }
 
   /** Runs once, and again only for a new mount or a new version of the first password. */
@@ -182,15 +232,20 @@ export abstract class Database extends Engine {
     });
   }
 
-  private checkAdminIsNotShared(): void {
-    const { host: address, admin } = this.settings;
+  /** An account whose password is rotated can have no second user, on this mount or another. */
+  private useAccount(username: string, use: AccountUse): void {
+    const { host: address } = this.settings;
     const server = Token.isUnresolved(address) ? address : address.toLowerCase();
-    const accounts = remember(admins, Program.of(this), () => new Map());
-    const users = remember(accounts, `${admin.username}@${server}:${this.dialect.port}`, () => []);
-    const other = users.find(({ settings }) => admin.rotate || settings.admin.rotate);
-    users.push(this);
-    if (!other) return;
-    const problem = `the admin "${admin.username}" is also used by ${other.node.path}, and rotation would lock one of them out`;
-    fault(this, 'shared-rotated-admin', problem, 'give each database an admin account of its own');
+    const ofApp = remember(accounts, Program.of(this), () => new Map());
+    const uses = remember(ofApp, `${username}@${server}:${this.dialect.port}`, () => []);
+    if (uses.push(use) !== 2) return;
+    atSynth(this, 'checks', () => {
+      if (!uses.some(({ rotated }) => rotated)) return;
+      const [first, ...others] = sortBy(uses, ({ by, as }) => `${by.node.path} ${as}`);
+      for (const { by, as } of others) {
+        const problem = `"${username}" is ${as} here and ${first!.as} of ${first!.by.node.path}, and rotation would lock one of them out`;
+        fault(by, 'shared-rotated-admin', problem, 'give each an account of its own');
+      }
+    });
   }
 }

@@ -16,7 +16,21 @@ import {
 } from '../../core/grant';
 import { digest, slug } from '../../core/names';
 import { Program } from '../../core/program';
-import { all, checkProps, flag, known, listOf, optional, recordOf, satisfying, show, text } from '../../core/props';
+import {
+  all,
+  type Check,
+  checkProps,
+  flag,
+  integer,
+  known,
+  listOf,
+  optional,
+  recordOf,
+  satisfying,
+  type Shape,
+  show,
+  text,
+} from '../../core/props';
 import { type SecretInput, secretInput } from '../../core/secret-input';
 import { after, type DestroyProps, protection, resource } from '../../core/stacks';
 import { hclString, terraformText } from '../../core/terraform-text';
@@ -33,9 +47,37 @@ export interface ExistingSecretProps {
   readonly keys?: readonly string[];
 }
 
+export interface GeneratedSecretProps {
+  /** @default 'value' */
+  readonly key?: string;
+  /**
+   * How many random bytes, from 16 to 256. The value is their hexadecimal form, and so twice as long.
+   * @default 32
+   */
+  readonly bytes?: number;
+  /**
+   * Raise it for a new value. A change of `key` or `bytes` gives one too.
+   * @default 1
+   */
+  readonly version?: number;
+}
+
+interface WrittenValue {
+  readonly key: string;
+  /** In Terraform's language. */
+  readonly expression: string;
+  /** What must change for the value to be written again. */
+  readonly source: readonly (string | number)[];
+}
+
 const shape: EngineShape<KvStoreProps> = { allowDestroy: optional(flag) };
 const composed = satisfying("a key in Unicode's composed form, NFC", (key) => key === String(key).normalize('NFC'));
-const secretKey = all(text, known, composed);
+export const secretKey: Check = all(text, known, composed);
+const generatedShape: Shape<GeneratedSecretProps> = {
+  key: optional(secretKey),
+  bytes: optional(integer(16, 256)),
+  version: optional(integer(1)),
+};
 
 /** A KV version 2 mount. */
 export class KvStore extends Engine {
@@ -75,20 +117,24 @@ export class KvStore extends Engine {
     if (entries.length === 0) {
       fail(this, 'invalid-prop', `the secret ${show(path)} has no values`, 'give one, or use existingSecret()');
     }
-    this.platform.claimInVault(this, 'secret', `${this.path}/${path}`);
-    const fields = entries.map(([key, value]) => `${hclString(key)} = ${value.expression(this)}`);
-    const sent = JSON.stringify(entries.map(([key, { name, version }]) => [key, name, version]));
-    const written = resource(this, KvSecretV2, [...this.names, ...path.split('/')], {
-      provider: this.platform.vaultProvider(this),
-      mount: this.path,
-      name: terraformText(path),
-      dataJsonWo: `\${jsonencode({${fields.join(', ')}})}`,
-      // Changes with any key or version, and only then: that is what makes Terraform send the values.
-      dataJsonWoVersion: parseInt(digest(sent, 7), 16) + 1,
-      disableRead: true,
-    });
-    after(written, this.mount ? [this.mount] : []);
-    return new KvSecret(this, path, Object.keys(values), written);
+    return this.write(
+      path,
+      entries.map(([key, value]) => ({ key, expression: value.expression(this), source: [value.name, value.version] })),
+    );
+  }
+
+  /**
+   * Writes a random value that is in no file and not in state. It has a secret to itself because Terraform writes
+   * a secret whole: a change to any other key would replace it.
+   */
+  generatedSecret(path: string, props: GeneratedSecretProps = {}): KvSecret {
+    this.checkPath(path);
+    checkProps(this, props, generatedShape);
+    const { key = 'value', bytes = 32, version = 1 } = props;
+    // Terraform's uuid() is 16 bytes from the system's secure source, drawn at the apply, with no fixed bits.
+    const draws = Array.from({ length: Math.ceil(bytes / 16) }, () => 'uuid()');
+    const expression = `substr(replace(join("", [${draws.join(', ')}]), "-", ""), 0, ${2 * bytes})`;
+    return this.write(path, [{ key, expression, source: [bytes, version] }]);
   }
 
   /** A secret that someone else writes. */
@@ -104,6 +150,24 @@ export class KvStore extends Engine {
     const name = typeof path === 'string' ? path.replace(/(?<=.)\/$/, '') : path;
     this.checkPath(name!);
     return new KvFolder(this, `${name}/`, this.mount);
+  }
+
+  private write(path: string, values: readonly WrittenValue[]): KvSecret {
+    this.platform.claimInVault(this, 'secret', `${this.path}/${path}`);
+    const fields = values.map(({ key, expression }) => `${hclString(key)} = ${expression}`);
+    const sent = JSON.stringify(values.map(({ key, source }) => [key, ...source]));
+    const written = resource(this, KvSecretV2, [...this.names, ...path.split('/')], {
+      provider: this.platform.vaultProvider(this),
+      mount: this.path,
+      name: terraformText(path),
+      dataJsonWo: `\${jsonencode({${fields.join(', ')}})}`,
+      // Changes with any key or version, and only then: that is what makes Terraform send the values.
+      dataJsonWoVersion: parseInt(digest(sent, 7), 16) + 1,
+      disableRead: true,
+    });
+    after(written, this.mount ? [this.mount] : []);
+    const keys = values.map(({ key }) => key);
+    return new KvSecret(this, path, keys, written);
   }
 
   private checkPath(path: string): void {

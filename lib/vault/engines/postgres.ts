@@ -1,13 +1,15 @@
 import type { Construct } from 'constructs';
 import { distinct } from '../../core/collections';
 import type { GrantOptions } from '../../core/delivery';
-import { fail, warn } from '../../core/findings';
-import { certificates, hostAndPort } from '../../core/formats';
+import { fail } from '../../core/findings';
+import { hostAndPort } from '../../core/formats';
 import type { Grantee, GrantHandle } from '../../core/grant';
 import { joinName } from '../../core/names';
 import { all, known, listOf, matching, object, oneOf, optional, satisfying, text } from '../../core/props';
-import { Database, type DatabaseProps, type DatabaseShape, type Dialect } from './database';
+import { Database, type DatabaseProps, type DatabaseShape } from './database';
+import { checkTextStatements, type Dialect, usernameTemplate } from './dialect';
 import { type LastingRoles, postgresStatements } from './postgres-sql';
+import { tlsShape, warnIfUnverified } from './tls';
 
 export interface PostgresTls {
   /** @default 'verify-full': the certificate and the host name are checked */
@@ -47,7 +49,7 @@ const shape: DatabaseShape<PostgresProps> = {
   tls: optional(
     object<PostgresTls>({
       mode: optional(oneOf('verify-full', 'verify-ca', 'require', 'disable')),
-      ca: optional(all(known, certificates)),
+      ca: tlsShape.ca,
       caFileOnVault: optional(all(known, matching('an absolute path', /^\//))),
     }),
   ),
@@ -86,13 +88,13 @@ export class Postgres extends Database {
         disable_escaping: false,
         // Vault then sends a hash, so no password can end up in the server's log.
         password_authentication: 'scram-sha-256',
-        // The default template pastes the login's display name, which its owner chooses, into SQL.
-        username_template: '{{ printf "v_%s_%s" (.RoleName | truncate 40) (random 20 | lowercase) }}',
+        username_template: usernameTemplate(LONGEST_IDENTIFIER),
         tls_ca: caFileOnVault ? undefined : ca,
       },
-      constants: { host, port, database, sslmode: mode, ...(ca && { ca }) },
+      constants: { host, port, database, sslmode: mode, ca },
       url: { scheme: 'postgresql', rest },
       statements: (level) => postgresStatements(layout, level),
+      custom: (statements) => checkTextStatements(this, statements, ['name', 'username'], ['expiration']),
     };
   }
 
@@ -106,14 +108,7 @@ export class Postgres extends Database {
   }
 
   private checkTls({ mode, ca, caFileOnVault }: PostgresTls): void {
-    if (mode === 'require' || mode === 'disable') {
-      warn(
-        this,
-        'database-tls-unverified',
-        `tls.mode is "${mode}", so the server is not verified`,
-        'leave tls.mode out',
-      );
-    }
+    warnIfUnverified(this, mode);
     if (ca && !caFileOnVault && this.platform.vault.server === 'openbao') {
       const fix = "put the certificate on OpenBao's host and name it as tls.caFileOnVault";
       fail(this, 'server-lacks-option', "OpenBao's PostgreSQL plugin ignores a CA that is sent to it", fix);

@@ -1,0 +1,121 @@
+import { Fn, Op, type TerraformResource, Token } from 'cdktf';
+import type { Construct } from 'constructs';
+import { distinct } from '../../core/collections';
+import type { Credential, Field } from '../../core/credential';
+import { grant, type Grantee, type GrantHandle, type GrantSpec, holdersOf, type Target } from '../../core/grant';
+import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../../core/lifetime';
+import { digest, joinName } from '../../core/names';
+import { type NetworkProps, networkPeers } from '../../core/network';
+import { type Check, optional } from '../../core/props';
+import { after } from '../../core/stacks';
+import { Engine, type EngineProps, type EngineShape, type Ownership } from '../engine';
+
+export interface IssuerProps extends EngineProps, LifetimeProps, NetworkProps {}
+
+const shape: EngineShape<IssuerProps> = { network: optional(networkPeers), ...lifetimeShape };
+
+/** The server that accepts an issuer's credentials. */
+export interface Service {
+  /** For the report: `postgres`. */
+  readonly kind: string;
+  /** What the report calls the role: `databaseRole`. */
+  readonly route: string;
+  readonly host?: string;
+  readonly port: number;
+  /** The keys of Vault's reply. */
+  readonly keys: readonly string[];
+  /** What travels with them. Those that are undefined are left out. */
+  readonly constants: Readonly<Record<string, string | number | undefined>>;
+  readonly url?: Credential['url'];
+}
+
+/** What one credential allows. Each part of the service is a grant of its own in the report. */
+export interface Offer extends Pick<GrantSpec, 'stem' | 'options' | 'rank' | 'requires'> {
+  readonly parts: readonly (Pick<Target, 'scope' | 'encloses'> & { readonly verb: string })[];
+}
+
+/** Makes a role in its grantee's stack. `names` are those of its Terraform address. */
+export type RoleMaker = (role: string, names: readonly string[]) => TerraformResource;
+
+/** An engine that hands out credentials for another server, through one role for each grantee and kind of access. */
+export abstract class Issuer extends Engine {
+  /** @internal */
+  protected readonly lifetime: Lifetime;
+  /** @internal */
+  protected abstract readonly service: Service;
+
+  private readonly peers: NetworkProps['network'];
+  private readonly makers = new Map<string, () => TerraformResource>();
+
+  protected constructor(
+    scope: Construct,
+    id: string,
+    props: IssuerProps,
+    ownShape: Readonly<Record<string, Check>>,
+    ownership?: Ownership,
+  ) {
+    super(scope, id, props, { ...shape, ...ownShape }, ownership);
+    this.lifetime = lifetimeOf(this, props);
+    this.peers = props.network;
+  }
+
+  /**
+   * Grants a role that belongs to `who` alone. Its name ends in `suffix`, which must change with what it allows:
+   * the pods then roll, and what was issued before is renewed no longer.
+   * @internal
+   */
+  protected grantOwnRole(who: Grantee, suffix: readonly string[], offer: Offer, make: RoleMaker): GrantHandle {
+    const role = joinName([...who.nameParts, ...suffix]);
+    this.makers.set(role, () => make(role, [...this.names, ...who.nameParts, ...suffix]));
+    return this.grantCredential(who, 'creds', role, offer);
+  }
+
+  /** @internal */
+  protected grantCredential(who: Grantee, folder: 'creds' | 'static-creds', role: string, offer: Offer): GrantHandle {
+    const { kind, route, host, port, keys, constants, url } = this.service;
+    const { parts, ...rest } = offer;
+    const path = `${this.path}/${folder}/${role}`;
+    const fields: Record<string, Field> = {};
+    for (const [name, constant] of Object.entries(constants)) if (constant !== undefined) fields[name] = { constant };
+    for (const key of keys) fields[key] = { key };
+    const lease = folder === 'creds' ? { ...this.lifetime, renewable: true } : undefined;
+    const handles = parts.map(({ verb, ...part }) =>
+      grant(this, who, {
+        ...rest,
+        what: { kind, name: this.name, ...part },
+        verb,
+        rules: [{ path, capabilities: ['read'] }],
+        credential: { path, fields, url, lease },
+        destinations: [{ name: this.node.path, host, port, peers: this.peers }],
+        route: { [route]: role },
+      }),
+    );
+    return handles[0]!;
+  }
+
+  /** Makes the own roles of the grants in force, each after `ready`, and returns their names. @internal */
+  protected createRoles(ready: TerraformResource): string[] {
+    return holdersOf(this).flatMap(([who, grants]) => {
+      const roles = distinct(grants.map(({ route }) => route![this.service.route]!));
+      const own = roles.filter((role) => this.makers.has(role));
+      for (const role of own) {
+        const made = this.makers.get(role)!();
+        after(made, [ready]);
+        who.waitFor(made);
+      }
+      return own;
+    });
+  }
+}
+
+/**
+ * The `*_wo_version` that makes Terraform send a secret again whenever one of `settings` changes.
+ * Some engines replace their whole configuration on a write, and would otherwise be left without the secret.
+ */
+export function resendWith(settings: readonly string[]): number {
+  const tokens = settings.filter((setting) => Token.isUnresolved(setting));
+  const ofKnown = digest(JSON.stringify(settings.filter((setting) => !tokens.includes(setting))), 7);
+  if (tokens.length === 0) return parseInt(ofKnown, 16) + 1;
+  const ofAll = Fn.substr(Fn.sha256(Fn.join(' ', [ofKnown, ...tokens])), 0, 7);
+  return Token.asNumber(Op.add(Fn.parseint(ofAll, 16), 1));
+}
