@@ -16,6 +16,25 @@ export interface NativeForm {
   readonly serve: 'file' | 'http';
   /** The variable in which the SDK looks for that path or URL. */
   readonly variable: string;
+  /** For an SDK that a static file does not satisfy. `variable` then holds the server's `host:port`. */
+  readonly server?: NativeServer;
+}
+
+/** A sidecar on the busybox image that answers on the pod's loopback, from the rendered file. */
+export interface NativeServer {
+  /** Of the container. */
+  readonly name: string;
+  readonly port: number;
+  /** A shell script. Its arguments are the file, the `host:port` to listen on, and a writable folder. */
+  readonly script: string;
+}
+
+export interface ConnectionUrl {
+  readonly scheme: string;
+  /** What follows `username:password@`. */
+  readonly rest: string;
+  /** The whole JDBC URL, which holds no credentials. */
+  readonly jdbc?: string;
 }
 
 /** What an agent reads from Vault for a grantee. It says nothing about pods or files. */
@@ -27,7 +46,6 @@ export interface Credential {
   /** By the name that the application sees. Left out where only the writer of a secret knows its keys. */
   readonly fields?: Readonly<Record<string, Field>>;
   readonly lease?: Lease;
-  /** What surrounds `username:password@` in a connection URL. */
-  readonly url?: { readonly scheme: string; readonly rest: string };
+  readonly url?: ConnectionUrl;
   readonly native?: NativeForm;
 }

@@ -1,14 +1,17 @@
 import type { Container, Volume, VolumeMount } from 'kubernetes-types/core/v1';
 import { isRecord } from './collections';
 import { variableName } from './formats';
-import type { Grant, GrantHandle } from './grant';
+import type { Grant, GrantHandle, VaultRule } from './grant';
 import { dnsLabel } from './names';
 import type { Platform } from './platform';
-import { anyText, oneOf, optional, object, recordOf, satisfying, type Shape, when } from './props';
+import { all, known, object, oneOf, optional, recordOf, satisfying, type Shape, text, when } from './props';
 
-const FORMATS = ['json'] as const;
+const FORMATS = ['json', 'files', 'dotenv', 'shell', 'properties', 'spring', 'url', 'env'] as const;
 
-/** How a credential is written out. */
+/**
+ * How a credential is written out: as one file, as a file for each key (`files`), or as variables of the process
+ * (`env`). `template` is a Go template whose dot holds the keys: `user={{ .username }}`.
+ */
 export type Format = (typeof FORMATS)[number] | { readonly template: string };
 
 /** Where and how a grant arrives. None of this changes what is allowed. */
@@ -25,14 +28,24 @@ export interface GrantOptions {
   readonly rename?: Readonly<Record<string, string>>;
   /** @default JSON, or the form that a cloud's SDK reads */
   readonly format?: Format;
+  /**
+   * The fields to deliver, each with your name for it: `{ username: 'spring.datasource.username' }`.
+   * A database also has the fields `url` and `jdbcUrl`.
+   * @default every other field, under a name that suits the format
+   */
+  readonly keys?: Readonly<Record<string, string>>;
   /** @default Vault Agent */
   readonly delivery?: Delivery;
 }
 
+const keyName = all(text, known);
+const isNotEmpty = (keys: unknown): boolean => Object.keys(keys as object).length > 0;
+
 export const grantOptionsShape: Shape<GrantOptions> = {
   name: optional(dnsLabel()),
   rename: optional(recordOf(variableName, variableName)),
-  format: optional(when(isRecord, object({ template: anyText }), oneOf(...FORMATS))),
+  format: optional(when(isRecord, object({ template: text }), oneOf(...FORMATS))),
+  keys: optional(all(recordOf(keyName, keyName), satisfying('at least one key', isNotEmpty))),
   delivery: optional(satisfying('a delivery', (value) => isRecord(value) && typeof value.patch === 'function')),
 };
 
@@ -73,6 +86,8 @@ export interface PodPatch {
   readonly configMaps?: Readonly<Record<string, Readonly<Record<string, string>>>>;
   /** Replaces fields of the application's container, for a delivery that supervises it. */
   readonly container?: Partial<Container>;
+  /** What the pod's Vault policy needs for this delivery, beside the grants' own rules. */
+  readonly rules?: readonly VaultRule[];
 }
 
 /** A way from Vault, or another store, into a container. */

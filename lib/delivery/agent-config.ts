@@ -1,45 +1,65 @@
+import { unlessEmpty } from '../core/collections';
 import type { Platform } from '../core/platform';
+import type { AgentPlan } from './agent-plan';
+import { caFileOf, FILE_MODE, type Site } from './vault-access';
 
-/** One file that the agent keeps up to date. */
-export interface AgentTemplate {
-  readonly destination: string;
-  readonly contents: string;
+/** The auth method, its mount without `auth/`, and its own `config`. */
+export interface AgentLogin {
+  readonly type: string;
+  readonly mount: string;
+  readonly config: object;
 }
 
-export interface AgentSettings {
-  readonly platform: Platform;
-  /** The auth method, its mount without `auth/`, and its own `config`. */
-  readonly login: { readonly type: string; readonly mount: string; readonly config: object };
-  readonly templates: readonly AgentTemplate[];
-  /** Where the agent finds Vault's CA, if the platform has one. */
-  readonly caFile: string;
-  /** Where the agent writes its token, for an application that calls Vault itself. */
-  readonly tokenFile?: string;
+/** The program of the platform's server, which is also its agent. */
+export function binaryOf({ vault }: Platform): string {
+  return vault.server === 'openbao' ? 'bao' : 'vault';
 }
 
-/** Owner and group: the application shares a group with the agent. */
-const FILE_MODE = 0o440;
-
-/** Vault Agent's configuration, as the text of a JSON file. */
-export function agentConfig({ platform, login, templates, caFile, tokenFile }: AgentSettings): string {
-  const { address, ca, namespace } = platform.vault;
+function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: readonly string[]): string {
+  const { address, namespace } = site.platform.vault;
+  const { files, variables, access } = plan;
   const config = {
-    vault: { address, ca_cert: ca && caFile },
+    vault: { address, ca_cert: caFileOf(site) },
     auto_auth: {
       // Without a sink, the agent accepts the method only as a list.
       method: [
         { type: login.type, mount_path: `auth/${login.mount}`, namespace, max_backoff: '30s', config: login.config },
       ],
-      sink: tokenFile && [{ type: 'file', config: { path: tokenFile, mode: FILE_MODE } }],
+      // Wrapped at the sink and not at the login, so that the agent knows the token and renews it.
+      sink: access && [{ type: 'file', wrap_ttl: access.wrapTtl, config: { path: access.file, mode: FILE_MODE } }],
     },
+    ...access?.blocks,
     template_config: { exit_on_retry_failure: true },
-    template: templates.map((template) => ({
-      ...template,
-      perms: `0${FILE_MODE.toString(8)}`,
-      error_on_missing_key: true,
-      backup: false,
-    })),
+    template: unlessEmpty(
+      files.map(({ name, contents }) => ({
+        destination: name,
+        contents,
+        perms: `0${FILE_MODE.toString(8)}`,
+        error_on_missing_key: true,
+        backup: false,
+      })),
+    ),
+    env_template: unlessEmpty(
+      variables.map(({ name, contents }) => ({ [name]: { contents, error_on_missing_key: true } })),
+    ),
+    exec: command && { command, restart_on_secret_changes: 'always', restart_stop_signal: 'SIGTERM' },
   };
   // The agent reads JSON with HCL's scanner, which takes `${` as the start of an expression.
   return `${JSON.stringify(config, undefined, 2).replace(/\$(?=\{(?!TfToken\[))/g, '\\u0024')}\n`;
+}
+
+/** The files of the site's `config` folder. `command` is the application, for an agent that sets its variables. */
+export function agentFiles(
+  site: Site,
+  login: AgentLogin,
+  plan: AgentPlan,
+  command?: readonly string[],
+): Record<string, string> {
+  const { ca } = site.platform.vault;
+  return { 'agent.json': agentConfig(site, login, plan, command), ...(ca && { 'ca.crt': ca }) };
+}
+
+/** The arguments of the agent's binary. */
+export function agentArguments({ config }: Site): string[] {
+  return ['agent', `-config=${config}/agent.json`];
 }

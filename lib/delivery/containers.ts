@@ -1,8 +1,14 @@
 import type { Container, Probe, SecurityContext, Volume } from 'kubernetes-types/core/v1';
+import type { PodLogin } from '../core/delivery';
 
 /** Text that the kubelet passes on unchanged in `command`, `args` and `env`, where it expands `$(NAME)` and `$$`. */
 export function kubeletText(text: string): string {
   return text.replace(/\$(?=[$(])/g, () => '$$');
+}
+
+/** What the kubelet makes of such a text. `undefined` if it refers to a variable, which only the kubelet can expand. */
+export function fromKubeletText(text: string): string | undefined {
+  return /\$\(.+\)/s.test(text.replaceAll('$$', '')) ? undefined : text.replaceAll('$$', '$');
 }
 
 /** What the `restricted` Pod Security Standard asks of each container. */
@@ -12,17 +18,20 @@ export const RESTRICTED: SecurityContext = {
   runAsNonRoot: true,
 };
 
-/** A native sidecar: it starts before the application, holds it back until `ready` passes, and lets a Job finish. */
-export function sidecar(container: Container, ready: readonly string[]): Container {
-  const startupProbe: Probe = { exec: { command: ready.map(kubeletText) }, periodSeconds: 1, failureThreshold: 120 };
+/** A container that grantline adds to a pod. As it is, it runs to its end before the application starts. */
+export function helper(container: Container): Container {
   return {
-    restartPolicy: 'Always',
-    startupProbe,
     securityContext: { ...RESTRICTED, readOnlyRootFilesystem: true },
     // Shows the reason for a failed start in `kubectl describe pod`.
     terminationMessagePolicy: 'FallbackToLogsOnError',
     ...container,
   };
+}
+
+/** A native sidecar: it starts before the application, holds it back until `ready` passes, and lets a Job finish. */
+export function sidecar(container: Container, ready: readonly string[]): Container {
+  const startupProbe: Probe = { exec: { command: ready.map(kubeletText) }, periodSeconds: 1, failureThreshold: 120 };
+  return helper({ restartPolicy: 'Always', startupProbe, ...container });
 }
 
 export function memoryVolume(name: string): Volume {
@@ -40,4 +49,9 @@ export function tokenVolume(
     serviceAccountToken: { path, audience, expirationSeconds: seconds },
   }));
   return { name, projected: { sources } };
+}
+
+/** Holds the file `token`, with which the pod logs in to Vault. */
+export function loginVolume(name: string, { audience }: PodLogin): Volume {
+  return tokenVolume(name, [{ path: 'token', audience, seconds: SHORTEST_TOKEN }]);
 }

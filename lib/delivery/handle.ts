@@ -1,12 +1,26 @@
 import { fail } from '../core/findings';
-import type { Grant, GrantHandle } from '../core/grant';
+import { describeTarget, type Grant, type GrantHandle } from '../core/grant';
 
 export function stemOf({ options, stem }: Pick<Grant, 'options' | 'stem'>): string {
   return options.name ?? stem;
 }
 
-/** Applies the user's own names to a handle's variables. */
-export function renamed({ who, options }: Grant, handle: GrantHandle): GrantHandle {
+/** Refuses a grant that a delivery cannot honour. */
+export function refuse({ who, what }: Grant, problem: string, fix: string): never {
+  return fail(who, 'delivery-unsupported', `${describeTarget(what)}: ${problem}`, fix);
+}
+
+/** For a grant without a credential to render. */
+export function checkNothingRendered({ who, verb, what, options }: Grant): void {
+  const given = (['format', 'keys'] as const).find((option) => options[option]);
+  if (!given) return;
+  const problem = `${verb} on ${describeTarget(what)} renders no file, so it has no ${given}`;
+  fail(who, 'nothing-to-render', problem, `drop the ${given}`);
+}
+
+/** Adds the grant's settings to a handle's variables, and applies the user's own names to them all. */
+export function renamed({ who, options, settings }: Grant, located: GrantHandle): GrantHandle {
+  const handle = { ...located, env: { ...settings, ...located.env } };
   const { rename = {} } = options;
   const unknown = Object.keys(rename).find((name) => !Object.hasOwn(handle.env, name));
   if (unknown) {

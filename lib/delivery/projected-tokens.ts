@@ -1,18 +1,14 @@
 import { distinctBy } from '../core/collections';
 import type { Delivery } from '../core/delivery';
-import { fail } from '../core/findings';
-import { describeTarget, type Grant, type GrantHandle } from '../core/grant';
+import type { Grant, GrantHandle } from '../core/grant';
 import { environmentName, podPaths } from '../core/names';
 import { tokenVolume } from './containers';
-import { stemOf } from './handle';
+import { checkNothingRendered, stemOf } from './handle';
 
 const VOLUME = 'grantline-tokens';
 
 function locate(grant: Grant): GrantHandle {
-  if (grant.options.format) {
-    const problem = `${grant.verb} on ${describeTarget(grant.what)} does not go through Vault, so it has no format`;
-    fail(grant.who, 'nothing-to-render', problem, 'drop the format');
-  }
+  checkNothingRendered(grant);
   if (!grant.token) return { env: {} };
   const file = `${podPaths.tokens}/${stemOf(grant)}`;
   return { file, env: { [grant.token.variable ?? environmentName(stemOf(grant), 'token-file')]: file } };
@@ -25,13 +21,9 @@ export const projectedTokens: Delivery = {
   patch(grants) {
     const all = grants.flatMap((grant) => (grant.token ? [{ ...grant.token, path: stemOf(grant) }] : []));
     if (all.length === 0) return {};
+    const tokens = distinctBy(all, ({ path }) => path);
     return {
-      volumes: [
-        tokenVolume(
-          VOLUME,
-          distinctBy(all, ({ path }) => path),
-        ),
-      ],
+      volumes: [tokenVolume(VOLUME, tokens)],
       mounts: [{ name: VOLUME, mountPath: podPaths.tokens, readOnly: true }],
     };
   },

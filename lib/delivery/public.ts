@@ -1,1 +1,2 @@
-export type { Delivery, Format, GrantOptions } from '../core/delivery';
+export type { Delivery, Format, GrantOptions, VaultAccess } from '../core/delivery';
+export { springCloudVault } from './spring-cloud-vault';

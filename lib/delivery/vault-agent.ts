@@ -1,126 +1,95 @@
 import type { Container } from 'kubernetes-types/core/v1';
-import { distinctBy } from '../core/collections';
 import type { Delivery, PodContext, PodLogin, PodPatch } from '../core/delivery';
 import { fail } from '../core/findings';
-import { describeTarget, type Grant, type GrantHandle } from '../core/grant';
-import { dottedName, environmentName, podPaths } from '../core/names';
-import type { Platform } from '../core/platform';
-import { agentConfig, type AgentTemplate } from './agent-config';
-import { memoryVolume, SHORTEST_TOKEN, sidecar, tokenVolume } from './containers';
-import { extensionOf, templateOf } from './formats';
-import { stemOf } from './handle';
-
-/** Only this folder is served, so the endpoint gives away no other credential. */
-const SERVED = `${podPaths.credentials}/.served`;
-const ENDPOINT = '127.0.0.1:8098';
-const TOKEN_FILE = `${podPaths.credentials}/.vault-token`;
-const CA_FILE = `${podPaths.agentConfig}/ca.crt`;
-const LOGIN_TOKEN = `${podPaths.loginToken}/token`;
+import type { Grant } from '../core/grant';
+import { dottedName, podPaths } from '../core/names';
+import { agentArguments, agentFiles, type AgentLogin, binaryOf } from './agent-config';
+import { type AgentPlan, locateAt, planAgent } from './agent-plan';
+import { loginVolume, memoryVolume, sidecar } from './containers';
+import { endpointsOf } from './endpoints';
+import { applicationCommand, supervisor } from './supervisor';
+import { AGENT_HOME, PROXY_PORT, type Site, UNWRAPPED_FOLDER } from './vault-access';
 
 const mounts = {
   credentials: { name: 'grantline-credentials', mountPath: podPaths.credentials },
   config: { name: 'grantline-agent', mountPath: podPaths.agentConfig, readOnly: true },
   login: { name: 'grantline-login', mountPath: podPaths.loginToken, readOnly: true },
-  home: { name: 'grantline-agent-home', mountPath: '/home/agent' },
+  home: { name: 'grantline-agent-home', mountPath: AGENT_HOME },
+  unwrapped: { name: 'grantline-unwrapped', mountPath: UNWRAPPED_FOLDER },
 };
 
-/** How an application finds Vault and its own token. */
-function vaultVariables({ vault }: Platform): Record<string, string> {
-  return {
-    VAULT_ADDR: vault.address,
-    VAULT_TOKEN_FILE: TOKEN_FILE,
-    ...(vault.ca && { VAULT_CACERT: CA_FILE }),
-    ...(vault.namespace && { VAULT_NAMESPACE: vault.namespace }),
-  };
+function siteOf({ platform, vaultAccess }: Omit<PodContext, 'container'>): Site {
+  return { platform, vaultAccess, credentials: podPaths.credentials, config: podPaths.agentConfig };
 }
 
-function locate(grant: Grant, { platform }: Pick<PodContext, 'platform'>): GrantHandle {
-  const { credential, options } = grant;
-  const stem = stemOf(grant);
-  if (!credential) {
-    if (options.format) {
-      const problem = `${grant.verb} on ${describeTarget(grant.what)} renders no file, so it has no format`;
-      fail(grant.who, 'nothing-to-render', problem, 'drop the format, and call Vault at VAULT_ADDR');
-    }
-    return { vaultPath: grant.rules![0]!.path.replace(/\*$/, ''), env: vaultVariables(platform) };
-  }
-  const native = options.format ? undefined : credential.native;
-  if (native?.serve === 'http') {
-    const url = `http://${ENDPOINT}/${stem}.json`;
-    return { file: `${SERVED}/${stem}.json`, url, env: { [native.variable]: url } };
-  }
-  const file = `${podPaths.credentials}/${stem}${extensionOf(options.format ?? 'json')}`;
-  return { file, env: { [native?.variable ?? environmentName(stem, 'file')]: file } };
-}
-
-function loginConfig({ method, role }: PodLogin): object {
+function loginOf({ method, mount, role }: PodLogin): AgentLogin {
+  const token = `${podPaths.loginToken}/token`;
   // The projected token is read-only, and JWT auth would try to delete it.
-  return method === 'jwt'
-    ? { role, path: LOGIN_TOKEN, remove_jwt_after_reading: false }
-    : { role, token_path: LOGIN_TOKEN };
+  const config = method === 'jwt' ? { role, path: token, remove_jwt_after_reading: false } : { role, token_path: token };
+  return { type: method, mount, config };
 }
 
-function agentContainer({ images, vault }: Platform, files: readonly string[]): Container {
+function agentSidecar(site: Site, { files, access }: AgentPlan): Container {
   const container = {
     name: 'vault-agent',
-    image: images.agent,
+    image: site.platform.images.agent,
     // The binary itself: the image's entrypoint needs rights that a restricted pod lacks.
-    command: [vault.server === 'openbao' ? 'bao' : 'vault', 'agent', `-config=${podPaths.agentConfig}/agent.json`],
-    env: [{ name: 'HOME', value: mounts.home.mountPath }],
+    command: [binaryOf(site.platform), ...agentArguments(site)],
+    env: [{ name: 'HOME', value: AGENT_HOME }],
     resources: { requests: { cpu: '10m', memory: '96Mi' }, limits: { memory: '256Mi' } },
-    volumeMounts: Object.values(mounts),
+    volumeMounts: [mounts.credentials, mounts.config, mounts.login, mounts.home],
   };
-  return sidecar(container, ['ls', ...files]);
+  return sidecar(container, ['ls', ...files.map(({ name }) => name), ...(access ? [access.file] : [])]);
 }
 
-function endpointContainer({ images }: Platform): Container {
-  const container = {
-    name: 'credentials-endpoint',
-    image: images.busybox,
-    command: ['httpd', '-f', '-p', ENDPOINT, '-h', SERVED],
-    resources: { requests: { cpu: '1m', memory: '8Mi' }, limits: { memory: '32Mi' } },
-    volumeMounts: [{ ...mounts.credentials, readOnly: true }],
-  };
-  return sidecar(container, ['nc', '-w', '1', ...ENDPOINT.split(':'), '-e', 'true']);
+/** The containers of a pod share one loopback. */
+function checkPorts(grants: readonly Grant[], pod: PodContext, taken: readonly number[]): void {
+  const port = pod.container.ports?.find(({ containerPort }) => taken.includes(containerPort))?.containerPort;
+  if (!port) return;
+  const problem = `the port ${port} is the one on which the pod is handed its credentials`;
+  fail(grants[0]?.who ?? `${pod.namespace}/${pod.name}`, 'port-collision', problem, 'listen on another port');
 }
 
-function templatesOf(grants: readonly Grant[], pod: PodContext): AgentTemplate[] {
-  const all = grants.flatMap((grant) =>
-    grant.credential
-      ? [{ destination: locate(grant, pod).file!, contents: templateOf(grant.credential, grant.options.format) }]
-      : [],
-  );
-  return distinctBy(all, ({ destination }) => destination);
+function besideApplication(grants: readonly Grant[], pod: PodContext, plan: AgentPlan): PodPatch {
+  const site = siteOf(pod);
+  const credentials = { ...mounts.credentials, readOnly: true };
+  const endpoints = endpointsOf(grants, site, credentials);
+  checkPorts(grants, pod, [...endpoints.ports, ...(pod.vaultAccess === 'proxy' ? [PROXY_PORT] : [])]);
+  return {
+    initContainers: [agentSidecar(site, plan), ...endpoints.initContainers],
+    volumes: [memoryVolume(mounts.home.name), ...endpoints.volumes],
+    mounts: [credentials, ...(plan.access?.env.VAULT_CACERT ? [mounts.config] : [])],
+  };
+}
+
+function aroundApplication(pod: PodContext): PodPatch {
+  return { ...supervisor(siteOf(pod), pod.container, [mounts.login]), mounts: [mounts.credentials, mounts.config] };
 }
 
 function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
-  const { platform, login } = pod;
-  const templates = templatesOf(grants, pod);
-  const callsVault = pod.vaultAccess !== undefined || grants.some(({ credential }) => !credential);
-  const tokenFile = callsVault ? TOKEN_FILE : undefined;
-  const files = [...templates.map(({ destination }) => destination), ...(tokenFile ? [tokenFile] : [])];
+  const site = siteOf(pod);
+  const plan = planAgent(grants, site);
+  const supervised = grants.find(({ options }) => options.format === 'env');
+  const command = supervised && applicationCommand(supervised, pod.container, plan);
+  const agent = supervised ? aroundApplication(pod) : besideApplication(grants, pod, plan);
+  // A wrapper opens once, so the application needs a place for the token that outlives its container.
+  const kept = pod.vaultAccess === 'wrapped-token' ? [mounts.unwrapped] : [];
   const configMap = dottedName([pod.name, 'vault-agent']);
-  const config = agentConfig({
-    platform,
-    login: { type: login.method, mount: login.mount, config: loginConfig(login) },
-    templates,
-    caFile: CA_FILE,
-    tokenFile,
-  });
-  const serves = files.some((file) => file.startsWith(SERVED));
   return {
-    initContainers: [agentContainer(platform, files), ...(serves ? [endpointContainer(platform)] : [])],
+    ...agent,
     volumes: [
       memoryVolume(mounts.credentials.name),
       { name: mounts.config.name, configMap: { name: configMap } },
-      tokenVolume(mounts.login.name, [{ path: 'token', audience: login.audience, seconds: SHORTEST_TOKEN }]),
-      memoryVolume(mounts.home.name),
+      loginVolume(mounts.login.name, pod.login),
+      ...agent.volumes!,
+      ...kept.map(({ name }) => memoryVolume(name)),
     ],
-    mounts: [{ ...mounts.credentials, readOnly: true }, ...(callsVault && platform.vault.ca ? [mounts.config] : [])],
-    env: pod.vaultAccess && vaultVariables(platform),
-    configMaps: { [configMap]: { 'agent.json': config, ...(platform.vault.ca && { 'ca.crt': platform.vault.ca }) } },
+    mounts: [...agent.mounts!, ...kept],
+    env: plan.env,
+    configMaps: { [configMap]: agentFiles(site, loginOf(pod.login), plan, command) },
+    rules: plan.access?.rules,
   };
 }
 
 /** One Vault Agent for the pod, which logs in once and keeps every credential of it fresh. */
-export const vaultAgent: Delivery = { name: 'vault-agent', locate, patch };
+export const vaultAgent: Delivery = { name: 'vault-agent', locate: (grant, pod) => locateAt(grant, siteOf(pod)), patch };

@@ -1,1 +1,2 @@
-export {};
+export type { AppRoleLogin, CertificateLogin, MachineLogin } from './login';
+export { Machine, type MachineProps } from './machine';

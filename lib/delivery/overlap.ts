@@ -1,0 +1,39 @@
+import { distinct, groupBy } from '../core/collections';
+import { fault } from '../core/findings';
+import { describeTarget, type Grant, type Grantee, type GrantHandle } from '../core/grant';
+import { renderingsOf } from './formats';
+
+interface Use {
+  readonly name: string;
+  readonly content: string;
+  readonly grant: Grant;
+}
+
+/** Two grants may share a file or variable only if they put the same thing there. */
+function checkOverlap(who: Grantee, kind: string, uses: readonly Use[]): void {
+  for (const [name, sharers] of groupBy(uses, (use) => use.name)) {
+    if (distinct(sharers.map(({ content }) => content)).length === 1) continue;
+    const targets = distinct(sharers.map(({ grant }) => describeTarget(grant.what))).join(' and ');
+    const fix = 'give one of the grants its own { name } or { keys }, or { rename } for a variable that an SDK fixes';
+    fault(who, 'variable-collision', `the ${kind} ${name} would hold different things for ${targets}`, fix);
+  }
+}
+
+/** The plain variables of all of a grantee's grants, checked against each other, as are their files. */
+export function variablesOf(who: Grantee, locate: (grant: Grant) => GrantHandle): Record<string, string> {
+  const located = who.grants.map((grant) => ({ grant, ...locate(grant) }));
+  const plain = located.flatMap(({ grant, env }) =>
+    Object.entries(env).map(([name, content]) => ({ name, content, grant })),
+  );
+  const secret = who.grants
+    .filter(({ options }) => options.format === 'env')
+    .flatMap((grant) => renderingsOf(grant).map(({ name, contents }) => ({ name, content: contents, grant })));
+  const files = located.flatMap(({ grant, file }) => {
+    const { credential, token, options } = grant;
+    const content = JSON.stringify([credential, token, options.format, Object.entries(options.keys ?? {}).sort()]);
+    return file ? [{ name: file, content, grant }] : [];
+  });
+  checkOverlap(who, 'variable', [...plain, ...secret]);
+  checkOverlap(who, 'file', files);
+  return Object.fromEntries(plain.map(({ name, content }) => [name, content]));
+}

@@ -1,0 +1,34 @@
+import { fail } from '../core/findings';
+import { describeTarget, type Grant } from '../core/grant';
+
+/** An action, in whose comments and string literals `}}` ends nothing. */
+const ACTION = /\{\{(?:\/\*.*?\*\/|"(?:\\.|[^"\\])*"|`[^`]*`|'(?:\\.|[^'\\])'|[^"`])*?\}\}/gs;
+const LITERAL = /\/\*.*?\*\/|"(?:\\.|[^"\\])*"|`[^`]*`/gs;
+
+function faultIn(template: string, keys: readonly string[] | undefined): [problem: string, fix: string] | undefined {
+  if (template.replace(ACTION, ' ').includes('{{')) return ['has a "{{" that is never closed', 'close it with "}}"'];
+  let depth = 0;
+  for (const [action] of template.matchAll(ACTION)) {
+    const code = action.replace(LITERAL, '""');
+    const read = /(?<![\w.$])(secrets?|pkiCert)\b/.exec(code)?.[1];
+    if (read) {
+      return [`calls ${read}, though only the granted path may be read`, 'use the keys on its dot: {{ .password }}'];
+    }
+    const keyword = /^\{\{-?\s*(\w+)/.exec(code)?.[1] ?? '';
+    if (['define', 'block'].includes(keyword)) return [`uses ${keyword}`, 'write the text out in its place'];
+    const key = /[\s({|]\.([A-Za-z_]\w*)/g;
+    const unknown = depth > 0 ? undefined : [...code.matchAll(key)].find(([, name]) => keys && !keys.includes(name!));
+    if (unknown) return [`uses .${unknown[1]}, which is no key`, `its keys are: ${keys!.join(', ')}`];
+    if (['if', 'range', 'with'].includes(keyword)) depth++;
+    if (keyword === 'end' && --depth < 0) return ['has an {{ end }} too many', 'remove it'];
+  }
+  return depth > 0 ? ['lacks an {{ end }}', 'close each if, range and with'] : undefined;
+}
+
+/** The user's template, checked as far as that can be done without Go. `keys` are those on its dot, where known. */
+export function ownTemplate({ who, what }: Grant, template: string, keys: readonly string[] | undefined): string {
+  const [problem, fix] = faultIn(template, keys) ?? [];
+  if (problem) fail(who, 'invalid-template', `the template for ${describeTarget(what)} ${problem}`, fix!);
+  // A final brace would join the action that follows.
+  return template.replace(/\{$/, '{{ "{" }}');
+}

@@ -1,0 +1,135 @@
+import { Token } from 'cdktf';
+import { stringify } from 'yaml';
+import { distinct, groupBy } from '../core/collections';
+import type { Credential } from '../core/credential';
+import type { Delivery, PodContext, PodPatch } from '../core/delivery';
+import { fault } from '../core/findings';
+import { describeTarget, type Grant, type GrantHandle } from '../core/grant';
+import { dottedName } from '../core/names';
+import { warnOfSingleRead } from './agent-plan';
+import { loginVolume } from './containers';
+import { entriesOf } from './entries';
+import { DATA_SOURCE, PROPERTY_NAME } from './formats';
+import { refuse, stemOf } from './handle';
+
+const mounts = {
+  settings: { name: 'grantline-spring', mountPath: '/etc/grantline-spring', readOnly: true },
+  login: { name: 'grantline-spring-login', mountPath: '/var/run/secrets/spring-vault', readOnly: true },
+};
+
+const USE_FILE = "use format: 'spring', which the agent renders";
+
+type Setting = readonly [property: string, value: string | number | boolean];
+
+/** What one grant adds to Spring's configuration. */
+interface Contribution {
+  readonly settings: readonly Setting[];
+  /** A location for `spring.config.import`. */
+  readonly location: string;
+}
+
+/** Spring's database backend reads `<mount>/creds/<role>`, and takes a user name and a password from the reply. */
+function databaseBackend(grant: Grant, { path, fields = {}, url }: Credential): Contribution {
+  const [, backend, kind, role] = /^(.+)\/(creds|static-creds)\/([^/]+)$/.exec(path) ?? [];
+  if (!role || !fields.username || !fields.password) {
+    refuse(grant, 'Spring Cloud Vault takes only KV secrets, and users with a password', USE_FILE);
+  }
+  const stem = stemOf(grant);
+  const everyField = Object.keys(fields).map((field) => [field, PROPERTY_NAME.keyOf(stem, field)] as const);
+  const keys = grant.options.keys ?? (url?.jdbc ? DATA_SOURCE : Object.fromEntries(everyField));
+  entriesOf(grant, stem, PROPERTY_NAME, keys);
+  const { username, password, ...others } = keys as Record<string, string>;
+  if (!username || !password) {
+    refuse(grant, 'Spring Cloud Vault sets both username and password', 'name both in { keys }');
+  }
+  const constants = Object.entries(others).map(([name, property]): Setting => {
+    const field = name === 'jdbcUrl' ? { constant: url!.jdbc! } : fields[name];
+    if (!field || !('constant' in field)) refuse(grant, `Spring Cloud Vault cannot set the field "${name}"`, USE_FILE);
+    if (/\$\{(?!TfToken\[)/.test(String(field.constant))) {
+      refuse(grant, `Spring would expand the "\${" in its ${name}`, 'leave that field out of { keys }');
+    }
+    return [property, field.constant];
+  });
+  const own = { enabled: true, backend: backend!, role, 'static-role': kind === 'static-creds' };
+  const targets = { 'username-property': username, 'password-property': password };
+  const settings = Object.entries({ ...own, ...targets }).map(
+    ([name, value]): Setting => [`spring.cloud.vault.databases.${stem}.${name}`, value],
+  );
+  return { settings: [...settings, ...constants], location: 'vault://' };
+}
+
+function keyValueLocation(grant: Grant, { path }: Credential): Contribution {
+  if (grant.options.keys) refuse(grant, "Spring Cloud Vault cannot pick or rename a secret's keys", USE_FILE);
+  if (!/^[\w./-]+$/.test(path)) refuse(grant, "a Spring location cannot hold this path's characters", USE_FILE);
+  // Spring asks Vault for the mount's version, and puts `data/` back.
+  return { settings: [], location: `vault://${path.replace('/data/', '/')}?prefix=${stemOf(grant)}.` };
+}
+
+function contributionOf(grant: Grant): Contribution {
+  const { credential, options } = grant;
+  if (!credential) refuse(grant, `${grant.verb} has no value for Spring Cloud Vault to fetch`, 'drop the delivery');
+  if (options.format) refuse(grant, 'Spring Cloud Vault renders no file', 'drop the format or the delivery');
+  return (credential.nested ? keyValueLocation : databaseBackend)(grant, credential);
+}
+
+function connection({ platform, login }: PodContext): Setting[] {
+  const { address, namespace, ca } = platform.vault;
+  const settings = {
+    uri: Token.isUnresolved(address) ? address : address.replace(/\/$/, ''),
+    ...(namespace && { namespace }),
+    'fail-fast': true,
+    // A JWT mount takes the same login request.
+    authentication: 'KUBERNETES',
+    'kubernetes.kubernetes-path': login.mount,
+    'kubernetes.role': login.role,
+    'kubernetes.service-account-token-file': `${mounts.login.mountPath}/token`,
+    // Left on, Spring would ask for secret/application, which nothing grants.
+    'kv.enabled': false,
+    ...(ca && { 'ssl.trust-store': `file:${mounts.settings.mountPath}/ca.crt`, 'ssl.trust-store-type': 'PEM' }),
+  };
+  return Object.entries(settings).map(([name, value]) => [`spring.cloud.vault.${name}`, value]);
+}
+
+/** Spring lets the last of two sources win without a word. */
+function checkProperties(contributions: readonly (Contribution & { readonly grant: Grant })[]): void {
+  const uses = contributions.flatMap(({ grant, settings }) =>
+    settings.flatMap(([property, value]) => [
+      { grant, property, source: String(value) },
+      ...(property.endsWith('-property') ? [{ grant, property: String(value), source: grant.credential!.path }] : []),
+    ]),
+  );
+  for (const [property, sharers] of groupBy(uses, (use) => use.property)) {
+    if (distinct(sharers.map(({ source }) => source)).length === 1) continue;
+    const targets = distinct(sharers.map(({ grant }) => describeTarget(grant.what))).join(' and ');
+    const problem = `the property ${property} would hold different things for ${targets}`;
+    fault(sharers[0]!.grant.who, 'variable-collision', problem, 'give one of the grants its own { name } and { keys }');
+  }
+}
+
+function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
+  const contributions = grants.map((grant) => ({ grant, ...contributionOf(grant) }));
+  checkProperties(contributions);
+  grants.forEach(warnOfSingleRead);
+  const settings = Object.fromEntries([
+    ['spring.config.import', distinct(contributions.map(({ location }) => location))],
+    ...connection(pod),
+    ...contributions.flatMap((each) => each.settings),
+  ]) as object;
+  const yaml = stringify(settings, { lineWidth: 0, defaultStringType: 'QUOTE_DOUBLE', defaultKeyType: 'PLAIN' });
+  const { ca } = pod.platform.vault;
+  const configMap = dottedName([pod.name, 'spring-cloud-vault']);
+  return {
+    volumes: [{ name: mounts.settings.name, configMap: { name: configMap } }, loginVolume(mounts.login.name, pod.login)],
+    mounts: Object.values(mounts),
+    configMaps: { [configMap]: { 'application.yaml': yaml, ...(ca && { 'ca.crt': ca }) } },
+  };
+}
+
+function locate(grant: Grant): GrantHandle {
+  contributionOf(grant);
+  const env = { SPRING_CONFIG_ADDITIONAL_LOCATION: `file:${mounts.settings.mountPath}/application.yaml` };
+  return { vaultPath: grant.credential!.path, env };
+}
+
+/** No agent: the application logs in and fetches the credential itself, with Spring Cloud Vault. */
+export const springCloudVault: Delivery = { name: 'spring-cloud-vault', locate, patch };

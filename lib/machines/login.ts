@@ -1,0 +1,93 @@
+import type { Duration } from 'cdk8s';
+import { fail, risk } from '../core/findings';
+import { certificates } from '../core/formats';
+import type { Grantee } from '../core/grant';
+import { DAY, duration } from '../core/lifetime';
+import { all, type Check, known, matching, oneOf, optional, show, tagged, text } from '../core/props';
+import type { ManualStep } from '../core/program';
+import type { AgentLogin } from '../delivery/agent-config';
+import { caFileOf, type Site } from '../delivery/vault-access';
+import { createAppRole } from '../vault/auth/approle';
+import { createCertificateRole } from '../vault/auth/cert';
+import type { MachineRole } from '../vault/auth/machine-role';
+import { handover } from './handover';
+
+/** The machine holds a secret id, which reaches it once, wrapped. */
+export interface AppRoleLogin {
+  readonly mode: 'approle';
+  /**
+   * Where the machine keeps its secret id. `in-memory` needs a new handover whenever the agent starts.
+   * @default 'on-disk'
+   */
+  readonly secretId?: 'on-disk' | 'in-memory';
+  /**
+   * How long a secret id is good for. The machine needs another handover before then.
+   * @default 90 days
+   */
+  readonly secretIdTtl?: Duration;
+}
+
+/** The machine holds a TLS client certificate. */
+export interface CertificateLogin {
+  readonly mode: 'certificate';
+  /** The PEM certificate of the CA that signed it. */
+  readonly ca: string;
+  /** The common name in its subject. Vault refuses the CA's other certificates. */
+  readonly commonName: string;
+  /** @default `client.crt` in the `configFolder` */
+  readonly certificateFile?: string;
+  /** @default `client.key` in the `configFolder` */
+  readonly keyFile?: string;
+}
+
+/** How a machine proves who it is. */
+export type MachineLogin = AppRoleLogin | CertificateLogin;
+
+export const machinePath: Check = all(
+  known,
+  matching('an absolute path of letters, digits, ".", "_" and "-", with no final "/"', /^(\/(?!\.\.?(\/|$))[\w.-]+)+$/),
+);
+
+export const machineLogin: Check = tagged('mode', {
+  approle: { secretId: optional(oneOf('on-disk', 'in-memory')), secretIdTtl: optional(duration(60, 366 * DAY)) },
+  certificate: {
+    ca: certificates,
+    commonName: all(text, known),
+    certificateFile: optional(machinePath),
+    keyFile: optional(machinePath),
+  },
+});
+
+/** A login, set up. */
+export interface LoginSetup {
+  readonly agent: AgentLogin;
+  /** For the machine's `configFolder`. */
+  readonly files?: Readonly<Record<string, string>>;
+  readonly step?: ManualStep;
+}
+
+export function checkLogin(who: Grantee, login: MachineLogin): void {
+  if (login.mode !== 'certificate') return;
+  const { address } = who.platform.vault;
+  if (address.startsWith('http://')) {
+    const problem = `a certificate is presented in the TLS handshake, but Vault's address is ${address}`;
+    fail(who, 'certificate-without-tls', problem, "use an https address, or login: { mode: 'approle' }");
+  }
+  if (login.commonName.includes('*')) {
+    const problem = `commonName ${show(login.commonName)} is a pattern, so other certificates of the CA log in as this machine`;
+    risk(who, 'certificate-wildcard', problem, "give the machine's own name");
+  }
+}
+
+export function setUpLogin(login: MachineLogin, role: MachineRole, site: Site): LoginSetup {
+  if (login.mode === 'approle') {
+    const seconds = login.secretIdTtl?.toSeconds() ?? 90 * DAY;
+    const mount = createAppRole(role, seconds);
+    return handover(role.who, site, { mount, seconds, inMemory: login.secretId === 'in-memory' });
+  }
+  const { ca, commonName, certificateFile = `${site.config}/client.crt`, keyFile = `${site.config}/client.key` } = login;
+  const mount = createCertificateRole(role, ca, commonName);
+  // This login has a client of its own, which knows nothing of the `vault` block. `reload` picks up a renewed file.
+  const tls = { ca_cert: caFileOf(site), client_cert: certificateFile, client_key: keyFile, reload: true };
+  return { agent: { type: 'cert', mount, config: { name: role.who.name, ...tls } } };
+}

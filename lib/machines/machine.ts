@@ -1,0 +1,136 @@
+import { Token } from 'cdktf';
+import type { Construct } from 'constructs';
+import { sortedEntries } from '../core/collections';
+import type { OwnShape } from '../core/declaration';
+import { fail } from '../core/findings';
+import { cidr } from '../core/formats';
+import { type Grant, Grantee, type GrantHandle } from '../core/grant';
+import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
+import { atSynth, Program } from '../core/program';
+import { anyText, listOf, optional } from '../core/props';
+import type { GranteeDetails } from '../core/report';
+import { shellWord } from '../core/shell';
+import { agentFiles } from '../delivery/agent-config';
+import { locateAt, planAgent, supervisedCommand } from '../delivery/agent-plan';
+import { nativeFormOf } from '../delivery/formats';
+import { refuse, renamed } from '../delivery/handle';
+import { variablesOf } from '../delivery/overlap';
+import type { Site } from '../delivery/vault-access';
+import { createPolicy } from '../vault/policy';
+import { tokenLifetime, type TokenProps, tokenProps } from '../vault/token';
+import { checkLogin, type MachineLogin, machineLogin, machinePath, setUpLogin } from './login';
+
+export interface MachineProps extends PlatformMemberProps {
+  readonly login: MachineLogin;
+  /**
+   * The address ranges, as Vault sees them, from which it may log in and use its token.
+   * @default anywhere
+   */
+  readonly cidrs?: readonly string[];
+  /**
+   * Where you put its generated files on the machine.
+   * @default `/etc/grantline/<name>`
+   */
+  readonly configFolder?: string;
+  /**
+   * Where the agent writes credentials. It should be in memory.
+   * @default `/run/grantline/<name>`
+   */
+  readonly credentialsFolder?: string;
+  /** The application, which the agent starts and restarts. Only for grants with the format `env`, which need it. */
+  readonly command?: readonly string[];
+  /** @default derived from its grants, so that no lease dies before its time */
+  readonly token?: TokenProps;
+}
+
+const shape: OwnShape<MachineProps> = {
+  ...memberShape,
+  login: machineLogin,
+  cidrs: optional(listOf(cidr, 1)),
+  configFolder: optional(machinePath),
+  credentialsFolder: optional(machinePath),
+  command: optional(listOf(anyText, 1)),
+  token: optional(tokenProps),
+};
+
+/** A host outside Kubernetes. Its agent's configuration is written to `cdktf.out/grantline/machines`. */
+export class Machine extends Grantee {
+  readonly kind = 'machine';
+  readonly platform: Platform;
+  readonly nameParts: readonly string[];
+  private readonly site: Site;
+  private vault: GranteeDetails['vault'];
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: MachineProps,
+  ) {
+    super(scope, id, props, shape);
+    this.platform = platformOf(this, props);
+    this.nameParts = [this.kind, this.name];
+    this.site = {
+      platform: this.platform,
+      config: props.configFolder ?? `/etc/grantline/${this.name}`,
+      credentials: props.credentialsFolder ?? `/run/grantline/${this.name}`,
+    };
+    checkLogin(this, props.login);
+    this.platform.claimInVault(this, 'machine', this.id);
+    atSynth(this, 'grantees', () => this.build());
+  }
+
+  /** @internal */
+  locate(grant: Grant): GrantHandle {
+    if (!grant.rules?.length || grant.options.delivery) {
+      refuse(grant, 'a machine gets only what Vault Agent fetches from Vault', 'grant it through Vault, or to a Workload');
+    }
+    const native = nativeFormOf(grant);
+    if (native?.serve === 'http' || native?.server) {
+      const fix = "give it format 'env' with { keys } that name the SDK's variables, or a file format";
+      refuse(grant, 'its SDK fetches credentials from a sidecar, which a machine does not have', fix);
+    }
+    return renamed(grant, locateAt(grant, this.site));
+  }
+
+  /** @internal */
+  describe(): GranteeDetails {
+    return { vault: this.vault };
+  }
+
+  private build(): void {
+    const command = this.application();
+    if (this.grants.length === 0) return;
+    const plan = planAgent(this.grants, this.site);
+    const env = { ...plan.env, ...variablesOf(this, (grant) => this.locate(grant)) };
+    const policy = createPolicy(this);
+    const token = tokenLifetime(this, this.props.token);
+    const role = { who: this, policy, token, cidrs: this.props.cidrs };
+    const { agent, files, step } = setUpLogin(this.props.login, role, this.site);
+    const login = { method: agent.type, mount: agent.mount, role: this.name };
+    this.vault = { policy: policy.name, rules: policy.rules, login, token };
+
+    const variables = sortedEntries(env).map(([name, value]) => `${name}=${shellWord(value)}\n`);
+    this.write({ ...agentFiles(this.site, agent, plan, command), ...files, 'app.env': variables.join('') });
+    if (step) Program.of(this).manualSteps.push({ ...step, command: this.resolved('the handover', step.command) });
+  }
+
+  private application(): readonly string[] | undefined {
+    const supervised = this.grants.find(({ options }) => options.format === 'env');
+    if (supervised) return supervisedCommand(supervised, this.props.command);
+    if (!this.props.command) return undefined;
+    const problem = "command is set, but the agent starts it only for a grant with format 'env'";
+    return fail(this, 'invalid-prop', problem, 'drop it, and start the application beside the agent');
+  }
+
+  private write(files: Readonly<Record<string, string>>): void {
+    for (const [name, content] of Object.entries(files)) {
+      Program.of(this).files.set(`machines/${this.platform.name}/${this.name}/${name}`, this.resolved(name, content));
+    }
+  }
+
+  private resolved(what: string, content: string): string {
+    if (!Token.isUnresolved(content)) return content;
+    const problem = `${what} would hold a Terraform token, but Terraform does not write it`;
+    return fail(this, 'unresolved-token', problem, "give Vault's address, its CA and each host as plain values");
+  }
+}

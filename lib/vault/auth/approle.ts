@@ -1,0 +1,23 @@
+import { ApproleAuthBackendRole } from '@cdktf/provider-vault/lib/approle-auth-backend-role';
+import { after, resource } from '../../core/stacks';
+import { type MachineRole, machineMount, machineTokenArguments } from './machine-role';
+
+/** Writes a machine's AppRole and returns its mount. No secret id is made here: it would be kept in state. */
+export function createAppRole(role: MachineRole, secretIdSeconds: number): string {
+  const { who, policy, token, cidrs } = role;
+  const { path, mount, ceiling } = machineMount(who.platform, 'approle');
+  // The mount's maximum caps secret ids too.
+  ceiling.cover({ ...token, maxTtl: Math.max(token.maxTtl, secretIdSeconds) });
+  const created = resource(who, ApproleAuthBackendRole, [who.platform.name, ...who.nameParts], {
+    provider: who.platform.vaultProvider(who),
+    backend: path,
+    // Vault picks the role id. Whoever could guess it could lock the role out with five bad logins.
+    roleName: who.name,
+    bindSecretId: true,
+    secretIdTtl: secretIdSeconds,
+    secretIdBoundCidrs: cidrs && [...cidrs],
+    ...machineTokenArguments(role),
+  });
+  after(created, [mount, policy.resource, ...who.prerequisites]);
+  return path;
+}

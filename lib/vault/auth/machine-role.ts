@@ -1,0 +1,38 @@
+import { remember } from '../../core/collections';
+import type { Grantee } from '../../core/grant';
+import type { Lifetime } from '../../core/lifetime';
+import { defaultMountPath } from '../../core/names';
+import type { Platform } from '../../core/platform';
+import type { GranteePolicy } from '../policy';
+import { tokenArguments, type TokenArguments } from '../token';
+import { createAuthMount } from './mount';
+
+/** What the login roles of machines have in common. */
+export interface MachineRole {
+  readonly who: Grantee;
+  readonly policy: GranteePolicy;
+  readonly token: Lifetime;
+  /** Where it may log in and use its token from. */
+  readonly cidrs?: readonly string[];
+}
+
+type MachineMount = ReturnType<typeof createAuthMount> & { readonly path: string };
+
+const mounts = new WeakMap<Platform, Map<string, MachineMount>>();
+
+/** The platform's one mount of a method, made when the first machine needs it. */
+export function machineMount(platform: Platform, type: 'approle' | 'cert'): MachineMount {
+  const ofPlatform = remember(mounts, platform, () => new Map());
+  return remember(ofPlatform, type, () => {
+    const path = defaultMountPath(platform.name, type);
+    return { path, ...createAuthMount({ scope: platform, platform, names: [platform.name, type], path }, type) };
+  });
+}
+
+export function machineTokenArguments({ policy, token, cidrs }: MachineRole): TokenArguments & {
+  readonly tokenBoundCidrs?: string[];
+} {
+  // Vault reports a range of one address without its length. The difference would show in every plan.
+  const tokenBoundCidrs = cidrs?.map((range) => range.replace(range.includes(':') ? /\/128$/ : /\/32$/, ''));
+  return { ...tokenArguments(policy.name, token), tokenBoundCidrs };
+}
