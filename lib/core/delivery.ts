@@ -1,7 +1,7 @@
 import type { Container, Volume, VolumeMount } from 'kubernetes-types/core/v1';
 import { isRecord } from './collections';
 import { variableName } from './formats';
-import type { Grant, GrantHandle, VaultRule } from './grant';
+import type { Grant, Grantee, GrantHandle, VaultRule } from './grant';
 import { dnsLabel } from './names';
 import type { Platform } from './platform';
 import { all, known, object, oneOf, optional, recordOf, satisfying, type Shape, text, when } from './props';
@@ -96,5 +96,7 @@ export interface Delivery {
   readonly name: string;
   /** Where the grant will land. Throws if this delivery cannot honour it. */
   locate(grant: Grant, pod: Omit<PodContext, 'container'>): GrantHandle;
+  /** For a client that dictates the name of the grantee's role in a secrets engine of this type, such as `aws`. */
+  roleName?(who: Grantee, engine: string): string;
   patch(grants: readonly Grant[], pod: PodContext): PodPatch;
 }

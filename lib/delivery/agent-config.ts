@@ -10,6 +10,9 @@ export interface AgentLogin {
   readonly config: object;
 }
 
+/** The part of its life after which a session is replaced. AWS's SDKs want a new one 15 minutes before the end. */
+const EARLY = 0.66;
+
 /** The program of the platform's server, which is also its agent. */
 export function binaryOf({ vault }: Platform): string {
   return vault.server === 'openbao' ? 'bao' : 'vault';
@@ -29,7 +32,7 @@ function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: r
       sink: access && [{ type: 'file', wrap_ttl: access.wrapTtl, config: { path: access.file, mode: FILE_MODE } }],
     },
     ...access?.blocks,
-    template_config: { exit_on_retry_failure: true },
+    template_config: { exit_on_retry_failure: true, lease_renewal_threshold: plan.replacesEarly ? EARLY : undefined },
     template: unlessEmpty(
       files.map(({ name, contents }) => ({
         destination: name,

@@ -19,6 +19,8 @@ export interface AgentPlan {
   readonly variables: readonly Rendering[];
   /** Left out where the application does not call Vault. */
   readonly access?: AccessPlan;
+  /** Whether a credential cannot be renewed, and so has to be replaced before it ends. */
+  readonly replacesEarly: boolean;
   /** Plain variables beside those of the grants' handles. */
   readonly env: Readonly<Record<string, string>>;
 }
@@ -86,6 +88,7 @@ export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
     files: distinctBy(files, ({ name }) => name),
     variables: distinctBy(inVariables.flatMap(renderingsOf), ({ name }) => name),
     access,
+    replacesEarly: rendered.some(({ credential }) => credential!.lease?.renewable === false),
     env: { ...(site.vaultAccess && access?.env), ...(imports && { SPRING_CONFIG_IMPORT: imports }) },
   };
 }

@@ -68,7 +68,11 @@ function dictionary(entries: readonly Entry[]): string {
 
 /** `encoder` once for each entry. */
 function encoded(credential: Credential, entries: readonly Entry[], encoder: string): string {
-  return template(credential, entries, `{{ range $key, $value := ${dictionary(entries)} }}${AS_TEXT}${encoder}{{ end }}`);
+  return template(
+    credential,
+    entries,
+    `{{ range $key, $value := ${dictionary(entries)} }}${AS_TEXT}${encoder}{{ end }}`,
+  );
 }
 
 /** JSON, or the user's template. These two can do without knowing the keys. */

@@ -52,9 +52,10 @@ function databaseBackend(grant: Grant, { path, fields = {}, url }: Credential): 
   });
   const own = { enabled: true, backend: backend!, role, 'static-role': kind === 'static-creds' };
   const targets = { 'username-property': username, 'password-property': password };
-  const settings = Object.entries({ ...own, ...targets }).map(
-    ([name, value]): Setting => [`spring.cloud.vault.databases.${stem}.${name}`, value],
-  );
+  const settings = Object.entries({ ...own, ...targets }).map(([name, value]): Setting => [
+    `spring.cloud.vault.databases.${stem}.${name}`,
+    value,
+  ]);
   return { settings: [...settings, ...constants], location: 'vault://' };
 }
 
@@ -119,7 +120,10 @@ function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
   const { ca } = pod.platform.vault;
   const configMap = dottedName([pod.name, 'spring-cloud-vault']);
   return {
-    volumes: [{ name: mounts.settings.name, configMap: { name: configMap } }, loginVolume(mounts.login.name, pod.login)],
+    volumes: [
+      { name: mounts.settings.name, configMap: { name: configMap } },
+      loginVolume(mounts.login.name, pod.login),
+    ],
     mounts: Object.values(mounts),
     configMaps: { [configMap]: { 'application.yaml': yaml, ...(ca && { 'ca.crt': ca }) } },
   };

@@ -25,7 +25,8 @@ function siteOf({ platform, vaultAccess }: Omit<PodContext, 'container'>): Site 
 function loginOf({ method, mount, role }: PodLogin): AgentLogin {
   const token = `${podPaths.loginToken}/token`;
   // The projected token is read-only, and JWT auth would try to delete it.
-  const config = method === 'jwt' ? { role, path: token, remove_jwt_after_reading: false } : { role, token_path: token };
+  const config =
+    method === 'jwt' ? { role, path: token, remove_jwt_after_reading: false } : { role, token_path: token };
   return { type: method, mount, config };
 }
 
@@ -92,4 +93,8 @@ function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
 }
 
 /** One Vault Agent for the pod, which logs in once and keeps every credential of it fresh. */
-export const vaultAgent: Delivery = { name: 'vault-agent', locate: (grant, pod) => locateAt(grant, siteOf(pod)), patch };
+export const vaultAgent: Delivery = {
+  name: 'vault-agent',
+  locate: (grant, pod) => locateAt(grant, siteOf(pod)),
+  patch,
+};

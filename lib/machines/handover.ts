@@ -18,7 +18,13 @@ export interface AppRole {
 
 function cli({ platform }: Site, verb: string, flags: readonly string[], ...words: string[]): string {
   const { namespace } = platform.vault;
-  return shellCommand([binaryOf(platform), verb, ...(namespace ? [`-namespace=${namespace}`] : []), ...flags, ...words]);
+  return shellCommand([
+    binaryOf(platform),
+    verb,
+    ...(namespace ? [`-namespace=${namespace}`] : []),
+    ...flags,
+    ...words,
+  ]);
 }
 
 /** Run by an operator. It writes the role id and a wrapper that holds a new secret id. */

@@ -85,7 +85,12 @@ export function setUpLogin(login: MachineLogin, role: MachineRole, site: Site): 
     const mount = createAppRole(role, seconds);
     return handover(role.who, site, { mount, seconds, inMemory: login.secretId === 'in-memory' });
   }
-  const { ca, commonName, certificateFile = `${site.config}/client.crt`, keyFile = `${site.config}/client.key` } = login;
+  const {
+    ca,
+    commonName,
+    certificateFile = `${site.config}/client.crt`,
+    keyFile = `${site.config}/client.key`,
+  } = login;
   const mount = createCertificateRole(role, ca, commonName);
   // This login has a client of its own, which knows nothing of the `vault` block. `reload` picks up a renewed file.
   const tls = { ca_cert: caFileOf(site), client_cert: certificateFile, client_key: keyFile, reload: true };

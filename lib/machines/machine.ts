@@ -53,6 +53,14 @@ const shape: OwnShape<MachineProps> = {
   token: optional(tokenProps),
 };
 
+/** A machine has no sidecar for an SDK to fetch from, so such a credential arrives as JSON like any other. */
+function withoutSidecar(grant: Grant): Grant {
+  const native = nativeFormOf(grant);
+  return native?.serve === 'http' || native?.server
+    ? { ...grant, options: { ...grant.options, format: 'json' } }
+    : grant;
+}
+
 /** A host outside Kubernetes. Its agent's configuration is written to `cdktf.out/grantline/machines`. */
 export class Machine extends Grantee {
   readonly kind = 'machine';
@@ -82,14 +90,13 @@ export class Machine extends Grantee {
   /** @internal */
   locate(grant: Grant): GrantHandle {
     if (!grant.rules?.length || grant.options.delivery) {
-      refuse(grant, 'a machine gets only what Vault Agent fetches from Vault', 'grant it through Vault, or to a Workload');
+      refuse(
+        grant,
+        'a machine gets only what Vault Agent fetches from Vault',
+        'grant it through Vault, or to a Workload',
+      );
     }
-    const native = nativeFormOf(grant);
-    if (native?.serve === 'http' || native?.server) {
-      const fix = "give it format 'env' with { keys } that name the SDK's variables, or a file format";
-      refuse(grant, 'its SDK fetches credentials from a sidecar, which a machine does not have', fix);
-    }
-    return renamed(grant, locateAt(grant, this.site));
+    return renamed(grant, locateAt(withoutSidecar(grant), this.site));
   }
 
   /** @internal */
@@ -100,7 +107,7 @@ export class Machine extends Grantee {
   private build(): void {
     const command = this.application();
     if (this.grants.length === 0) return;
-    const plan = planAgent(this.grants, this.site);
+    const plan = planAgent(this.grants.map(withoutSidecar), this.site);
     const env = { ...plan.env, ...variablesOf(this, (grant) => this.locate(grant)) };
     const policy = createPolicy(this);
     const token = tokenLifetime(this, this.props.token);
