@@ -19,8 +19,10 @@ export function binaryOf({ vault }: Platform): string {
 }
 
 function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: readonly string[]): string {
-  const { address, namespace } = site.platform.vault;
+  const { address, namespace, server } = site.platform.vault;
   const { files, variables, access } = plan;
+  // OpenBao's agent has no such setting.
+  const early = plan.replacesEarly && server !== 'openbao';
   const config = {
     vault: { address, ca_cert: caFileOf(site) },
     auto_auth: {
@@ -32,7 +34,7 @@ function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: r
       sink: access && [{ type: 'file', wrap_ttl: access.wrapTtl, config: { path: access.file, mode: FILE_MODE } }],
     },
     ...access?.blocks,
-    template_config: { exit_on_retry_failure: true, lease_renewal_threshold: plan.replacesEarly ? EARLY : undefined },
+    template_config: { exit_on_retry_failure: true, lease_renewal_threshold: early ? EARLY : undefined },
     template: unlessEmpty(
       files.map(({ name, contents }) => ({
         destination: name,

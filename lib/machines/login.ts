@@ -3,9 +3,10 @@ import { fail, risk } from '../core/findings';
 import { certificates } from '../core/formats';
 import type { Grantee } from '../core/grant';
 import { DAY, duration } from '../core/lifetime';
-import { all, type Check, known, matching, oneOf, optional, show, tagged, text } from '../core/props';
+import { all, type Check, known, oneOf, optional, show, tagged, text } from '../core/props';
 import type { ManualStep } from '../core/program';
 import type { AgentLogin } from '../delivery/agent-config';
+import { plainPath } from '../delivery/plain-path';
 import { caFileOf, type Site } from '../delivery/vault-access';
 import { createAppRole } from '../vault/auth/approle';
 import { createCertificateRole } from '../vault/auth/cert';
@@ -43,18 +44,13 @@ export interface CertificateLogin {
 /** How a machine proves who it is. */
 export type MachineLogin = AppRoleLogin | CertificateLogin;
 
-export const machinePath: Check = all(
-  known,
-  matching('an absolute path of letters, digits, ".", "_" and "-", with no final "/"', /^(\/(?!\.\.?(\/|$))[\w.-]+)+$/),
-);
-
 export const machineLogin: Check = tagged('mode', {
   approle: { secretId: optional(oneOf('on-disk', 'in-memory')), secretIdTtl: optional(duration(60, 366 * DAY)) },
   certificate: {
     ca: certificates,
     commonName: all(text, known),
-    certificateFile: optional(machinePath),
-    keyFile: optional(machinePath),
+    certificateFile: optional(plainPath),
+    keyFile: optional(plainPath),
   },
 });
 

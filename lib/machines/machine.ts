@@ -15,10 +15,11 @@ import { locateAt, planAgent, supervisedCommand } from '../delivery/agent-plan';
 import { nativeFormOf } from '../delivery/formats';
 import { refuse, renamed } from '../delivery/handle';
 import { variablesOf } from '../delivery/overlap';
+import { plainPath } from '../delivery/plain-path';
 import type { Site } from '../delivery/vault-access';
 import { createPolicy } from '../vault/policy';
 import { tokenLifetime, type TokenProps, tokenProps } from '../vault/token';
-import { checkLogin, type MachineLogin, machineLogin, machinePath, setUpLogin } from './login';
+import { checkLogin, type MachineLogin, machineLogin, setUpLogin } from './login';
 
 export interface MachineProps extends PlatformMemberProps {
   readonly login: MachineLogin;
@@ -47,8 +48,8 @@ const shape: OwnShape<MachineProps> = {
   ...memberShape,
   login: machineLogin,
   cidrs: optional(listOf(cidr, 1)),
-  configFolder: optional(machinePath),
-  credentialsFolder: optional(machinePath),
+  configFolder: optional(plainPath),
+  credentialsFolder: optional(plainPath),
   command: optional(listOf(anyText, 1)),
   token: optional(tokenProps),
 };

@@ -1,1 +1,2 @@
-export {};
+export type { SecretsSafeGrantOptions } from './agent';
+export { SecretsSafe, type SecretsSafeProps, type SecretsSafeScope } from './secrets-safe';

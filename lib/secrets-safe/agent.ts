@@ -1,0 +1,127 @@
+import type { Container, Volume } from 'kubernetes-types/core/v1';
+import { distinct, groupBy, sortedEntries } from '../core/collections';
+import type { Delivery, GrantOptions, PodContext, PodPatch } from '../core/delivery';
+import { fault } from '../core/findings';
+import type { Grant, GrantHandle } from '../core/grant';
+import { dottedName, environmentName, shorten } from '../core/names';
+import { helper, kubeletText, memoryVolume } from '../delivery/containers';
+import { stemOf } from '../delivery/handle';
+
+export interface SecretsSafeGrantOptions extends Pick<GrantOptions, 'name' | 'rename'> {
+  /** The names of the scope's secrets that are written to files. */
+  readonly secrets: readonly string[];
+  /**
+   * Whether they are fetched once, before the application starts, or by a sidecar after that too.
+   * @default 'init-container'
+   */
+  readonly agent?: 'init-container' | 'sidecar';
+}
+
+export interface AgentSettings {
+  /** Of the SecretsSafe. */
+  readonly name: string;
+  readonly image: string;
+  readonly host: string;
+  readonly port: number;
+  readonly provider: string;
+  readonly ca?: string;
+  readonly outputPath: string;
+}
+
+const CA_FOLDER = '/etc/secrets-safe';
+/** Where Kubernetes' clients look for a pod's token. Only the agent gets one there. */
+const IDENTITY_FOLDER = '/var/run/secrets/kubernetes.io/serviceaccount';
+
+function optionsOf({ options }: Grant): SecretsSafeGrantOptions {
+  return options as SecretsSafeGrantOptions;
+}
+
+function secretsOf(grant: Grant): { name: string; target: string; file: string }[] {
+  const scope = grant.what.scope!.slice(0, -1);
+  return optionsOf(grant).secrets.map((name) => ({ name, target: `${scope}:${name}`, file: `${scope}_${name}` }));
+}
+
+/** The agent joins scope and name with `_`, which both may hold. */
+function checkFiles(grants: readonly Grant[]): void {
+  for (const [file, sharers] of groupBy(grants.flatMap(secretsOf), (secret) => secret.file)) {
+    const targets = distinct(sharers.map(({ target }) => target));
+    if (targets.length === 1) continue;
+    const problem = `the agent would write both ${targets.join(' and ')} to the file ${file}`;
+    fault(grants[0]!.who, 'variable-collision', problem, 'rename one of the secrets');
+  }
+}
+
+function identityVolume(name: string): Volume {
+  const namespace = { path: 'namespace', fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.namespace' } };
+  // No audience: the server's review names none, and so takes only the API server's own.
+  const token = { path: 'token', expirationSeconds: 3600 };
+  return { name, projected: { sources: [{ serviceAccountToken: token }, { downwardAPI: { items: [namespace] } }] } };
+}
+
+function patch(settings: AgentSettings, grants: readonly Grant[], pod: PodContext): PodPatch {
+  const { image, host, port, provider, ca, outputPath } = settings;
+  checkFiles(grants);
+  const named = (suffix: string): string => shorten(`${settings.name}-${suffix}`, 63);
+  const files = { name: named('files'), mountPath: outputPath };
+  const identity = { name: named('identity'), mountPath: IDENTITY_FOLDER, readOnly: true };
+  const trust = ca ? [{ name: named('ca'), mountPath: CA_FOLDER, readOnly: true }] : [];
+  const temporary = { name: named('tmp'), mountPath: '/tmp' };
+  const agent = (suffix: string, served: readonly Grant[]): Container => {
+    const variables = {
+      TARGET_SECRETS: distinct(served.flatMap(secretsOf).map(({ target }) => target)).join(','),
+      OUTPUT_PATH: outputPath,
+      HOST: host,
+      PORT: String(port),
+      ID_PROVIDER: provider,
+      VERIFY_CA: ca ? `${CA_FOLDER}/ca.crt` : 'false',
+    };
+    return helper({
+      name: named(suffix),
+      image,
+      env: sortedEntries(variables).map(([name, value]) => ({
+        name: `SECRETSSAFE_${name}`,
+        value: kubeletText(value),
+      })),
+      resources: { requests: { cpu: '10m', memory: '64Mi' }, limits: { memory: '256Mi' } },
+      volumeMounts: [files, identity, temporary, ...trust],
+    });
+  };
+  const refreshed = grants.filter((grant) => optionsOf(grant).agent === 'sidecar');
+  const sidecars = refreshed.length > 0 ? [{ ...agent('sidecar', refreshed), restartPolicy: 'Always' }] : [];
+  const configMap = dottedName([pod.name, settings.name, 'ca']);
+  return {
+    // The agent has no probe, so it is the init container that holds the application back until its files exist.
+    initContainers: [agent('init', grants), ...sidecars],
+    volumes: [
+      memoryVolume(files.name),
+      memoryVolume(temporary.name),
+      identityVolume(identity.name),
+      ...trust.map(({ name }) => ({ name, configMap: { name: configMap } })),
+    ],
+    mounts: [{ ...files, readOnly: true }],
+    configMaps: ca ? { [configMap]: { 'ca.crt': ca } } : undefined,
+  };
+}
+
+function locate({ outputPath }: AgentSettings, grant: Grant): GrantHandle {
+  const secrets = secretsOf(grant);
+  const byVariable = groupBy(secrets, ({ name }) => environmentName(stemOf(grant), name, 'file'));
+  const env = [...byVariable].map(([variable, sharers]) => {
+    const targets = distinct(sharers.map(({ target }) => target));
+    if (targets.length > 1) {
+      const problem = `the variable ${variable} would stand for both ${targets.join(' and ')}`;
+      fault(grant.who, 'variable-collision', problem, 'grant them apart, each with its own { name }');
+    }
+    return [variable, `${outputPath}/${sharers[0]!.file}`] as const;
+  });
+  return { file: env.length === 1 ? env[0]![1] : undefined, env: Object.fromEntries(env) };
+}
+
+/** BeyondTrust's secrets agent, which writes each secret to a file. */
+export function secretsAgent(settings: AgentSettings): Delivery {
+  return {
+    name: `secrets-safe/${settings.name}`,
+    locate: (grant) => locate(settings, grant),
+    patch: (grants, pod) => patch(settings, grants, pod),
+  };
+}

@@ -1,0 +1,173 @@
+import type { Construct } from 'constructs';
+import { distinct } from '../core/collections';
+import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
+import { type Delivery, grantOptionsShape } from '../core/delivery';
+import { fail, risk } from '../core/findings';
+import { certificates, host, image, serviceAccountName } from '../core/formats';
+import { checkGrant, grant, type Grantee, type GrantHandle, holdersOf } from '../core/grant';
+import { dottedName, slug } from '../core/names';
+import { type Destination, type NetworkProps, networkPeers } from '../core/network';
+import type { Platform } from '../core/platform';
+import { atSynth, Program } from '../core/program';
+import { all, checkProps, instanceOf, known, listOf, matching, oneOf, optional, port, type Shape } from '../core/props';
+import { plainPath } from '../delivery/plain-path';
+import { Cluster } from '../kubernetes/cluster';
+import { Workload } from '../kubernetes/workload';
+import { secretsAgent, type SecretsSafeGrantOptions } from './agent';
+
+export interface SecretsSafeProps extends DeclarationProps, NetworkProps {
+  /**
+   * Names the cluster from another stack.
+   * @default the enclosing Cluster
+   */
+  readonly cluster?: Cluster;
+  /** The server's ServiceAccount, as `<namespace>/<name>`. It gets the right to review tokens. */
+  readonly serviceAccount: string;
+  /** The `beyondtrust/secrets-agent` image that goes with your server. */
+  readonly agentImage: string;
+  /**
+   * The PEM certificate of the CA that signed the server's.
+   * @default the server is not verified, which you must acknowledge
+   */
+  readonly ca?: string;
+  /** @default `standardgateway.<the server's namespace>.svc.cluster.local` */
+  readonly host?: string;
+  /** @default 8443 */
+  readonly port?: number;
+  /**
+   * The name of the server's identity provider for this cluster.
+   * @default 'kubernetes'
+   */
+  readonly provider?: string;
+  /**
+   * The folder in which applications find their secrets.
+   * @default '/run/secretssafe'
+   */
+  readonly outputPath?: string;
+}
+
+const segment = all(known, matching('a name of letters, digits, ".", "_" and "-"', /^\w[\w.-]*$/));
+const scopePath = all(
+  known,
+  matching('a scope such as shop/api: letters, digits, ".", "_" and "-"', /^\w[\w.-]*(\/\w[\w.-]*)*$/),
+);
+
+const shape: OwnShape<SecretsSafeProps> = {
+  cluster: optional(instanceOf(Cluster)),
+  serviceAccount: serviceAccountName,
+  agentImage: image,
+  ca: optional(certificates),
+  host: optional(host),
+  port: optional(port),
+  provider: optional(segment),
+  outputPath: optional(plainPath),
+  network: optional(networkPeers),
+};
+
+const optionsShape: Shape<SecretsSafeGrantOptions> = {
+  name: grantOptionsShape.name,
+  rename: grantOptionsShape.rename,
+  secrets: listOf(segment, 1),
+  agent: optional(oneOf('init-container', 'sidecar')),
+};
+
+/** A scope of a SecretsSafe: the smallest thing on which its server sets access. */
+export interface SecretsSafeScope {
+  /** Lets a workload read everything in the scope, and writes the named `secrets` to files in its pods. */
+  grantRead(who: Grantee, options: SecretsSafeGrantOptions): GrantHandle;
+}
+
+/** A DevOps Secrets Safe server that already runs in the cluster. */
+export class SecretsSafe extends Declaration {
+  readonly platform: Platform;
+  readonly cluster: Cluster;
+  private readonly provider: string;
+  private readonly agent: Delivery;
+  private readonly destination: Destination;
+
+  constructor(scope: Construct, id: string, props: SecretsSafeProps) {
+    super(scope, id, props, shape);
+    this.cluster = props.cluster ?? ancestor(this, Cluster, 'cluster');
+    this.platform = this.cluster.platform;
+    const [namespace, account] = props.serviceAccount.split('/') as [string, string];
+    const { ca, agentImage, provider = 'kubernetes', outputPath = '/run/secretssafe' } = props;
+    const address = { host: props.host ?? `standardgateway.${namespace}.svc.cluster.local`, port: props.port ?? 8443 };
+    this.provider = provider;
+    this.agent = secretsAgent({ name: this.name, image: agentImage, ...address, provider, ca, outputPath });
+    const peers = props.network ?? (props.host ? undefined : [{ namespace }]);
+    this.destination = { name: this.node.path, ...address, peers };
+    if (!ca) {
+      const problem = 'without ca, agents send their tokens to whoever answers at that host';
+      risk(this, 'secrets-safe-unverified', problem, "give the certificate of the server's CA as ca");
+    }
+    this.allowReviews(namespace, account);
+    atSynth(this, 'engines', () => this.writeServerSettings());
+  }
+
+  scope(path: string): SecretsSafeScope {
+    scopePath(path, 'the scope', this);
+    return { grantRead: (who, options) => this.grantRead(path, who, options) };
+  }
+
+  private grantRead(path: string, who: Grantee, options: SecretsSafeGrantOptions): GrantHandle {
+    checkGrant(this, who, {});
+    checkProps(this, options, optionsShape);
+    if (!(who instanceof Workload) || who.cluster !== this.cluster) {
+      const problem = `${who.node.path} is no workload of cluster "${this.cluster.name}", whose tokens the server reviews`;
+      fail(this, 'delivery-unsupported', problem, 'keep its secret in a KvStore');
+    }
+    const delivered = { ...options, secrets: distinct(options.secrets), delivery: this.agent };
+    return grant(this, who, {
+      what: { kind: 'secrets-safe', name: `${this.cluster.name}/${this.name}`, scope: `${path}/`, encloses: true },
+      verb: 'read',
+      stem: slug(path),
+      destinations: [this.destination],
+      route: {
+        principal: `/principal/${this.provider}/user/system.serviceaccount.${who.namespace.name}.${who.name}`,
+        resource: `/secret/${path}`,
+      },
+      options: delivered,
+    });
+  }
+
+  private allowReviews(namespace: string, account: string): void {
+    const apiGroup = 'rbac.authorization.k8s.io';
+    const name = dottedName([this.platform.name, this.cluster.name, this.name, 'secrets-safe']);
+    const common = { apiVersion: `${apiGroup}/v1`, metadata: { name } };
+    const rules = [
+      { apiGroups: [''], resources: ['serviceaccounts'], verbs: ['get', 'list', 'watch'] },
+      { apiGroups: ['authentication.k8s.io'], resources: ['tokenreviews'], verbs: ['create'] },
+    ];
+    const binding = {
+      roleRef: { apiGroup, kind: 'ClusterRole', name },
+      subjects: [{ kind: 'ServiceAccount', name: account, namespace }],
+    };
+    this.cluster.manifests.add({ ...common, kind: 'ClusterRole', rules }, { owner: this });
+    this.cluster.manifests.add({ ...common, kind: 'ClusterRoleBinding', ...binding }, { owner: this });
+  }
+
+  /** The server has no Terraform provider, so its side of the grants is written for an administrator to load. */
+  private writeServerSettings(): void {
+    const rules = holdersOf(this).flatMap(([, grants]) =>
+      distinct(grants.map(({ route }) => route!.resource!)).map((resourceUri) => ({
+        principalUri: grants[0]!.route!.principal,
+        resourceUri,
+        operations: ['read'],
+        access: 'allow',
+      })),
+    );
+    const documents = {
+      'provider.json': { Name: this.provider, Type: 'Kubernetes', Enabled: true },
+      'access-rules.json': rules,
+    };
+    const program = Program.of(this);
+    const folder = `secrets-safe/${this.platform.name}/${this.cluster.name}/${this.name}`;
+    for (const [file, document] of Object.entries(documents)) {
+      program.files.set(`${folder}/${file}`, `${JSON.stringify(document, undefined, 2)}\n`);
+    }
+    program.manualSteps.push({
+      purpose: `Load this provider and these access rules into ${this.name}, and again when its grants change`,
+      command: `cat "\${CDKTF_OUTDIR:-cdktf.out}"/grantline/${folder}/*.json`,
+    });
+  }
+}
