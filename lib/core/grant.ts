@@ -7,10 +7,14 @@ import { type GrantOptions, grantOptionsShape } from './delivery';
 import { fail } from './findings';
 import type { Destination } from './network';
 import type { Platform } from './platform';
-import { Program } from './program';
+import { atSynth, Program } from './program';
 import { type Check, checkProps, show } from './props';
 import type { GranteeDetails } from './report';
+import { warnOfRiskyGrants } from './risky-grants';
 import { captureSource, type Source } from './source';
+import type { Target } from './target';
+
+export { describeTarget, type Target } from './target';
 
 export type Capability = 'create' | 'read' | 'update' | 'patch' | 'delete' | 'list' | 'sudo';
 
@@ -19,18 +23,6 @@ export interface VaultRule {
   readonly capabilities: readonly Capability[];
   /** Request parameters that are refused on this path. */
   readonly deniedParameters?: readonly string[];
-}
-
-/** What a grant is about. */
-export interface Target {
-  /** `kv`, `postgres`, `s3`, `workload` and so on. */
-  readonly kind: string;
-  /** The declared name of the store, database, bucket or callee. */
-  readonly name: string;
-  /** The part of it: a secret's path, a prefix. Left out for the whole. */
-  readonly scope?: string;
-  /** Whether the grant covers everything that starts with `scope`, as on a folder. */
-  readonly encloses?: boolean;
 }
 
 /** A ServiceAccount token that the application itself presents. */
@@ -100,6 +92,7 @@ export abstract class Grantee extends Declaration {
     nameCheck?: Check,
   ) {
     super(scope, id, props, shape, nameCheck);
+    atSynth(this, 'checks', () => warnOfRiskyGrants(this));
   }
 
   /** Its id in the access report: `prod/eu-1/shop/api`. */
@@ -202,9 +195,4 @@ export function holdersOf(from: Grantor): [Grantee, readonly Grant[]][] {
 /** Every grantee of the app. */
 export function granteesOf(scope: IConstruct): Grantee[] {
   return scope.node.root.node.findAll().filter((construct) => construct instanceof Grantee);
-}
-
-/** `postgres orders`, `kv secrets/shop/stripe`. */
-export function describeTarget({ kind, name, scope, encloses }: Target): string {
-  return `${kind} ${name}${scope || encloses ? `/${scope ?? ''}` : ''}${encloses ? '*' : ''}`;
 }

@@ -2,18 +2,12 @@ import { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
 import { fail } from './findings';
 import { type Check, optional, satisfying, type Shape } from './props';
+import { DAY, formatSeconds, HOUR } from './seconds';
 
-export const HOUR = 3600;
-export const DAY = 24 * HOUR;
+export { DAY, formatSeconds, HOUR };
+
 /** Vault's own ceiling of 768 hours. Nothing that we issue lives longer. */
 export const LONGEST_LIFETIME = 32 * DAY;
-
-/** Seconds as people write them: `1h30m`. */
-export function formatSeconds(total: number): string {
-  const parts = { h: Math.floor(total / HOUR), m: Math.floor((total % HOUR) / 60), s: total % 60 };
-  const spelled = Object.entries(parts).map(([unit, count]) => (count ? `${count}${unit}` : ''));
-  return spelled.join('') || '0s';
-}
 
 const isDuration = satisfying('a Duration, such as Duration.minutes(15)', (value) => value instanceof Duration);
 

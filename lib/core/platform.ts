@@ -1,5 +1,5 @@
 import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
-import type { TerraformStack } from 'cdktf';
+import type { TerraformProvider, TerraformStack } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import { isRecord } from './collections';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from './declaration';
@@ -91,21 +91,32 @@ const shape: OwnShape<PlatformProps> = {
   images: optional(object<Images>({ agent: optional(image), busybox: optional(image) })),
 };
 
+/** Server and agent are one binary. */
+export function serverImage(server: ServerKind): string {
+  return server === 'openbao' ? 'openbao/openbao:2.7.2' : 'hashicorp/vault:1.21.4';
+}
+
 /** One Vault, and everything that is granted through it. Whatever is global starts with the platform's name. */
 export class Platform extends Declaration {
   readonly vault: VaultProps & { readonly server: ServerKind };
   readonly images: Required<Images>;
   /** The Vault provider in the stack of `scope`, for resources of your own. */
   readonly vaultProvider: (scope: IConstruct) => VaultProvider;
+  /** The providers made so far, one for each stack that uses this Vault. @internal */
+  readonly vaultProviders = new Set<TerraformProvider>();
 
   constructor(scope: Construct, id: string, props: PlatformProps) {
     const given = props?.vault;
     const vault = isRecord(given) && 'vaultProps' in given ? (given.vaultProps as VaultProps) : (given as VaultProps);
     super(scope, id, { ...props, vault } as PlatformProps, shape);
     this.vault = { ...vault, server: vault.server ?? 'vault' };
-    const agent = this.vault.server === 'openbao' ? 'openbao/openbao:2.7.2' : 'hashicorp/vault:1.21.4';
+    const agent = serverImage(this.vault.server);
     this.images = { agent: props.images?.agent ?? agent, busybox: props.images?.busybox ?? 'busybox:1.37.0' };
-    this.vaultProvider = perStack((stack) => this.createProvider(stack));
+    this.vaultProvider = perStack((stack) => {
+      const provider = this.createProvider(stack);
+      this.vaultProviders.add(provider);
+      return provider;
+    });
     this.checkServer();
     claim(this, 'platform name', this.name, 'app');
     joinSynthesis(this);

@@ -2,6 +2,9 @@ import { Token } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
 import { isRecord } from './collections';
 import { fail } from './findings';
+import { nearest } from './spelling';
+
+export { editDistance, nearest } from './spelling';
 
 /** Checks one value. JavaScript callers have no compiler, so every prop goes through one. */
 export type Check = (value: unknown, field: string, place: IConstruct | string) => void;
@@ -132,22 +135,4 @@ export function tagged(tag: string, members: Readonly<Record<string, Readonly<Re
 
 export function checkProps<T>(place: IConstruct | string, props: T, shape: Shape<T>): void {
   object(shape)(props, '', place);
-}
-
-export function editDistance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (let i = 0; i < a.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++)
-      next.push(Math.min(next[j]! + 1, row[j + 1]! + 1, row[j]! + Number(a[i] !== b[j])));
-    row = next;
-  }
-  return row[b.length]!;
-}
-
-/** The candidate that `word` is probably a slip for. */
-export function nearest(word: string, candidates: readonly string[]): string | undefined {
-  const distances = candidates.map((candidate) => editDistance(word.toLowerCase(), candidate.toLowerCase()));
-  const least = Math.min(...distances);
-  return least <= 2 ? candidates[distances.indexOf(least)] : undefined;
 }

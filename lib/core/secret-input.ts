@@ -19,9 +19,16 @@ const terraformName = matching(
   new RegExp(`^(?!(${RESERVED})$)[A-Za-z_][A-Za-z0-9_]*$`),
 );
 
+/**
+ * A value that is needed `once`, because Vault rotates it away, may be left out of later deploys.
+ * One that is `stored` goes to an argument that has no write-only form, and so into state.
+ */
+type Need = 'always' | 'once' | 'stored';
+
 interface Declared {
   readonly variable: TerraformVariable;
   required: boolean;
+  stored: boolean;
 }
 
 const declared = new WeakMap<TerraformStack, Map<string, Declared>>();
@@ -42,20 +49,25 @@ export class SecretInput {
 
   /**
    * The Terraform expression for the value, in the stack of `scope`.
-   * A value that is needed only once, because Vault rotates it away, may be left out afterwards.
    * @internal
    */
-  expression(scope: IConstruct, needed: 'always' | 'once' = 'always'): string {
+  expression(scope: IConstruct, needed: Need = 'always'): string {
     const stack = stackOf(scope);
     const inStack = remember(declared, stack, () => new Map());
-    const entry = remember(inStack, this.name, () => ({ variable: this.declareIn(stack), required: false }));
-    entry.required ||= needed === 'always';
+    const entry = remember(inStack, this.name, () => ({
+      variable: this.declareIn(stack),
+      required: false,
+      stored: false,
+    }));
+    entry.required ||= needed !== 'once';
+    entry.stored ||= needed === 'stored';
+    entry.variable.addOverride('ephemeral', !entry.stored);
     entry.variable.addOverride('default', entry.required ? undefined : null);
     return `var.${this.name}`;
   }
 
   /** The value as a whole argument. @internal */
-  argument(scope: IConstruct, needed: 'always' | 'once' = 'always'): string {
+  argument(scope: IConstruct, needed: Need = 'always'): string {
     return `\${${this.expression(scope, needed)}}`;
   }
 
@@ -66,7 +78,6 @@ export class SecretInput {
     }
     const variable = new TerraformVariable(stack, `secret-input-${this.name}`, { type: 'string', sensitive: true });
     variable.overrideLogicalId(this.name);
-    variable.addOverride('ephemeral', true);
     return variable;
   }
 }
