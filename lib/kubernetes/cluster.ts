@@ -2,12 +2,15 @@ import type { Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { Declaration, type OwnShape } from '../core/declaration';
 import { fail } from '../core/findings';
-import { url } from '../core/formats';
 import { defaultMountPath } from '../core/names';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
 import { all, known, matching, optional } from '../core/props';
 import { mountPath } from '../vault/paths';
-import { type ClusterLogin, clusterLogin, type LoginSetup, setUpLogin } from './login';
+import { type Deployers, deployers } from './deployers';
+import { type ClusterNetwork, clusterNetwork } from './egress';
+import { type LoginSetup, setUpLogin } from './login';
+import { checkNeighbours } from './login-conflicts';
+import { type ClusterLogin, clusterLogin, httpsUrl } from './login-props';
 import { type ApplyProps, applyShape, Manifests } from './manifests';
 
 export interface ClusterProps extends PlatformMemberProps, ApplyProps {
@@ -29,6 +32,12 @@ export interface ClusterProps extends PlatformMemberProps, ApplyProps {
    * @default unknown
    */
   readonly issuer?: string;
+  /**
+   * Who deploys to its namespaces. An admission policy then keeps the workloads' identities from everyone else.
+   * @default each namespace's own
+   */
+  readonly deployers?: Deployers;
+  readonly network?: ClusterNetwork;
 }
 
 const shape: OwnShape<ClusterProps> = {
@@ -36,7 +45,9 @@ const shape: OwnShape<ClusterProps> = {
   ...applyShape,
   login: clusterLogin,
   path: optional(mountPath),
-  issuer: optional(all(known, url, matching('an https URL', /^https:/))),
+  issuer: optional(all(known, httpsUrl)),
+  deployers: optional(deployers),
+  network: optional(clusterNetwork),
   version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
 };
 
@@ -69,13 +80,9 @@ export class Cluster extends Declaration {
     this.platform = platformOf(this, props);
     this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
     this.issuer = props.issuer;
-    const names = [this.platform.name, this.name] as const;
-    this.manifests = new Manifests(this, names, props);
-    this.login = setUpLogin(
-      props.login,
-      { scope: this, platform: this.platform, names, path: this.path },
-      this.manifests,
-    );
+    this.manifests = new Manifests(this, [this.platform.name, this.name], props);
+    this.login = setUpLogin(this);
+    checkNeighbours(this);
   }
 
   /** The scope for cluster-wide cdk8s objects of your own. They are deployed with the rest. */

@@ -1,57 +1,67 @@
-import { fail } from '../core/findings';
-import { url } from '../core/formats';
+import { fail, risk } from '../core/findings';
 import { dottedName, serviceAccountUser } from '../core/names';
-import { all, type Check, known, matching, optional, tagged } from '../core/props';
 import type { GranteeDetails } from '../core/report';
 import { kubernetesAuth, type ServiceAccountAuth } from '../vault/auth/kubernetes';
-import type { AuthSite } from '../vault/auth/mount';
-import type { Manifests } from './manifests';
-import { reviewerBinding } from './rbac';
+import type { Cluster } from './cluster';
+import { jwtLogin } from './login-jwt';
+import { type ClientTokenLogin, type InClusterLogin, isClusterLocal, privateCa } from './login-props';
+import { reviewerTokenLogin } from './login-reviewer';
+import { authSite } from './login-site';
+import { reviewerBinding, splitAccount } from './rbac';
 
-/** Vault runs in this cluster, and reviews tokens with that of its own pod. */
-export interface InClusterLogin {
-  readonly mode: 'in-cluster';
-  /**
-   * Vault's ServiceAccount, as `<namespace>/<name>`.
-   * @default the platform's `vault.serviceAccount`
-   */
-  readonly vaultServiceAccount?: string;
-  /**
-   * The API server as Vault's pod reaches it.
-   * @default 'https://kubernetes.default.svc'
-   */
-  readonly host?: string;
-}
-
-/** How Vault checks the tokens of a cluster's ServiceAccounts. */
-export type ClusterLogin = InClusterLogin;
-
-const serviceAccount = all(
-  known,
-  matching('"<namespace>/<name>"', /^[a-z0-9]([-a-z0-9]*[a-z0-9])?\/[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/),
-);
-
-export const clusterLogin: Check = tagged('mode', {
-  'in-cluster': { vaultServiceAccount: optional(serviceAccount), host: optional(url) },
-});
+export type Reviewer = NonNullable<NonNullable<GranteeDetails['kubernetes']>['reviewer']>;
 
 /** A login mode, set up. */
 export interface LoginSetup {
   readonly auth: ServiceAccountAuth;
   /** Of the tokens with which pods log in. */
   readonly audience: string;
-  readonly reviewer?: NonNullable<GranteeDetails['kubernetes']>['reviewer'];
+  /** With whose token Vault reviews a login: one account's, or that of the workload itself. */
+  readonly reviewer?: Reviewer | 'client';
 }
 
-export function setUpLogin(login: ClusterLogin, site: AuthSite, manifests: Manifests): LoginSetup {
-  const account = login.vaultServiceAccount ?? (site.platform.vault as { serviceAccount?: string }).serviceAccount;
-  if (!account) fail(site.scope, 'missing-prop', 'login.vaultServiceAccount is missing', 'give "<namespace>/<name>"');
-  const [namespace, name] = account.split('/') as [string, string];
-  const binding = dottedName([...site.names, 'vault-reviewer']);
-  manifests.add(reviewerBinding(binding, namespace, name), { owner: site.scope });
-  return {
-    auth: kubernetesAuth(site, { host: login.host ?? 'https://kubernetes.default.svc', fromOwnPod: true }),
-    audience: 'vault',
-    reviewer: { user: serviceAccountUser(namespace, name), binding },
-  };
+/** The API server refuses a token for this audience, so a login token is good for nothing else. */
+const AUDIENCE = 'vault';
+
+function bindReviewer(cluster: Cluster, account: string): Reviewer {
+  const binding = dottedName([...authSite(cluster).names, 'vault-reviewer']);
+  cluster.manifests.add(reviewerBinding(binding, ...splitAccount(account)), { owner: cluster });
+  return { user: serviceAccountUser(...splitAccount(account)), binding };
+}
+
+function inClusterLogin(cluster: Cluster, login: InClusterLogin): LoginSetup {
+  const { host = 'https://kubernetes.default.svc', vaultServiceAccount = cluster.platform.vault.serviceAccount } =
+    login;
+  if (!vaultServiceAccount) {
+    const fix = 'give "<namespace>/<name>"; for a Vault outside this cluster, use mode "jwt" or "reviewer-token"';
+    fail(cluster, 'missing-prop', 'login.vaultServiceAccount is missing', fix);
+  }
+  const auth = kubernetesAuth(authSite(cluster), { host, fromOwnPod: true });
+  return { auth, audience: AUDIENCE, reviewer: bindReviewer(cluster, vaultServiceAccount) };
+}
+
+function clientTokenLogin(cluster: Cluster, { host, ca, audience }: ClientTokenLogin): LoginSetup {
+  const problem = `in mode "client-token" Vault shows each login token to the API server, which refuses any audience but its own, and "${audience}"`;
+  const fix = 'give the aud of what `kubectl create token default` prints, or use mode "reviewer-token" or "jwt"';
+  if (audience === AUDIENCE) fail(cluster, 'audience-not-api-server', `${problem} is not that`, fix);
+  const usual = isClusterLocal(audience) || (cluster.issuer ? audience === cluster.issuer : /^https:/.test(audience));
+  if (!usual) risk(cluster, 'unusual-api-audience', `${problem} is neither its issuer nor its Service`, fix);
+  const auth = kubernetesAuth(authSite(cluster), { host, ca: privateCa(ca), fromOwnPod: false });
+  return { auth, audience, reviewer: 'client' };
+}
+
+export function setUpLogin(cluster: Cluster): LoginSetup {
+  const { login } = cluster.props;
+  switch (login.mode) {
+    case 'in-cluster':
+      return inClusterLogin(cluster, login);
+    case 'client-token':
+      return clientTokenLogin(cluster, login);
+    case 'reviewer-token': {
+      const { auth, account } = reviewerTokenLogin(cluster, login);
+      return { auth, audience: AUDIENCE, reviewer: bindReviewer(cluster, account) };
+    }
+    case 'jwt':
+      return { auth: jwtLogin(cluster, login), audience: AUDIENCE };
+  }
 }

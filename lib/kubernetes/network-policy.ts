@@ -1,5 +1,6 @@
-import type { NetworkPolicyPeer, NetworkPolicySpec } from 'kubernetes-types/networking/v1';
-import type { WorkloadProps } from './workload-props';
+import type { NetworkPolicyIngressRule, NetworkPolicyPeer } from 'kubernetes-types/networking/v1';
+import type { NetworkPeer } from '../core/network';
+import type { ServingProps } from './service';
 
 /** The pods of one workload. */
 export interface PodSelection {
@@ -7,23 +8,22 @@ export interface PodSelection {
   readonly podLabels: Readonly<Record<string, string>>;
 }
 
-/** Both selectors in one peer: as two peers, either alone would admit. */
-function peerOf({ namespace, podLabels }: PodSelection): NetworkPolicyPeer {
+/** Both selectors go into one peer: as two peers, either alone would admit. */
+export function peerOf(peer: NetworkPeer): NetworkPolicyPeer {
+  if ('cidr' in peer) return { ipBlock: { cidr: peer.cidr } };
   return {
-    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': namespace } },
-    podSelector: { matchLabels: podLabels },
+    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': peer.namespace } },
+    podSelector: peer.podLabels && { matchLabels: peer.podLabels },
   };
 }
 
 /** Admits the callers and what `expose` opens, on the workload's port, and nothing else. */
-export function ingressPolicy(
-  own: PodSelection,
-  { port, expose }: Pick<WorkloadProps, 'port' | 'expose'>,
+export function ingressRules(
+  { port, expose }: ServingProps,
   callers: readonly PodSelection[],
-): NetworkPolicySpec {
+): NetworkPolicyIngressRule[] {
   const ports = [{ protocol: 'TCP', port }];
-  const from = expose === 'cluster' ? [{ namespaceSelector: {} }] : callers.map(peerOf);
+  if (expose) return [expose === 'cluster' ? { from: [{ namespaceSelector: {} }], ports } : { ports }];
   // A rule without `from` admits everyone, so without callers there must be no rule.
-  const ingress = expose && expose !== 'cluster' ? [{ ports }] : from.length > 0 ? [{ from, ports }] : undefined;
-  return { podSelector: { matchLabels: own.podLabels }, policyTypes: ['Ingress'], ingress };
+  return callers.length > 0 ? [{ from: callers.map(peerOf), ports }] : [];
 }

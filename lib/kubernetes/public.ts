@@ -1,6 +1,13 @@
+export type { AdoptedWorkloadProps } from './adoption';
+export type { CallOptions } from './calls';
 export { Cluster, type ClusterProps } from './cluster';
-export type { ClusterLogin } from './login';
+export type { ContainerProps, InitContainerProps } from './container';
+export type { WorkloadKind } from './controller';
+export type { Deployers } from './deployers';
+export type { ClusterLogin } from './login-props';
 export { Namespace, type NamespaceProps } from './namespace';
+export type { ProbeProps } from './probes';
 export type { ClusterConnection } from './terraform/provider';
-export { type CallOptions, Workload } from './workload';
+export type { VolumeProps } from './volumes';
+export { Workload } from './workload';
 export type { WorkloadProps } from './workload-props';

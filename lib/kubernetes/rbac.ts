@@ -1,12 +1,34 @@
 import type { Manifest } from '../core/program';
+import { all, type Check, known, matching } from '../core/props';
+
+const GROUP = 'rbac.authorization.k8s.io';
+
+export const serviceAccountName: Check = all(
+  known,
+  matching('"<namespace>/<name>"', /^[a-z0-9]([-a-z0-9]*[a-z0-9])?\/[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/),
+);
+
+export function splitAccount(account: string): [namespace: string, name: string] {
+  return account.split('/') as [string, string];
+}
+
+function clusterBinding(name: string, role: string, subject: object): Manifest {
+  return {
+    apiVersion: `${GROUP}/v1`,
+    kind: 'ClusterRoleBinding',
+    metadata: { name },
+    roleRef: { apiGroup: GROUP, kind: 'ClusterRole', name: role },
+    subjects: [subject],
+  };
+}
 
 /** Lets a ServiceAccount review tokens. TokenReview is cluster-scoped, so a RoleBinding would not do. */
 export function reviewerBinding(name: string, namespace: string, serviceAccount: string): Manifest {
-  return {
-    apiVersion: 'rbac.authorization.k8s.io/v1',
-    kind: 'ClusterRoleBinding',
-    metadata: { name },
-    roleRef: { apiGroup: 'rbac.authorization.k8s.io', kind: 'ClusterRole', name: 'system:auth-delegator' },
-    subjects: [{ kind: 'ServiceAccount', name: serviceAccount, namespace }],
-  };
+  return clusterBinding(name, 'system:auth-delegator', { kind: 'ServiceAccount', name: serviceAccount, namespace });
+}
+
+/** Lets anyone read the public keys of the cluster's tokens. Vault sends no credential when it fetches them. */
+export function discoveryBinding(name: string): Manifest {
+  const anyone = { apiGroup: GROUP, kind: 'Group', name: 'system:unauthenticated' };
+  return clusterBinding(name, 'system:service-account-issuer-discovery', anyone);
 }

@@ -1,70 +1,44 @@
-import type { Container, PodSpec } from 'kubernetes-types/core/v1';
+import type { DaemonSetSpec, DeploymentSpec, StatefulSetSpec } from 'kubernetes-types/apps/v1';
+import type { CronJobSpec, JobSpec } from 'kubernetes-types/batch/v1';
+import type { Container, PodSpec, ServiceSpec } from 'kubernetes-types/core/v1';
 import type { DeclarationProps, OwnShape } from '../core/declaration';
 import type { VaultAccess } from '../core/delivery';
-import { image, variableName } from '../core/formats';
-import {
-  anyObject,
-  anyText,
-  instanceOf,
-  integer,
-  listOf,
-  matching,
-  object,
-  oneOf,
-  optional,
-  orToken,
-  port,
-  recordOf,
-  when,
-} from '../core/props';
+import { type NetworkPeer, networkPeers } from '../core/network';
+import { anyObject, anyText, instanceOf, integer, object, oneOf, optional, recordOf, when } from '../core/props';
 import { type TokenProps, tokenProps } from '../vault/token';
+import {
+  type ContainerProps,
+  containers,
+  type InitContainerProps,
+  initContainers,
+  type ProcessProps,
+  processShape,
+} from './container';
+import { type ControllerProps, controllerShape } from './controller';
+import { kubernetesFields } from './fields';
 import { plainFiles } from './files';
 import { labels, metadataKey } from './labels';
 import { Namespace } from './namespace';
-import { quantity } from './quantity';
-
-export interface Resources {
-  readonly requests?: Readonly<Record<string, string | number>>;
-  readonly limits?: Readonly<Record<string, string | number>>;
-}
+import { type ServingProps, servingShape } from './service';
+import { type VolumeProps, volumes } from './volumes';
 
 /** Any other field, in Kubernetes' own words. Objects are merged, and lists of named things are added to. */
 export interface Overrides {
+  /** Of the Deployment, or whichever `kind` it is. */
+  readonly spec?: Partial<DeploymentSpec | StatefulSetSpec | DaemonSetSpec | JobSpec | CronJobSpec>;
   readonly pod?: Partial<PodSpec>;
   /** The kubelet expands `$(NAME)` in what you write here. */
   readonly container?: Partial<Container>;
+  readonly service?: Partial<ServiceSpec>;
 }
 
-export interface WorkloadProps extends DeclarationProps {
+/** What every workload takes, whoever defines its pods. */
+export interface CommonWorkloadProps extends DeclarationProps, ServingProps {
   /**
    * Names the namespace from another stack.
    * @default the enclosing Namespace
    */
   readonly namespace?: Namespace;
-  readonly image: string;
-  /**
-   * The port that it listens on. It gets a Service, a readiness probe and the variable `PORT`.
-   * @default it serves nothing
-   */
-  readonly port?: number;
-  /** @default `port` */
-  readonly servicePort?: number;
-  /**
-   * Who can connect besides the granted callers: every pod of the cluster, or anyone who reaches its Service.
-   * @default nobody
-   */
-  readonly expose?: 'cluster' | 'node-port' | 'load-balancer';
-  /** How callers are checked: the application reviews their tokens, or NetworkPolicy alone does. `grantCall` needs it. */
-  readonly verifyCallers?: 'token' | 'network';
-  /** @default the image's entrypoint */
-  readonly command?: readonly string[];
-  readonly args?: readonly string[];
-  /** Plain values, which arrive exactly as written. */
-  readonly env?: Readonly<Record<string, string>>;
-  /** @default 1 */
-  readonly replicas?: number;
-  /** @default none, or what the namespace's LimitRange gives */
-  readonly resources?: Resources;
   /** On the pods and on every object of the workload. */
   readonly labels?: Readonly<Record<string, string>>;
   /** On the pods. */
@@ -80,33 +54,49 @@ export interface WorkloadProps extends DeclarationProps {
   readonly vaultAccess?: VaultAccess;
   /** Plain, read-only files by absolute path, shipped in a ConfigMap. A change rolls the pods. */
   readonly files?: Readonly<Record<string, string>>;
+  /**
+   * What it may connect to besides what its grants need, in a namespace with closed egress. A peer without a port is open on all.
+   * @default nothing
+   */
+  readonly egress?: readonly NetworkPeer[];
+}
+
+export interface WorkloadProps extends CommonWorkloadProps, ControllerProps, ProcessProps {
+  /** They run beside the application. In a Job, each must end. */
+  readonly containers?: readonly ContainerProps[];
+  /** They start in order, once the credentials are there and before the application. */
+  readonly initContainers?: readonly InitContainerProps[];
+  /** By name. */
+  readonly volumes?: Readonly<Record<string, VolumeProps>>;
   readonly overrides?: Overrides;
 }
 
-const quantities = optional(
-  recordOf(
-    matching('a resource such as cpu or memory', /^(cpu|memory|ephemeral-storage|hugepages-.+|.+\/.+)$/),
-    quantity,
-  ),
-);
-
-export const workloadShape: OwnShape<WorkloadProps> = {
+export const commonShape: OwnShape<CommonWorkloadProps> = {
   namespace: optional(instanceOf(Namespace)),
-  image,
-  port: optional(port),
-  servicePort: optional(port),
-  expose: optional(oneOf('cluster', 'node-port', 'load-balancer')),
-  verifyCallers: optional(oneOf('token', 'network')),
-  command: optional(listOf(anyText, 1)),
-  args: optional(listOf(anyText)),
-  env: optional(recordOf(variableName, anyText)),
-  replicas: optional(orToken(integer(0))),
-  resources: optional(object<Resources>({ requests: quantities, limits: quantities })),
+  ...servingShape,
   labels: optional(labels),
   annotations: optional(recordOf(metadataKey, anyText)),
   user: optional(when((user) => typeof user === 'string', oneOf('cluster'), integer(1))),
   token: optional(tokenProps),
   vaultAccess: optional(oneOf('token', 'wrapped-token', 'proxy')),
   files: optional(plainFiles),
-  overrides: optional(object<Overrides>({ pod: optional(anyObject), container: optional(anyObject) })),
+  egress: optional(networkPeers),
+};
+
+export const workloadShape: OwnShape<WorkloadProps> = {
+  ...processShape,
+  ...controllerShape,
+  ...commonShape,
+  containers: optional(containers),
+  initContainers: optional(initContainers),
+  volumes: optional(volumes),
+  overrides: optional(
+    object<Overrides>({
+      // Its fields depend on the kind.
+      spec: optional(anyObject),
+      pod: optional(kubernetesFields('PodSpec')),
+      container: optional(kubernetesFields('Container')),
+      service: optional(kubernetesFields('ServiceSpec')),
+    }),
+  ),
 };

@@ -1,114 +1,100 @@
-import { type ApiObject, type Duration, Lazy } from 'cdk8s';
-import type { Construct } from 'constructs';
-import type { PodSpec, PodTemplateSpec } from 'kubernetes-types/core/v1';
-import { distinct, sortedEntries } from '../core/collections';
+import { type ApiObject, JsonPatch } from 'cdk8s';
+import type { Construct, IConstruct } from 'constructs';
+import type { StatefulSetSpec } from 'kubernetes-types/apps/v1';
+import type { PodTemplateSpec } from 'kubernetes-types/core/v1';
+import { unlessEmpty } from '../core/collections';
 import { ancestor } from '../core/declaration';
-import type { GrantOptions, PodContext, PodPatch } from '../core/delivery';
-import { fail, risk } from '../core/findings';
-import { checkGrant, type Grant, grant, Grantee, type GrantHandle, holdersOf, type VaultRule } from '../core/grant';
+import type { PodContext } from '../core/delivery';
+import { fail, warn } from '../core/findings';
+import { checkGrant, type Grant, Grantee, type GrantHandle, holdersOf, type VaultRule } from '../core/grant';
 import { DAY, duration } from '../core/lifetime';
-import { dnsLabel, dottedName, environmentName, joinName, labelKeys, serviceAccountUser } from '../core/names';
+import { dottedName, joinName, labelKeys, serviceAccountUser } from '../core/names';
 import type { Platform } from '../core/platform';
-import { atSynth, type Manifest } from '../core/program';
+import { atSynth, claim } from '../core/program';
 import { optional } from '../core/props';
 import type { GranteeDetails } from '../core/report';
 import { SHORTEST_TOKEN } from '../delivery/containers';
-import { stemOf } from '../delivery/handle';
 import { deliver, locateInPod } from '../delivery/pod-grants';
-import { createPolicy, principalName, usesVault } from '../vault/policy';
+import { createPolicy, usesVault } from '../vault/policy';
 import { tokenLifetime } from '../vault/token';
+import { type AdoptedWorkloadProps, adoptedShape } from './adoption';
+import { calleeVariables, type CallOptions, grantCall } from './calls';
 import type { Cluster } from './cluster';
+import { jobName, type WorkloadKind } from './controller';
+import { egressRules } from './egress';
 import { filesPatch } from './files';
+import type { Reviewer } from './login';
 import { Namespace } from './namespace';
-import { ingressPolicy, type PodSelection } from './network-policy';
-import { declaredPod, withGrants } from './pod';
+import { ingressRules, type PodSelection } from './network-policy';
+import { configMapsOf, withGrants } from './pod';
+import { checkPod, checkRestricted } from './pod-checks';
 import { reviewerBinding } from './rbac';
-import { type WorkloadProps, workloadShape } from './workload-props';
-
-export interface CallOptions extends Pick<GrantOptions, 'name' | 'rename'> {
-  /**
-   * How long the caller's token lasts. The kubelet replaces it in time.
-   * @default 10 minutes, the least that Kubernetes gives
-   */
-  readonly tokenTtl?: Duration;
-}
-
-const SERVICE_TYPES = { cluster: undefined, 'node-port': 'NodePort', 'load-balancer': 'LoadBalancer' };
+import { addObject, adoptedObjects, declaredObjects, type WorkloadObjects } from './workload-objects';
+import { type CommonWorkloadProps, type WorkloadProps, workloadShape } from './workload-props';
 
 /** Pods with an identity of their own. Nothing can connect to them but granted callers and what `expose` opens. */
 export class Workload extends Grantee {
+  /**
+   * Lets a Deployment, StatefulSet, DaemonSet, Job or CronJob of your own take grants.
+   * `object` is a cdk8s or cdk8s-plus construct in the namespace's `chart`.
+   */
+  static of(scope: Construct, id: string, object: IConstruct, props: AdoptedWorkloadProps = {}): Workload {
+    return new Workload(scope, id, props, { object });
+  }
+
   readonly kind = 'workload';
   readonly platform: Platform;
   readonly cluster: Cluster;
   readonly namespace: Namespace;
   readonly nameParts: readonly string[];
-  /** Its Deployment, for JSON patches. */
+  /** Its Deployment, or whichever kind runs its pods, for JSON patches. */
   readonly apiObject: ApiObject;
   readonly serviceAccount: ApiObject;
   /** Left out without a `port`. */
   readonly service?: ApiObject;
-  private readonly pod: PodSpec;
-  private template?: PodTemplateSpec;
+  private readonly objects: WorkloadObjects;
+  /** Objects of the cluster that must exist before its pods. */
+  private readonly awaitedObjects: string[] = [];
   private vault: GranteeDetails['vault'];
 
+  constructor(scope: Construct, id: string, props: WorkloadProps);
+  /** @internal */
+  constructor(scope: Construct, id: string, props: AdoptedWorkloadProps, adopted: { object: IConstruct });
   constructor(
     scope: Construct,
     id: string,
-    private readonly props: WorkloadProps,
+    private readonly props: CommonWorkloadProps,
+    adopted?: { object: IConstruct },
   ) {
-    super(scope, id, props, workloadShape, dnsLabel());
+    super(scope, id, props, adopted ? adoptedShape : workloadShape);
     this.namespace = props.namespace ?? ancestor(this, Namespace, 'namespace');
     this.cluster = this.namespace.cluster;
     this.platform = this.cluster.platform;
     this.nameParts = [this.cluster.name, this.namespace.name, this.name];
-    this.checkServing();
-    this.pod = declaredPod(this, this.name, props);
+    this.checkProps();
 
-    this.serviceAccount = this.add('v1', 'ServiceAccount', { automountServiceAccountToken: false });
-    const selector = { matchLabels: this.pods.podLabels };
-    const spec = {
-      replicas: props.replicas ?? 1,
-      selector,
-      template: Lazy.any({ produce: () => this.template ?? {} }),
-    };
-    this.apiObject = this.add('apps/v1', 'Deployment', { spec });
+    this.objects = adopted
+      ? adoptedObjects(this, props, adopted.object)
+      : declaredObjects(this, props as WorkloadProps);
+    this.apiObject = this.objects.controller;
+    this.service = this.objects.service;
+    this.serviceAccount = addObject(this, props, 'v1', 'ServiceAccount', { automountServiceAccountToken: false });
     this.cluster.manifests.place(this.apiObject, {
       owner: this,
-      needs: () => [...this.prerequisites, ...this.reviewerNeeded()],
+      needs: () => [...this.prerequisites, ...this.awaitedObjects],
     });
-    if (props.port) {
-      const ports = [{ port: props.servicePort ?? props.port, targetPort: props.port }];
-      const type = props.expose && SERVICE_TYPES[props.expose];
-      this.service = this.add('v1', 'Service', { spec: { type, selector: this.pods.podLabels, ports } });
-    }
     atSynth(this, 'grantees', () => this.build());
   }
 
   /** Lets `caller` connect, and gives it this workload's address and a token that is good for this workload alone. */
   grantCall(caller: Workload, options: CallOptions = {}): GrantHandle {
     checkGrant(this, caller, options, { tokenTtl: optional(duration(SHORTEST_TOKEN, DAY)) });
-    const { port, servicePort = port, verifyCallers } = this.props;
-    if (!(caller instanceof Workload) || caller.cluster !== this.cluster) {
-      const problem = `${caller.node.path} is no workload of cluster "${this.cluster.name}", so neither its token nor its address can be checked here`;
-      fail(this, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
-    }
-    if (!port || !verifyCallers) {
-      const problem = `${caller.node.path} is to call it, but it has no ${port ? 'verifyCallers' : 'port'}`;
-      fail(this, 'not-callable', problem, "give it a port, and verifyCallers: 'token' or 'network'");
-    }
-    const url = `http://${this.name}.${this.namespace.name}.svc:${servicePort}`;
-    const seconds = options.tokenTtl?.toSeconds() ?? SHORTEST_TOKEN;
-    const handle = grant(this, caller, {
-      what: { kind: 'workload', name: this.nameParts.join('/') },
-      verb: 'call',
-      stem: this.name,
-      token: verifyCallers === 'token' ? { audience: principalName(this), seconds } : undefined,
-      settings: { [environmentName(stemOf({ options, stem: this.name }), 'url')]: url },
-      destinations: [{ name: this.node.path, port, peers: [this.pods] }],
-      route: { verifiedBy: verifyCallers },
-      options: { name: options.name, rename: options.rename },
-    });
-    return { ...handle, url };
+    return grantCall(this, this.props, caller, options);
+  }
+
+  /** Its pods, also as a peer for `network` and `egress`. */
+  get pods(): PodSelection {
+    return { namespace: this.namespace.name, podLabels: { [labelKeys.workload]: this.name } };
   }
 
   /** @internal */
@@ -118,21 +104,17 @@ export class Workload extends Grantee {
 
   /** @internal */
   describe(): GranteeDetails {
-    const { name: cluster, props, login } = this.cluster;
+    const { name: cluster, props } = this.cluster;
     const kubernetes = {
       cluster,
       context: props.connection?.context,
       namespace: this.namespace.name,
       serviceAccount: this.name,
       loginMode: props.login.mode,
-      reviewer: this.vault && login.reviewer,
+      reviewer: this.loginReviewer,
       expose: this.props.expose,
     };
     return { vault: this.vault, kubernetes };
-  }
-
-  private get pods(): PodSelection {
-    return { namespace: this.namespace.name, podLabels: { [labelKeys.workload]: this.name } };
   }
 
   private get context(): Omit<PodContext, 'container'> {
@@ -147,92 +129,106 @@ export class Workload extends Grantee {
     };
   }
 
-  private reviewerNeeded(): string[] {
+  private get ownReviewer(): Reviewer {
+    const binding = dottedName([this.platform.name, ...this.nameParts, 'reviewer']);
+    return { user: serviceAccountUser(this.namespace.name, this.name), binding };
+  }
+
+  /** With whose token Vault reviews its logins. */
+  private get loginReviewer(): Reviewer | undefined {
     const { reviewer } = this.cluster.login;
-    return this.vault && reviewer ? [`ClusterRoleBinding ${reviewer.binding}`] : [];
+    return this.vault && (reviewer === 'client' ? this.ownReviewer : reviewer);
   }
 
-  private checkServing(): void {
-    const { port, expose, verifyCallers, servicePort, overrides } = this.props;
-    const needsPort = Object.entries({ expose, verifyCallers, servicePort }).find(([, value]) => value);
-    if (!port && needsPort)
-      fail(this, 'missing-prop', `${needsPort[0]} is set, but port is missing`, 'give the port that it listens on');
-    if (port && /^\d/.test(this.name)) {
-      fail(
-        this,
-        'invalid-name',
-        `the name "${this.name}" starts with a digit, which a Service's cannot`,
-        'start it with a letter',
-      );
+  private checkProps(): void {
+    const { egress, nodePort } = this.props;
+    if (this.name === 'default') {
+      const problem = 'every pod without a ServiceAccount of its own runs as "default", and would have its grants';
+      fail(this, 'invalid-name', problem, 'give the workload another name');
     }
-    if (overrides?.pod?.serviceAccountName || overrides?.pod?.serviceAccount) {
-      fail(
-        this,
-        'invalid-prop',
-        'overrides.pod changes the ServiceAccount, to which the grants are bound',
-        'set the prop `name` instead',
-      );
+    if (egress && this.namespace.egress === 'open') {
+      const problem = `egress is set, but every pod of namespace "${this.namespace.name}" can connect anywhere`;
+      fail(this, 'invalid-prop', problem, "give the namespace egress: 'closed'");
     }
-    if (expose && verifyCallers === 'network') {
-      const problem = `expose "${expose}" opens the port that alone checks its callers`;
-      risk(this, 'exposed-without-token-check', problem, "use verifyCallers: 'token'");
-    }
-  }
-
-  private add(apiVersion: string, kind: string, fields: object, name: string = this.name): ApiObject {
-    const labels = { 'app.kubernetes.io/name': this.name, ...this.props.labels };
-    const manifest: Manifest = {
-      apiVersion,
-      kind,
-      metadata: { name, namespace: this.namespace.name, labels },
-      ...fields,
-    };
-    return this.cluster.manifests.add(manifest, { owner: this });
+    if (nodePort) claim(this, 'node port', String(nodePort), this.cluster.node.path);
   }
 
   private build(): void {
+    const { props, objects } = this;
     const callers = holdersOf(this).map(([caller]) => caller as Workload);
-    const delivered = deliver(this, { ...this.context, container: this.pod.containers[0]! });
-    const patches = [...delivered.patches, filesPatch(this.name, this.props.files)];
-    if (usesVault(this))
-      this.logIn(patches.flatMap((patch: PodPatch & { rules?: readonly VaultRule[] }) => patch.rules ?? []));
-    const env = { ...delivered.env, ...(this.props.verifyCallers === 'token' && this.verifyTokens(callers)) };
-    const labels = { 'app.kubernetes.io/name': this.name, ...this.props.labels, ...this.pods.podLabels };
-    const metadata = { labels, annotations: this.props.annotations };
-    this.template = withGrants(this, { metadata, spec: this.pod }, { ...delivered, patches, env });
-    for (const [name, data] of patches.flatMap(({ configMaps }) => sortedEntries(configMaps ?? {}))) {
-      this.add('v1', 'ConfigMap', { data }, name);
-    }
-    const spec = ingressPolicy(
-      this.pods,
-      this.props,
-      callers.map(({ pods }) => pods),
+    const { template, withheld } = objects.declared();
+    const delivered = deliver(this, { ...this.context, container: template.spec!.containers[0]! });
+    const env = { ...delivered.env, ...(props.verifyCallers === 'token' && calleeVariables(this, callers)) };
+    const additions = { ...delivered, env, withheld, files: filesPatch(this.name, props.files) };
+    const configMaps = configMapsOf(additions);
+
+    this.logIn(delivered.patches.flatMap(({ rules = [] }) => rules));
+    this.allowReviews();
+    this.limitConnections(callers);
+    for (const [name, data] of configMaps) addObject(this, props, 'v1', 'ConfigMap', { data }, name);
+    this.run(withGrants(this, template, additions));
+    const guards = this.namespace.guard({
+      name: this.name,
+      controller: this.apiObject.name,
+      configMaps: configMaps.map(([name]) => name),
+      services: objects.services.map(({ name }) => name),
+    });
+    this.awaitedObjects.push(...guards);
+  }
+
+  private run(template: PodTemplateSpec): void {
+    const { apiObject } = this;
+    const kind = apiObject.kind as WorkloadKind;
+    this.objects.setTemplate(template);
+    const spec = (): StatefulSetSpec => apiObject.toJson().spec as StatefulSetSpec;
+    const claims = kind === 'StatefulSet' ? (spec().volumeClaimTemplates ?? []) : [];
+    checkPod(
+      this,
+      kind,
+      template.spec!,
+      claims.flatMap(({ metadata }) => metadata?.name ?? []),
     );
-    this.add('networking.k8s.io/v1', 'NetworkPolicy', { spec });
+    if (this.namespace.restricted) checkRestricted(this, this.namespace.name, template.spec!);
+    if (kind === 'Job') apiObject.addJsonPatch(JsonPatch.replace('/metadata/name', jobName(apiObject.name, spec())));
   }
 
   private logIn(extraRules: readonly VaultRule[]): void {
+    if (!usesVault(this)) {
+      const idle = (['vaultAccess', 'token'] as const).find((prop) => this.props[prop]);
+      const fix = 'remove it, or grant the workload something in Vault';
+      if (idle) warn(this, 'nothing-in-vault', `${idle} is set, but without a grant in Vault it does not log in`, fix);
+      return;
+    }
     const { login, namespace } = this.context;
     const policy = createPolicy(this, extraRules);
     const token = tokenLifetime(this, this.props.token);
-    const role = {
-      who: this,
-      name: login.role,
-      namespace,
-      serviceAccount: this.name,
-      audience: login.audience,
-      policy,
-      token,
-    };
-    this.waitFor(this.cluster.login.auth.createRole(role));
+    const account = { namespace, serviceAccount: this.name, audience: login.audience };
+    this.waitFor(this.cluster.login.auth.createRole({ who: this, name: login.role, ...account, policy, token }));
     this.vault = { policy: policy.name, rules: policy.rules, login, token };
   }
 
-  /** Gives a callee the right to review tokens, and returns the variables that say which to accept. */
-  private verifyTokens(callers: readonly Workload[]): Record<string, string> {
-    const binding = dottedName([this.platform.name, ...this.nameParts, 'reviewer']);
+  /** It reviews its callers' tokens, or Vault reviews its login with its own token. */
+  private allowReviews(): void {
+    const { binding } = this.ownReviewer;
+    const forLogin = this.loginReviewer?.binding;
+    if (forLogin) this.awaitedObjects.push(`ClusterRoleBinding ${forLogin}`);
+    if (forLogin !== binding && this.props.verifyCallers !== 'token') return;
     this.cluster.manifests.add(reviewerBinding(binding, this.namespace.name, this.name), { owner: this });
-    const users = distinct(callers.map(({ namespace, name }) => serviceAccountUser(namespace.name, name)));
-    return { GRANTLINE_AUDIENCE: principalName(this), GRANTLINE_CALLERS: users.join(',') };
+  }
+
+  private limitConnections(callers: readonly Workload[]): void {
+    const closed = this.namespace.egress === 'closed';
+    const spec = {
+      podSelector: { matchLabels: this.pods.podLabels },
+      policyTypes: closed ? ['Ingress', 'Egress'] : ['Ingress'],
+      ingress: unlessEmpty(
+        ingressRules(
+          this.props,
+          callers.map(({ pods }) => pods),
+        ),
+      ),
+      egress: closed ? unlessEmpty(egressRules(this, this.props)) : undefined,
+    };
+    addObject(this, this.props, 'networking.k8s.io/v1', 'NetworkPolicy', { spec });
   }
 }

@@ -1,12 +1,14 @@
 import { KubernetesAuthBackendConfig } from '@cdktf/provider-vault/lib/kubernetes-auth-backend-config';
 import { KubernetesAuthBackendRole } from '@cdktf/provider-vault/lib/kubernetes-auth-backend-role';
-import type { TerraformResource } from 'cdktf';
+import { Fn, type TerraformProvider, type TerraformResource } from 'cdktf';
 import type { Grantee } from '../../core/grant';
 import type { Lifetime } from '../../core/lifetime';
+import { digest } from '../../core/names';
+import type { SecretInput } from '../../core/secret-input';
 import { after, resource } from '../../core/stacks';
-import { terraformData } from '../../core/terraform-text';
+import { maskTokens, terraformData, TOKENS } from '../../core/terraform-text';
 import type { GranteePolicy } from '../policy';
-import { tokenArguments } from '../token';
+import { type TokenArguments, tokenArguments, type TokenCeiling } from '../token';
 import { type AuthSite, createAuthMount } from './mount';
 
 /** The login role of one ServiceAccount. */
@@ -23,6 +25,8 @@ export interface ServiceAccountRole {
 /** An auth mount that admits the ServiceAccounts of one cluster. */
 export interface ServiceAccountAuth {
   readonly method: 'kubernetes' | 'jwt';
+  /** The resource that holds the mount's configuration. */
+  readonly config: TerraformResource;
   /** The role, ordered after its policy and the mount's configuration. */
   createRole(role: ServiceAccountRole): TerraformResource;
 }
@@ -33,6 +37,33 @@ export interface TokenReview {
   readonly ca?: string;
   /** Whether Vault presents the token and trusts the CA of its own pod. */
   readonly fromOwnPod: boolean;
+}
+
+type CommonArguments = TokenArguments & { provider: TerraformProvider; backend: string; roleName: string };
+
+/** What the roles of both methods share. `create` adds the method's own arguments. */
+export function serviceAccountAuth(
+  { platform, path }: AuthSite,
+  method: ServiceAccountAuth['method'],
+  config: TerraformResource,
+  ceiling: TokenCeiling,
+  create: (role: ServiceAccountRole, address: readonly string[], common: CommonArguments) => TerraformResource,
+): ServiceAccountAuth {
+  return {
+    method,
+    config,
+    createRole(role) {
+      const { who, name, policy, token } = role;
+      ceiling.cover(token);
+      const common = { provider: platform.vaultProvider(who), backend: path, roleName: name };
+      const created = create(role, [platform.name, ...who.nameParts], {
+        ...common,
+        ...tokenArguments(policy.name, token),
+      });
+      after(created, [config, policy.resource]);
+      return created;
+    },
+  };
 }
 
 export function kubernetesAuth(site: AuthSite, review: TokenReview): ServiceAccountAuth {
@@ -48,22 +79,46 @@ export function kubernetesAuth(site: AuthSite, review: TokenReview): ServiceAcco
   });
   after(config, [mount]);
 
-  return {
-    method: 'kubernetes',
-    createRole({ who, name, namespace, serviceAccount, audience, policy, token }) {
-      ceiling.cover(token);
-      const role = resource(who, KubernetesAuthBackendRole, [platform.name, ...who.nameParts], {
-        provider: platform.vaultProvider(who),
-        backend: path,
-        roleName: name,
-        boundServiceAccountNames: [serviceAccount],
-        boundServiceAccountNamespaces: [namespace],
-        audience: terraformData(audience),
-        aliasNameSource: 'serviceaccount_uid',
-        ...tokenArguments(policy.name, token),
-      });
-      after(role, [config, policy.resource]);
-      return role;
+  return serviceAccountAuth(site, 'kubernetes', config, ceiling, (role, address, common) =>
+    resource(role.who, KubernetesAuthBackendRole, address, {
+      ...common,
+      boundServiceAccountNames: [role.serviceAccount],
+      boundServiceAccountNamespaces: [role.namespace],
+      audience: terraformData(role.audience),
+      aliasNameSource: 'serviceaccount_uid',
+    }),
+  );
+}
+
+/** Every write of the configuration erases a token that it does not hold, so the version follows all that can change. */
+function versionOf(review: TokenReview, token: SecretInput): number {
+  const settings = JSON.stringify([review.host, review.ca, token.version]);
+  const known = digest(maskTokens(settings), 7);
+  const unknown = settings.match(TOKENS);
+  if (!unknown) return parseInt(known, 16);
+  return Fn.parseint(Fn.substr(Fn.sha256([known, ...unknown].join('')), 0, 7), 16) as number;
+}
+
+/** A Terraform expression for the claims of a JWT, whose base64 has its own alphabet and no padding. */
+function claimsOf(jwt: string): string {
+  const payload = `replace(replace(split(".", ${jwt})[1], "-", "+"), "_", "/")`;
+  return `[for p in [${payload}] : jsondecode(base64decode(format("%s%s", p, substr("===", 0, (4 - length(p) % 4) % 4))))][0]`;
+}
+
+/** Gives Vault the token of `secret` outside state. The plan fails for any other, which would work only for a while. */
+export function sendReviewerToken(
+  config: TerraformResource,
+  review: TokenReview,
+  token: SecretInput,
+  secret: { readonly namespace: string; readonly name: string },
+): void {
+  config.addOverride('token_reviewer_jwt_wo', token.argument(config));
+  config.addOverride('token_reviewer_jwt_wo_version', versionOf(review, token));
+  const holder = `${claimsOf(token.expression(config))}["kubernetes.io/serviceaccount/secret.name"]`;
+  config.addOverride('lifecycle.precondition', [
+    {
+      condition: `\${try(${holder}, "") == "${secret.name}"}`,
+      error_message: `The variable ${token.name} must hold the token of the Secret ${secret.namespace}/${secret.name}.`,
     },
-  };
+  ]);
 }

@@ -1,0 +1,48 @@
+// What the login modes share: where the mount goes, and objects that must exist before Vault is configured.
+import { join } from 'node:path';
+import { App, TerraformResource } from 'cdktf';
+import { Construct } from 'constructs';
+import { YAML_HEADER } from '../core/output';
+import { atSynth, type Manifest, Program } from '../core/program';
+import { shellCommand } from '../core/shell';
+import type { AuthSite } from '../vault/auth/mount';
+import type { Cluster } from './cluster';
+import { describeObject } from './kinds';
+import { toYaml } from './yaml';
+
+export function authSite(cluster: Cluster): AuthSite {
+  const { platform, name, path } = cluster;
+  return { scope: cluster, platform, names: [platform.name, name], path };
+}
+
+/** Has Terraform create `objects` in order, and hands `use` the resource of the last once it is made. */
+export function createFirst(
+  cluster: Cluster,
+  objects: readonly Manifest[],
+  use: (last: TerraformResource) => void,
+): void {
+  const owners = objects.map((object, index) => {
+    const owner = new Construct(cluster, `Login${object.kind}`);
+    cluster.manifests.add(object, { owner, needs: () => objects.slice(0, index).map(describeObject) });
+    return owner;
+  });
+  atSynth(cluster, 'checks', () =>
+    owners.at(-1)!.node.children.filter(TerraformResource.isTerraformResource).forEach(use),
+  );
+}
+
+export function kubectl({ props: { connection } }: Cluster, ...args: string[]): string {
+  const { kubeconfig, context } = connection ?? {};
+  const flags = [kubeconfig && `--kubeconfig=${kubeconfig}`, context && `--context=${context}`];
+  return shellCommand(['kubectl', ...flags.filter((flag) => flag !== undefined), ...args]);
+}
+
+/** Leaves `objects` to the user, who applies them before the first deploy and then runs `next`. */
+export function applyFirst(cluster: Cluster, objects: readonly Manifest[], purpose: string, ...next: string[]): void {
+  const program = Program.of(cluster);
+  const file = join(...authSite(cluster).names, 'login.k8s.yaml');
+  program.files.set(file, YAML_HEADER + objects.map(toYaml).join('---\n'));
+  const apply = kubectl(cluster, 'apply', `--filename=${join(App.of(cluster).outdir, 'grantline', file)}`);
+  const step = { purpose: `Before the first deploy: ${purpose}`, command: [apply, ...next].join(' && '), before: true };
+  program.manualSteps.push(step);
+}

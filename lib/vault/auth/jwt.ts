@@ -1,0 +1,54 @@
+import { JwtAuthBackend } from '@cdktf/provider-vault/lib/jwt-auth-backend';
+import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
+import { serviceAccountUser } from '../../core/names';
+import { resource } from '../../core/stacks';
+import { terraformData } from '../../core/terraform-text';
+import { claimMount } from '../paths';
+import type { TokenCeiling } from '../token';
+import { serviceAccountAuth, type ServiceAccountAuth } from './kubernetes';
+import { type AuthSite, tuneToCover } from './mount';
+
+/** Whose tokens a mount accepts. Without `publicKeys` or `jwksUrl`, Vault discovers the keys from the issuer. */
+export interface TokenIssuer {
+  readonly issuer: string;
+  readonly publicKeys?: readonly string[];
+  readonly jwksUrl?: string;
+  /** Of the server from which the keys come. */
+  readonly ca?: string;
+}
+
+/** All that an API server can sign with. */
+const ALGORITHMS = ['RS256', 'ES256', 'ES384', 'ES512'];
+
+function keySource({ issuer, publicKeys, jwksUrl, ca }: TokenIssuer): object {
+  // Vault trims each key, and Terraform would see that as a change.
+  if (publicKeys) return { jwtValidationPubkeys: publicKeys.map((key) => key.trim()) };
+  return jwksUrl ? { jwksUrl, jwksCaPem: ca } : { oidcDiscoveryUrl: issuer, oidcDiscoveryCaPem: ca };
+}
+
+export function createJwtMount(site: AuthSite, source: TokenIssuer): { mount: JwtAuthBackend; ceiling: TokenCeiling } {
+  const { scope, platform, names, path } = site;
+  claimMount(scope, platform, 'auth', path);
+  const mount = resource(scope, JwtAuthBackend, names, {
+    provider: platform.vaultProvider(scope),
+    type: 'jwt',
+    path,
+    jwtSupportedAlgs: ALGORITHMS,
+    ...terraformData({ boundIssuer: source.issuer, ...keySource(source) }),
+  });
+  return { mount, ceiling: tuneToCover(mount) };
+}
+
+export function jwtAuth(site: AuthSite, source: TokenIssuer): ServiceAccountAuth {
+  const { mount, ceiling } = createJwtMount(site, source);
+  return serviceAccountAuth(site, 'jwt', mount, ceiling, (role, address, common) =>
+    resource(role.who, JwtAuthBackendRole, address, {
+      ...common,
+      // The default is `oidc`, also on a mount of type jwt, and such a role refuses every token.
+      roleType: 'jwt',
+      userClaim: 'sub',
+      boundSubject: serviceAccountUser(role.namespace, role.serviceAccount),
+      boundAudiences: [terraformData(role.audience)],
+    }),
+  );
+}
