@@ -1,6 +1,6 @@
 /** The variable of a grant: `data-store` and `URL` give `DATA_STORE_URL`. */
 export function variableOf(grant: string, suffix: string): string {
-  return `${grant.toUpperCase().replaceAll('-', '_')}_${suffix}`.replace(/^(?=\d)/, '_');
+  return `${grant.toUpperCase().replace(/-+/g, '_')}_${suffix}`.replace(/^(?=\d)/, '_');
 }
 
 /** A variable that grantline sets. `remedy` says which declaration makes it appear. */

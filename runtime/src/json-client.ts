@@ -19,6 +19,7 @@ export interface JsonReply {
 
 export interface JsonClientOptions {
   readonly address: string;
+  readonly ca?: string;
   readonly caFile?: string;
   readonly timeoutMs: number;
 }
@@ -34,7 +35,7 @@ export function jsonClient(options: JsonClientOptions): (request: JsonRequest) =
 
   return async ({ method, path, headers, body }) => {
     // Read each time, because a CA is rotated too.
-    const ca = caFile ? await readFile(caFile, 'utf8') : undefined;
+    const ca = options.ca ?? (caFile ? await readFile(caFile, 'utf8') : undefined);
     const settings = {
       method,
       agent,

@@ -11,6 +11,8 @@ export interface VaultOptions {
   readonly namespace?: string;
   /** @default the variable `VAULT_CACERT`, or the system's trust store */
   readonly caFile?: string;
+  /** The CA's certificate itself, as PEM. It wins over `caFile`. */
+  readonly ca?: string;
   /**
    * The file in which the agent keeps the pod's token. It is read for each request.
    * @default the variable what the workload's `vaultAccess` gives: a token file, a wrapped token, or none for the proxy
@@ -75,6 +77,7 @@ export function vaultClient(options: VaultOptions = {}): VaultClient {
   const { VAULT_WRAPPED_TOKEN_FILE: wrapped, VAULT_UNWRAPPED_TOKEN_FILE: unwrapped } = env;
   const send = jsonClient({
     address: options.address ?? requiredVariable('VAULT_ADDR', 'grant the workload something that it calls Vault for'),
+    ca: options.ca,
     caFile,
     timeoutMs: wholeNumber('timeoutMs', options.timeoutMs ?? 10_000, 1, 600_000),
   });
