@@ -1,1 +1,6 @@
-export {};
+export type { LdapLogin } from '../vault/auth/ldap';
+export type { OidcLogin } from '../vault/auth/oidc';
+export { Directory, type DirectoryProps, type ExchangeOptions } from './directory';
+export { Group, type GroupProps } from './group';
+export { Person, type PersonProps } from './person';
+export { Project, type ProjectMember, type ProjectProps } from './project';

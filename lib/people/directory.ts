@@ -1,0 +1,156 @@
+import type { Duration } from 'cdk8s';
+import type { Construct, IConstruct } from 'constructs';
+import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
+import type { GrantOptions } from '../core/delivery';
+import { fail } from '../core/findings';
+import { checkGrant, grant, type GrantHandle } from '../core/grant';
+import { DAY, duration, HOUR } from '../core/lifetime';
+import { defaultMountPath } from '../core/names';
+import { destinationOf } from '../core/network';
+import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
+import { atSynth, Program } from '../core/program';
+import { all, callback, instanceOf, known, optional, show, text } from '../core/props';
+import { Workload } from '../kubernetes/workload';
+import type { DirectoryAuth } from '../vault/auth/directory';
+import { LdapAuth, type LdapLogin, ldapLogin } from '../vault/auth/ldap';
+import type { AuthSite } from '../vault/auth/mount';
+import { OidcAuth, type OidcLogin, oidcLogin } from '../vault/auth/oidc';
+import { Engine } from '../vault/engine';
+import { mountPath } from '../vault/paths';
+import type { Group } from './group';
+import { writeInstructions } from './instructions';
+import type { Person } from './person';
+import { checkShadowing } from './shadowing';
+
+export interface DirectoryProps extends PlatformMemberProps {
+  /**
+   * With `ldap` too, both must call each person and group by the same name.
+   * @default no OIDC login
+   */
+  readonly oidc?: OidcLogin;
+  /** @default no LDAP login */
+  readonly ldap?: LdapLogin;
+  /**
+   * How long a login lasts, and so how long someone keeps the access of a group that they have left.
+   * @default 8 hours
+   */
+  readonly ttl?: Duration;
+  /**
+   * Its auth methods are mounted at `auth/<path>/oidc` and `auth/<path>/ldap`.
+   * @default `<platform>/<name>`
+   */
+  readonly path?: string;
+}
+
+export interface ExchangeOptions extends Pick<GrantOptions, 'rename'> {
+  /** The `aud` of the tokens that people bring to this application: its own client id at the provider. */
+  readonly audience: string;
+  /**
+   * The AwsAccount whose credentials it fetches.
+   * @default it reads other paths only
+   */
+  readonly aws?: Engine;
+}
+
+const shape: OwnShape<DirectoryProps> = {
+  ...memberShape,
+  oidc: optional(oidcLogin),
+  ldap: optional(ldapLogin),
+  ttl: optional(duration(60, 32 * DAY)),
+  path: optional(mountPath),
+};
+
+/** Where people and their groups are kept, and how they log in to Vault. */
+export class Directory extends Declaration {
+  readonly platform: Platform;
+  readonly path: string;
+  /** Of a login. @internal */
+  readonly seconds: number;
+  /** @internal */
+  readonly methods: readonly DirectoryAuth[];
+  /** By name. @internal */
+  readonly people = new Map<string, Person>();
+  /** @internal */
+  readonly groups: Group[] = [];
+  private readonly oidc?: OidcAuth;
+  private readonly visitors: ((person: Person) => void)[] = [];
+
+  constructor(scope: Construct, id: string, props: DirectoryProps) {
+    super(scope, id, props, shape);
+    this.platform = platformOf(this, props);
+    if (!props?.oidc && !props?.ldap) fail(this, 'missing-prop', 'nobody can log in', 'give oidc, ldap or both');
+    this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
+    this.seconds = props.ttl?.toSeconds() ?? 8 * HOUR;
+    this.platform.claimInVault(this, 'directory name', `${this.platform.name}/${this.name}`);
+    this.oidc = props.oidc && new OidcAuth(this.site('oidc'), props.oidc, this.seconds);
+    const ldap = props.ldap && new LdapAuth(this.site('ldap'), props.ldap, this.seconds);
+    this.methods = [this.oidc, ldap].filter((method) => method !== undefined);
+    atSynth(this, 'checks', () => checkShadowing(this));
+    atSynth(this, 'checks', () => writeInstructions(this));
+  }
+
+  /** Calls `visit` for each Person, also for those that are declared later. */
+  eachPerson(visit: (person: Person) => void): void {
+    Program.of(this).assertOpen(this);
+    callback(visit, 'the visitor', this);
+    const declared = [...this.people.values()];
+    this.visitors.push(visit);
+    for (const person of declared) visit(person);
+  }
+
+  /**
+   * Lets an application that serves many people trade each one's own OIDC token for that person's access, with
+   * `tokenExchange()` of grantline-runtime. The application itself gets no access.
+   */
+  grantExchange(application: Workload, options: ExchangeOptions): GrantHandle {
+    checkGrant(this, application, options, { audience: all(text, known), aws: optional(instanceOf(Engine)) });
+    instanceOf(Workload)(application, 'the application', this);
+    const { audience, aws, ...rest } = options;
+    if (!this.oidc) fail(this, 'missing-prop', 'only an OIDC token can be exchanged', 'give the directory `oidc`');
+    if (aws && aws.platform !== this.platform) {
+      fail(this, 'other-platform', `${show(aws)} belongs to another platform`, "give an account of this directory's");
+    }
+    const { address, namespace, ca, network } = this.platform.vault;
+    const { userClaim, site } = this.oidc;
+    const settings = { address, namespace, ca, directory: this.name, mount: site.path, userClaim, aws: aws?.path };
+    const handle = grant(this, application, {
+      what: { kind: 'directory', name: this.name },
+      verb: 'exchange',
+      stem: this.name,
+      settings: { GRANTLINE_EXCHANGE: JSON.stringify(settings) },
+      destinations: [destinationOf('Vault', address, network)],
+      requires: [this.oidc.mount],
+      route: { audience },
+      options: { ...rest, name: undefined },
+    });
+    this.oidc.audiences.add(audience);
+    return handle;
+  }
+
+  /** @internal */
+  add(person: Person): void {
+    this.people.set(person.name, person);
+    for (const visit of [...this.visitors]) visit(person);
+  }
+
+  private site(method: string): AuthSite {
+    const { platform, name, path } = this;
+    return { scope: this, platform, names: [platform.name, name, method], path: `${path}/${method}` };
+  }
+}
+
+export interface DirectoryMemberProps extends DeclarationProps {
+  /**
+   * Names the directory from another stack.
+   * @default the enclosing Directory
+   */
+  readonly directory?: Directory;
+}
+
+/** @internal */
+export const directoryMemberShape: OwnShape<DirectoryMemberProps> = { directory: optional(instanceOf(Directory)) };
+
+/** @internal */
+export function directoryOf(member: IConstruct, props: DirectoryMemberProps): Directory {
+  return props.directory ?? ancestor(member, Directory, 'directory');
+}

@@ -1,0 +1,48 @@
+import type { Construct } from 'constructs';
+import { fail } from '../core/findings';
+import { callback, instanceOf, listOf, optional } from '../core/props';
+import type { DirectoryAuth, DirectoryEntry, DirectoryLogin } from '../vault/auth/directory';
+import type { DirectoryMemberProps } from './directory';
+import { Entry } from './entry';
+import { checkPersonOf, Person } from './person';
+
+export interface GroupProps extends DirectoryMemberProps {
+  /**
+   * Who is in it, for the access report and for homes. Only they can log in by OIDC on its account.
+   * It grants nothing: at each login the directory says who is a member.
+   * @default the group is open: whoever the directory puts in it can log in, declared or not
+   */
+  readonly members?: readonly Person[];
+}
+
+/** A group of the directory, named exactly as in the OIDC token's groups claim or in the LDAP group attribute. */
+export class Group extends Entry {
+  private readonly members?: readonly Person[];
+
+  constructor(scope: Construct, id: string, props: GroupProps = {}) {
+    super(scope, id, 'group', props, { members: optional(listOf(instanceOf(Person))) });
+    this.members = props.members && [...new Set(props.members)];
+    for (const person of this.members ?? []) {
+      checkPersonOf(this.directory, person, 'a member', this);
+      person.groups.push(this);
+    }
+    this.directory.groups.push(this);
+  }
+
+  /** @internal */
+  get open(): boolean {
+    return !this.members;
+  }
+
+  /** Calls `visit` for each of its `members`. */
+  eachPerson(visit: (person: Person) => void): void {
+    callback(visit, 'the visitor', this);
+    if (!this.members) fail(this, 'missing-prop', 'only the directory knows who is in it', 'list its members');
+    for (const person of this.members) visit(person);
+  }
+
+  /** @internal */
+  protected admit(method: DirectoryAuth, entry: DirectoryEntry): DirectoryLogin {
+    return method.admitGroup(entry, this.open);
+  }
+}

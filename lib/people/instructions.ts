@@ -1,0 +1,40 @@
+import { distinct } from '../core/collections';
+import { describeTarget, type Grant } from '../core/grant';
+import { Program } from '../core/program';
+import { shellCommand } from '../core/shell';
+import { printable } from '../core/table';
+import { maskTokens } from '../core/terraform-text';
+import type { Directory } from './directory';
+import { type Entry, vaultPathOf } from './entry';
+
+function sheet(entry: Entry, grants: readonly Grant[]): string {
+  const { address, namespace, server } = entry.platform.vault;
+  const vault = server === 'openbao' ? 'bao' : 'vault';
+  const variables = [`VAULT_ADDR=${address}`, ...(namespace ? [`VAULT_NAMESPACE=${namespace}`] : [])];
+  const logins = entry.logins.flatMap(({ command }) => (command ? [shellCommand([vault, 'login', ...command])] : []));
+  const paths = grants.map((grant) => {
+    const path = vaultPathOf(grant);
+    const comment = printable(`# ${grant.verb} ${describeTarget(grant.what)}, as ${grant.who.id}`);
+    return `${comment}\n${grant.credential ? shellCommand([vault, 'read', path]) : `#   at ${path}`}`;
+  });
+  return maskTokens([shellCommand(['export', ...variables]), ...logins, '', ...distinct(paths), ''].join('\n'));
+}
+
+/** A sheet of commands to hand to each person, and to the members of each open group. It holds no secret. */
+export function writeInstructions(directory: Directory): void {
+  const readers = [
+    ...[...directory.people.values()].map((person) => [person, ...person.groups]),
+    ...directory.groups.filter(({ open }) => open).map((group) => [group]),
+  ];
+  for (const entries of readers) {
+    const entry = entries[0]!;
+    const file = `people/${[entry.platform.name, ...entry.nameParts].join('/')}.txt`;
+    Program.of(directory).files.set(
+      file,
+      sheet(
+        entry,
+        entries.flatMap(({ reachable }) => reachable),
+      ),
+    );
+  }
+}

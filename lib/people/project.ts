@@ -1,0 +1,107 @@
+import type { TerraformResource } from 'cdktf';
+import type { Construct } from 'constructs';
+import { remember } from '../core/collections';
+import { Declaration } from '../core/declaration';
+import { fail } from '../core/findings';
+import { checkGrant, type Grant, Grantee, type GrantHandle } from '../core/grant';
+import type { Platform } from '../core/platform';
+import { claim } from '../core/program';
+import { instanceOf } from '../core/props';
+import type { GranteeDetails } from '../core/report';
+import { Workload } from '../kubernetes/workload';
+import { type Directory, type DirectoryMemberProps, directoryMemberShape, directoryOf } from './directory';
+import { vaultPathOf } from './entry';
+import { checkPersonOf, type Person } from './person';
+
+export type ProjectProps = DirectoryMemberProps;
+
+/** A setting in which each person has access of its own, apart from what they have elsewhere. */
+export class Project extends Declaration {
+  readonly directory: Directory;
+  private readonly members = new Map<Person, ProjectMember>();
+
+  constructor(scope: Construct, id: string, props: ProjectProps = {}) {
+    super(scope, id, props, directoryMemberShape);
+    this.directory = directoryOf(this, props);
+    claim(this, 'project', this.name, this.directory.node.path);
+  }
+
+  /** The person within this project, to grant to. Each call gives the same one. */
+  member(person: Person): ProjectMember {
+    checkPersonOf(this.directory, person, 'the member', this);
+    return remember(this.members, person, () => new ProjectMember(this, person));
+  }
+}
+
+const actingFor = new WeakMap<Workload, ProjectMember>();
+
+/** A person within a project. The person reads its credentials, and so does a workload that acts for it. */
+export class ProjectMember extends Grantee {
+  readonly kind = 'project-member';
+  readonly platform: Platform;
+  readonly nameParts: readonly string[];
+  /** People times projects would soon use up an AWS account's roles. @internal */
+  readonly prefersFederation = true;
+  /** The workloads that act for it. @internal */
+  readonly actors = new Set<Workload>();
+
+  /** @internal */
+  constructor(
+    readonly project: Project,
+    readonly person: Person,
+  ) {
+    super(project, person.nameParts.at(-1)!, {}, {});
+    this.platform = person.platform;
+    this.nameParts = [project.directory.name, 'project', project.name, this.name];
+    person.memberships.push(this);
+  }
+
+  /** Its id in the access report: `prod/staff/project/churn/Ana@example.com`. */
+  override get id(): string {
+    return [this.platform.name, ...this.nameParts.slice(0, -1), this.person.name].join('/');
+  }
+
+  /**
+   * Delivers every grant of this person in this project to the workload's pods, later grants too, and nothing else
+   * of the person's. The workload's ServiceAccount alone decides for whom it acts.
+   */
+  grantActFor(workload: Workload): void {
+    checkGrant(this, workload, {});
+    instanceOf(Workload)(workload, 'the workload', this);
+    const current = remember(actingFor, workload, () => this);
+    if (current !== this) {
+      const fix =
+        "declare a workload for each, or let it exchange people's own tokens with the directory's grantExchange";
+      fail(workload, 'acts-for-two', `it already acts for ${current.id}, so it cannot act for ${this.id}`, fix);
+    }
+    this.actors.add(workload);
+    for (const grant of this.grants) this.handOn(grant, workload);
+  }
+
+  /** @internal */
+  override receive(grant: Grant): GrantHandle {
+    const handle = super.receive(grant);
+    for (const workload of this.actors) this.handOn(grant, workload);
+    return handle;
+  }
+
+  /** @internal */
+  override waitFor(...resources: TerraformResource[]): void {
+    for (const workload of this.actors) workload.waitFor(...resources);
+  }
+
+  /** @internal */
+  locate(grant: Grant): GrantHandle {
+    return { vaultPath: vaultPathOf(grant), env: {} };
+  }
+
+  /** It never logs in: its rules are in the policies of its person and its workloads. @internal */
+  describe(): GranteeDetails {
+    return {};
+  }
+
+  /** The copy comes from this member, so that the engine makes no second role for the workload. */
+  private handOn(grant: Grant, workload: Workload): void {
+    workload.receive({ ...grant, who: workload, from: this, route: { actsFor: this.id, ...grant.route } });
+  }
+}

@@ -1,0 +1,160 @@
+import { LdapAuthBackend } from '@cdktf/provider-vault/lib/ldap-auth-backend';
+import { LdapAuthBackendGroup } from '@cdktf/provider-vault/lib/ldap-auth-backend-group';
+import { LdapAuthBackendUser } from '@cdktf/provider-vault/lib/ldap-auth-backend-user';
+import { fail } from '../../core/findings';
+import { certificates } from '../../core/formats';
+import { all, type Check, flag, known, matching, object, optional, orToken, show, text } from '../../core/props';
+import { type SecretInput, secretInput } from '../../core/secret-input';
+import { after, resource } from '../../core/stacks';
+import { terraformData, terraformText } from '../../core/terraform-text';
+import { claimMount } from '../paths';
+import {
+  checkUnencrypted,
+  type DirectoryAuth,
+  type DirectoryEntry,
+  type DirectoryLogin,
+  sessionArguments,
+} from './directory';
+import { type AuthSite, tuneToCover } from './mount';
+
+/** People log in with their password at an LDAP server or Active Directory. */
+export interface LdapLogin {
+  /** `ldaps://host` or `ldap://host`, with a port where it is not the usual one. */
+  readonly url: string;
+  /**
+   * Whether an `ldap://` connection is turned into an encrypted one.
+   * @default true
+   */
+  readonly startTls?: boolean;
+  /**
+   * The PEM certificate of the CA that signed the server's certificate.
+   * @default the trust store of Vault's system
+   */
+  readonly ca?: string;
+  /** The account with which Vault searches for people and groups. */
+  readonly bind: { readonly dn: string; readonly password: SecretInput };
+  /** Below which people are found. */
+  readonly userDn: string;
+  /**
+   * The attribute that holds a Person's name: `sAMAccountName` in Active Directory.
+   * @default 'uid'
+   */
+  readonly userAttribute?: string;
+  /**
+   * Below which groups are found. Every Group needs it.
+   * @default groups are not read
+   */
+  readonly groupDn?: string;
+  /**
+   * The attribute that holds a Group's name.
+   * @default 'cn'
+   */
+  readonly groupAttribute?: string;
+  /**
+   * Finds a person's groups, as a template of Vault's.
+   * @default the groups that list the person in `member`, `uniqueMember` or `memberUid`
+   */
+  readonly groupFilter?: string;
+}
+
+const dn = orToken(all(text, matching('a distinguished name such as ou=people,dc=example,dc=com', /^[\w.-]+ *=./)));
+const attribute = matching("an attribute's name such as uid", /^[A-Za-z][A-Za-z0-9-]*$/);
+
+const ldapUrl: Check = (value, field, place) => {
+  if (String(value).includes('@'))
+    fail(place, 'literal-secret', `${field} holds credentials`, 'give the address alone');
+  matching('an address such as ldaps://ldap.example.com', /^ldaps?:\/\/[^\s/?#,]+$/)(value, field, place);
+};
+
+export const ldapLogin: Check = object<LdapLogin>({
+  url: all(known, ldapUrl),
+  startTls: optional(flag),
+  ca: optional(certificates),
+  bind: object<LdapLogin['bind']>({ dn: text, password: secretInput }),
+  userDn: dn,
+  userAttribute: optional(attribute),
+  groupDn: optional(dn),
+  groupAttribute: optional(attribute),
+  groupFilter: optional(matching('a filter that holds {{.UserDN}} or {{.Username}}', /\{\{\s*\.User(DN|name)\s*\}\}/)),
+});
+
+const GROUP_FILTER = '(|(memberUid={{.Username}})(member={{.UserDN}})(uniqueMember={{.UserDN}}))';
+
+/**
+ * Policies hang on the method's own users and groups, whose names are compared exactly. Vault's entities, and the
+ * method's default, ignore case by other rules than LDAP's: the entry "alİce" would get what "alice" was granted.
+ */
+export class LdapAuth implements DirectoryAuth {
+  readonly mount: LdapAuthBackend;
+
+  constructor(
+    private readonly site: AuthSite,
+    private readonly login: LdapLogin,
+    seconds: number,
+  ) {
+    const { scope, platform, names, path } = site;
+    const { url, ca, bind, startTls = true } = login;
+    const plain = url.startsWith('ldap:');
+    platform.requirePlugin(scope, 'ldap');
+    if (plain && !startTls) checkUnencrypted(scope, url, 'use ldaps://, or leave startTls on');
+    claimMount(scope, platform, 'auth', path);
+    this.mount = resource(scope, LdapAuthBackend, names, {
+      provider: platform.vaultProvider(scope),
+      path,
+      // Defaults are written out, because Vault keeps the old value of an argument that is removed.
+      ...terraformData({
+        url,
+        certificate: ca,
+        binddn: bind.dn,
+        userdn: login.userDn,
+        userattr: (login.userAttribute ?? 'uid').toLowerCase(),
+        groupdn: login.groupDn,
+        groupattr: login.groupAttribute ?? 'cn',
+        groupfilter: login.groupFilter ?? GROUP_FILTER,
+      }),
+      starttls: plain && startTls,
+      insecureTls: false,
+      denyNullBind: true,
+      caseSensitiveNames: true,
+      usernameAsAlias: false,
+      ...sessionArguments(seconds),
+    });
+    this.mount.addOverride('bindpass_wo', bind.password.argument(scope));
+    this.mount.addOverride('bindpass_wo_version', bind.password.version);
+    tuneToCover(this.mount).cover({ ttl: seconds, maxTtl: seconds });
+  }
+
+  admitPerson(person: DirectoryEntry): DirectoryLogin {
+    const { who, policy } = person;
+    const config = { ...this.common(person), username: terraformText(who.name) };
+    const user = resource(who, LdapAuthBackendUser, [who.platform.name, ...who.nameParts], config);
+    after(user, [this.mount, policy.resource]);
+    return this.loginAs(who.name);
+  }
+
+  admitGroup(entry: DirectoryEntry, open: boolean): DirectoryLogin {
+    const { who, policy } = entry;
+    if (!this.login.groupDn) {
+      const problem = `the LDAP login at auth/${this.site.path} reads no groups, so nobody would be in this one`;
+      fail(who, 'no-groups-claim', problem, "set the directory's ldap.groupDn");
+    }
+    const config = { ...this.common(entry), groupname: terraformText(who.name) };
+    const group = resource(who, LdapAuthBackendGroup, [who.platform.name, ...who.nameParts], config);
+    after(group, [this.mount, policy.resource]);
+    return this.loginAs(open ? 'YOUR_NAME' : undefined);
+  }
+
+  private common({ who, policy }: DirectoryEntry) {
+    if (/\/|^\.\.?$/.test(who.name)) {
+      const problem = `the name ${show(who.name)} cannot be one segment of a path, as Vault's LDAP method needs`;
+      fail(who, 'invalid-name', problem, 'rename it in the directory, or use a directory with OIDC alone');
+    }
+    return { provider: who.platform.vaultProvider(who), backend: this.site.path, policies: [policy.name] };
+  }
+
+  private loginAs(name: string | undefined): DirectoryLogin {
+    const { path } = this.site;
+    const command = name ? ['-method=ldap', `-path=${path}`, `username=${name}`] : undefined;
+    return { details: { method: 'ldap', mount: path }, command };
+  }
+}

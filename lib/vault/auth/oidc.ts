@@ -1,0 +1,208 @@
+import { DataVaultAuthBackend } from '@cdktf/provider-vault/lib/data-vault-auth-backend';
+import { IdentityGroup } from '@cdktf/provider-vault/lib/identity-group';
+import { IdentityGroupAlias } from '@cdktf/provider-vault/lib/identity-group-alias';
+import { JwtAuthBackend } from '@cdktf/provider-vault/lib/jwt-auth-backend';
+import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
+import type { IConstruct } from 'constructs';
+import { distinct } from '../../core/collections';
+import { fail } from '../../core/findings';
+import { certificates, url } from '../../core/formats';
+import { HOUR } from '../../core/lifetime';
+import { joinName } from '../../core/names';
+import { all, type Check, known, listOf, matching, object, optional, recordOf, text } from '../../core/props';
+import { type SecretInput, secretInput } from '../../core/secret-input';
+import { after, perStack, resource, stackOf } from '../../core/stacks';
+import { terraformData, terraformText } from '../../core/terraform-text';
+import { claimMount } from '../paths';
+import {
+  checkUnencrypted,
+  type DirectoryAuth,
+  type DirectoryEntry,
+  type DirectoryLogin,
+  sessionArguments,
+} from './directory';
+import { type AuthSite, tuneToCover } from './mount';
+
+/** People log in through an OpenID Connect provider. */
+export interface OidcLogin {
+  /** Exactly as in the tokens' `iss`. Vault must be able to reach it during the deploy. */
+  readonly issuer: string;
+  /**
+   * The PEM certificate of the CA that signed the provider's certificate.
+   * @default the trust store of Vault's system
+   */
+  readonly ca?: string;
+  /** Vault's own client at the provider. */
+  readonly clientId: string;
+  readonly clientSecret: SecretInput;
+  /**
+   * The claim that holds a Person's name. Choose one that people cannot set for themselves.
+   * @default 'sub'
+   */
+  readonly userClaim?: string;
+  /**
+   * The claim that lists the names of a person's groups, or a JSON pointer to it. Every Group needs it.
+   * @default groups are not read
+   */
+  readonly groupsClaim?: string;
+  /**
+   * Claims that every token must hold, such as the tenant at a provider that serves many: `{ hd: 'example.com' }`.
+   * @default none
+   */
+  readonly requiredClaims?: Readonly<Record<string, string>>;
+  /**
+   * What Vault asks for besides `openid`, so that the provider sends those claims.
+   * @default nothing
+   */
+  readonly scopes?: readonly string[];
+  /** @default those of Vault's command line and of its web interface */
+  readonly redirectUris?: readonly string[];
+}
+
+export const oidcLogin: Check = object<OidcLogin>({
+  issuer: url,
+  ca: optional(certificates),
+  clientId: text,
+  clientSecret: secretInput,
+  userClaim: optional(all(text, known, matching('the name of a claim, not a JSON pointer', /^[^/]/))),
+  groupsClaim: optional(all(text, known)),
+  requiredClaims: optional(recordOf(text, text)),
+  scopes: optional(listOf(matching('one scope, without spaces', /^\S+$/))),
+  redirectUris: optional(listOf(url, 1)),
+});
+
+/** Left to itself, Vault's browser login takes RS256 alone. */
+const ALGORITHMS = ['RS256', 'RS384', 'RS512', 'ES256', 'ES384', 'ES512', 'PS256', 'PS384', 'PS512', 'EdDSA'];
+
+/** Whom a role admits, and what it gives. */
+interface Admission {
+  readonly userClaim: string;
+  readonly groupsClaim?: string;
+  readonly boundClaims: Readonly<Record<string, string>>;
+  readonly tokenPolicies: string[];
+}
+
+/**
+ * A person's policy hangs on a role of their own and not on an entity. Vault compares a role's claims exactly,
+ * while it finds entities without regard to case, and makes one at a first login that Terraform then cannot create.
+ */
+export class OidcAuth implements DirectoryAuth {
+  readonly mount: JwtAuthBackend;
+  readonly userClaim: string;
+  /** Of the tokens that applications may exchange. */
+  readonly audiences = new Set<string>();
+  /** Another stack looks the accessor up, so that it needs no remote state. */
+  private readonly accessor: (scope: IConstruct) => string;
+
+  constructor(
+    readonly site: AuthSite,
+    private readonly login: OidcLogin,
+    private readonly seconds: number,
+  ) {
+    const { scope, platform, names, path } = site;
+    const { issuer, ca, clientId, clientSecret, groupsClaim, requiredClaims = {} } = login;
+    this.userClaim = login.userClaim ?? 'sub';
+    const taken = Object.keys(requiredClaims).find((claim) => claim === this.userClaim || claim === groupsClaim);
+    if (taken) {
+      const problem = `oidc.requiredClaims has "${taken}", which already tells people or groups apart`;
+      fail(scope, 'invalid-prop', problem, 'remove it there');
+    }
+    if (issuer.startsWith('http:')) checkUnencrypted(scope, issuer, 'use an https address');
+    claimMount(scope, platform, 'auth', path);
+    this.mount = resource(scope, JwtAuthBackend, names, {
+      provider: platform.vaultProvider(scope),
+      type: 'oidc',
+      path,
+      ...terraformData({
+        oidcDiscoveryUrl: issuer,
+        oidcDiscoveryCaPem: ca,
+        boundIssuer: issuer,
+        oidcClientId: clientId,
+      }),
+      jwtSupportedAlgs: ALGORITHMS,
+    });
+    this.mount.addOverride('oidc_client_secret_wo', clientSecret.argument(scope));
+    this.mount.addOverride('oidc_client_secret_wo_version', clientSecret.version);
+    tuneToCover(this.mount).cover({ ttl: seconds, maxTtl: seconds });
+    this.accessor = perStack((stack) =>
+      stack === stackOf(scope)
+        ? this.mount.accessor
+        : resource(stack, DataVaultAuthBackend, names, { provider: platform.vaultProvider(stack), path }).accessor,
+    );
+  }
+
+  admitPerson(person: DirectoryEntry, inGroups: boolean): DirectoryLogin {
+    return this.createRoles(person, {
+      // No two declared names differ in case alone, so no two of these roles lead to one entity.
+      userClaim: this.userClaim,
+      // Vault refuses a token that lacks the claim, and many providers leave it out for someone in no group.
+      groupsClaim: inGroups ? this.login.groupsClaim : undefined,
+      boundClaims: { [this.userClaim]: person.who.name },
+      tokenPolicies: [person.policy.name],
+    });
+  }
+
+  admitGroup(group: DirectoryEntry, open: boolean): DirectoryLogin {
+    const { who, policy } = group;
+    const { groupsClaim } = this.login;
+    if (!groupsClaim) {
+      const problem = `the OIDC roles at auth/${this.site.path} read no groups, so nobody would be in this one`;
+      fail(who, 'no-groups-claim', problem, "set the directory's oidc.groupsClaim, such as 'groups'");
+    }
+    const names = [who.platform.name, ...who.nameParts];
+    const provider = who.platform.vaultProvider(who);
+    const external = resource(who, IdentityGroup, names, {
+      provider,
+      name: policy.name,
+      type: 'external',
+      policies: [policy.name],
+    });
+    const alias = resource(who, IdentityGroupAlias, names, {
+      provider,
+      name: terraformText(who.name),
+      mountAccessor: this.accessor(who),
+      canonicalId: external.id,
+    });
+    after(external, [policy.resource]);
+    after(alias, [this.mount]);
+    if (!open) return { details: { method: 'oidc', mount: this.site.path } };
+    // Undeclared people may have names that differ in case alone. The provider's own ids keep them apart.
+    const boundClaims = { [groupsClaim]: who.name };
+    return this.createRoles(group, { userClaim: 'sub', groupsClaim, boundClaims, tokenPolicies: [] });
+  }
+
+  /** One role for the browser, and one for the tokens that applications present. */
+  private createRoles({ who, policy }: DirectoryEntry, admission: Admission): DirectoryLogin {
+    const { platform, path } = this.site;
+    const { clientId, requiredClaims, scopes, redirectUris } = this.login;
+    const create = (prefix: string[], seconds: number, own: object): string => {
+      const roleName = joinName([...prefix, ...who.nameParts.slice(1)]);
+      const role = resource(who, JwtAuthBackendRole, [platform.name, ...who.nameParts, ...prefix], {
+        provider: platform.vaultProvider(who),
+        backend: path,
+        roleName,
+        ...terraformData({ ...admission, ...own, boundClaims: { ...requiredClaims, ...admission.boundClaims } }),
+        boundClaimsType: 'string',
+        // The provider would take a name with a comma for two names.
+        disableBoundClaimsParsing: true,
+        ...sessionArguments(seconds),
+      });
+      after(role, [this.mount, policy.resource]);
+      return roleName;
+    };
+    const web = `${platform.vault.address.replace(/\/$/, '')}/ui/vault/auth/${path}/oidc/callback`;
+    const role = create([], this.seconds, {
+      roleType: 'oidc',
+      boundAudiences: [clientId],
+      oidcScopes: scopes,
+      allowedRedirectUris: redirectUris ?? ['http://localhost:8250/oidc/callback', web],
+    });
+    if (this.audiences.size > 0) {
+      create(['exchange'], Math.min(HOUR, this.seconds), { roleType: 'jwt', boundAudiences: distinct(this.audiences) });
+    }
+    return {
+      details: { method: 'oidc', mount: path, role },
+      command: ['-method=oidc', `-path=${path}`, `role=${role}`],
+    };
+  }
+}
