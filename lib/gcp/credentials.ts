@@ -1,0 +1,34 @@
+import type { GrantSpec } from '../core/grant';
+import { HOUR, type Lifetime } from '../core/lifetime';
+import { METADATA_PORT, type MetadataFacts, metadataServer, TOKEN_TEMPLATE } from './metadata-server';
+
+/** How one kind of secret of a static account arrives. */
+export type Arrival = Required<Pick<GrantSpec, 'credential' | 'settings'>>;
+
+export function accessToken(staticAccount: string, facts: MetadataFacts): Arrival {
+  const server = { name: 'gcp-metadata', port: METADATA_PORT, script: metadataServer(facts) };
+  return {
+    credential: {
+      path: `${staticAccount}/token`,
+      fields: { accessToken: { key: 'token' }, expiresAt: { key: 'expires_at_seconds' } },
+      // Google sets the hour, and Vault cannot end it sooner.
+      lease: { ttl: HOUR, maxTtl: HOUR, renewable: false },
+      native: { template: TOKEN_TEMPLATE, serve: 'file', variable: 'GCE_METADATA_HOST', server },
+    },
+    // Python's library first asks here whether there is a metadata server at all.
+    settings: { GCE_METADATA_IP: `127.0.0.1:${METADATA_PORT}` },
+  };
+}
+
+export function keyFile(staticAccount: string, lifetime: Lifetime): Arrival {
+  const template = '{{ .Data.private_key_data | base64Decode }}';
+  return {
+    credential: {
+      path: `${staticAccount}/key`,
+      fields: { privateKeyData: { key: 'private_key_data' } },
+      lease: { ...lifetime, renewable: true },
+      native: { template, serve: 'file', variable: 'GOOGLE_APPLICATION_CREDENTIALS' },
+    },
+    settings: {},
+  };
+}

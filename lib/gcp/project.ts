@@ -1,0 +1,121 @@
+import { GcpSecretBackend } from '@cdktf/provider-vault/lib/gcp-secret-backend';
+import { GenericEndpoint } from '@cdktf/provider-vault/lib/generic-endpoint';
+import type { TerraformResource } from 'cdktf';
+import type { Construct } from 'constructs';
+import { fault } from '../core/findings';
+import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../core/lifetime';
+import { type NetworkProps, networkPeers } from '../core/network';
+import { atSynth, Program } from '../core/program';
+import { all, flag, known, listOf, matching, object, optional, tagged } from '../core/props';
+import { type SecretInput, secretInput } from '../core/secret-input';
+import { resource } from '../core/stacks';
+import { terraformJson } from '../core/terraform-text';
+import { globs, type NamespaceRule } from '../kubernetes/access-rules';
+import { Engine, type EngineProps, type EngineShape } from '../vault/engine';
+import { GcpServiceAccount, type GcpServiceAccountProps } from './service-account';
+
+/** Who Vault is in Google Cloud. */
+export type GcpVaultIdentity =
+  | {
+      /** The Application Default Credentials of Vault's own servers. */
+      readonly mode: 'ambient';
+    }
+  | {
+      readonly mode: 'key';
+      /** The JSON key file of Vault's own service account. */
+      readonly credentials: SecretInput;
+      /** Whether Vault replaces that key at once, so that nobody else knows a valid one. */
+      readonly rotate: boolean;
+    };
+
+export interface GcpRule extends NamespaceRule {
+  /** Shell globs for the whole address, such as `shop-*@acme-prod.iam.gserviceaccount.com`. */
+  readonly serviceAccounts: readonly string[];
+}
+
+export interface GcpProjectProps extends EngineProps, NetworkProps {
+  /** The project of service accounts that are named without an address, and the pods' `GOOGLE_CLOUD_PROJECT`. */
+  readonly projectId: string;
+  readonly vaultIdentity: GcpVaultIdentity;
+  /**
+   * Which namespaces may have which service accounts.
+   * @default any may have any
+   */
+  readonly rules?: readonly GcpRule[];
+  /**
+   * The lease of key files. An access token always lasts an hour.
+   * @default renewed every hour, and replaced after 24 hours
+   */
+  readonly keys?: LifetimeProps;
+}
+
+const shape: EngineShape<GcpProjectProps> = {
+  projectId: all(known, matching('a project id such as acme-prod', /^[a-z][a-z0-9-]{4,28}[a-z0-9]$/)),
+  vaultIdentity: tagged('mode', { ambient: {}, key: { credentials: secretInput, rotate: flag } }),
+  rules: optional(listOf(object<GcpRule>({ namespaces: globs, serviceAccounts: globs }))),
+  keys: optional(object(lifetimeShape)),
+  network: optional(networkPeers),
+};
+
+/** Vault's engine for a Google Cloud project. It hands out credentials of service accounts that already exist. */
+export class GcpProject extends Engine {
+  readonly projectId: string;
+  readonly mount: GcpSecretBackend;
+  /** @internal */
+  readonly keyLifetime: Lifetime;
+  /** Once this exists, Vault can reach Google. @internal */
+  readonly ready: TerraformResource;
+
+  constructor(
+    scope: Construct,
+    id: string,
+    /** @internal */
+    readonly props: GcpProjectProps,
+  ) {
+    super(scope, id, props, shape);
+    this.platform.requirePlugin(this, 'gcp');
+    this.projectId = props.projectId;
+    this.keyLifetime = lifetimeOf(this, props.keys ?? {});
+    const { ttl, maxTtl } = this.keyLifetime;
+    const key = props.vaultIdentity.mode === 'key' ? props.vaultIdentity : undefined;
+    this.mount = resource(this, GcpSecretBackend, this.names, {
+      provider: this.platform.vaultProvider(this),
+      path: this.path,
+      ttl,
+      maxTtl,
+      defaultLeaseTtlSeconds: ttl,
+      maxLeaseTtlSeconds: maxTtl,
+      credentialsWo: key?.credentials.argument(this, key.rotate ? 'once' : 'always'),
+      credentialsWoVersion: key?.credentials.version,
+    });
+    this.ready = key?.rotate ? this.rotateKey(key.credentials) : this.mount;
+    if (key?.rotate) atSynth(this, 'checks', () => this.checkKeyIsNotShared(key.credentials));
+  }
+
+  /** A service account that exists, by its id in this project or by its whole address. */
+  serviceAccount(name: string, props: GcpServiceAccountProps = {}): GcpServiceAccount {
+    Program.of(this).assertOpen(this);
+    return new GcpServiceAccount(this, name, props);
+  }
+
+  /** Runs again only for a new mount or a new version of the key. */
+  private rotateKey({ version }: SecretInput): TerraformResource {
+    return resource(this, GenericEndpoint, [...this.names, 'rotate-root'], {
+      provider: this.platform.vaultProvider(this),
+      path: `${this.path}/config/rotate-root`,
+      dataJson: terraformJson({ mount: this.mount.accessor, version }),
+      disableRead: true,
+      disableDelete: true,
+    });
+  }
+
+  private checkKeyIsNotShared({ name }: SecretInput): void {
+    for (const other of this.node.root.node.findAll()) {
+      if (other === this || !(other instanceof GcpProject)) continue;
+      const identity = other.props.vaultIdentity;
+      if (identity.mode !== 'key' || identity.credentials.name !== name) continue;
+      const problem = `the key in the variable "${name}" is also used by ${other.node.path}, and rotation would lock it out`;
+      fault(this, 'shared-rotated-admin', problem, 'give each project a key of its own');
+    }
+  }
+}
