@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { GetObjectCommand, S3Client, S3ServiceException } from '@aws-sdk/client-s3';
 import { credential, type DatabaseCredential, serviceFetch } from 'grantline-runtime';
 import { Pool } from 'pg';
-import { BadRequest, jsonBody, router, serve } from './serve';
+import { BadRequest, jsonBody, passOn, router, serve } from './serve';
 
 const stripe = credential<{ apiKey: string }>('secrets-shop-stripe');
 const s3 = new S3Client();
@@ -46,9 +46,6 @@ serve(
       }
     },
 
-    'GET /data': async () => {
-      const response = await dataStore('/data');
-      return [response.status, await response.json()];
-    },
+    'GET /data': async () => passOn(await dataStore('/data')),
   }),
 );

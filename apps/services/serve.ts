@@ -19,6 +19,10 @@ export async function jsonBody(request: IncomingMessage): Promise<Record<string,
   }
 }
 
+export async function passOn(response: Response): Promise<Reply> {
+  return [response.status, await response.json()];
+}
+
 /** Answers JSON by routes such as `GET /orders`. One that ends in `*` gets the rest of the path. */
 export function router(routes: Readonly<Record<string, Route>>): RequestListener {
   async function answer(request: IncomingMessage): Promise<Reply> {
