@@ -1,0 +1,164 @@
+import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
+import type { Duration } from 'cdk8s';
+import { TerraformResource } from 'cdktf';
+import { Construct, type IConstruct } from 'constructs';
+import { remember } from '../core/collections';
+import type { OwnShape } from '../core/declaration';
+import { fail, fault } from '../core/findings';
+import { describeTarget, type Grant, Grantee, type GrantHandle, type VaultRule } from '../core/grant';
+import { DAY, duration, HOUR, type Lifetime } from '../core/lifetime';
+import { defaultMountPath } from '../core/names';
+import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
+import { atSynth, Program } from '../core/program';
+import { all, flag, known, listOf, object, oneOf, optional, satisfying, text } from '../core/props';
+import type { GranteeDetails } from '../core/report';
+import { covers, mergeRules } from '../core/rules';
+import { after, type DestroyProps, protection, resource } from '../core/stacks';
+import { terraformData } from '../core/terraform-text';
+import { createJwtMount } from '../vault/auth/jwt';
+import { createPolicy, policyDocument, principalName } from '../vault/policy';
+import { tokenArguments } from '../vault/token';
+import { checkClaims, type DeployerLogin, deployerLogin } from './deployer-login';
+import { rulesFor, standingRules } from './deployer-rules';
+import { argumentsOf, type VaultElement, vaultElementsOf } from './vault-resources';
+
+export interface DeployerProps extends PlatformMemberProps, DestroyProps {
+  readonly login: DeployerLogin;
+  /**
+   * How long its token lasts. It cannot be renewed beyond that.
+   * @default one hour
+   */
+  readonly ttl?: Duration;
+}
+
+/** A path of a Vault policy, and what is allowed on it. */
+export type DeployerRule = Pick<VaultRule, 'path' | 'capabilities'>;
+
+const shape: OwnShape<DeployerProps> = {
+  ...memberShape,
+  login: deployerLogin,
+  ttl: optional(duration(60, DAY)),
+  allowDestroy: optional(flag),
+};
+
+const deployerRules = listOf(
+  object<DeployerRule>({
+    path: all(text, known),
+    capabilities: listOf(oneOf('create', 'read', 'update', 'patch', 'delete', 'list', 'sudo'), 1),
+  }),
+);
+
+const ROLE = 'deployer';
+
+/**
+ * The policy that deploying a platform needs, and a login for the CI job that does it.
+ * It writes policies and login roles, so it can give itself anything: treat it as an administrator.
+ */
+export class Deployer extends Grantee {
+  readonly kind = 'deployer';
+  readonly platform: Platform;
+  readonly nameParts: readonly string[];
+  /** Its auth mount, without the leading `auth/`. The role is `deployer`. */
+  readonly path: string;
+  readonly policyName: string;
+  /** What the CI job's token must be issued for. */
+  readonly audience: string;
+  private readonly token: Lifetime;
+  private readonly role: TerraformResource;
+  private readonly allowed = new Map<IConstruct, DeployerRule[]>();
+  private rules: readonly VaultRule[] = [];
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: DeployerProps,
+  ) {
+    super(scope, id, props, shape);
+    checkClaims(this, props.login);
+    this.platform = platformOf(this, props);
+    this.nameParts = [this.kind, this.name];
+    this.path = defaultMountPath(this.platform.name, this.name);
+    this.policyName = principalName(this);
+    this.audience = props.login.audience ?? this.policyName;
+    const ttl = props.ttl?.toSeconds() ?? HOUR;
+    this.token = { ttl, maxTtl: ttl };
+    this.role = this.createLogin();
+    // Last, when every engine and grantee has made its resources.
+    atSynth(this, 'checks', () => this.build());
+  }
+
+  /** Says what a Vault resource of your own needs, or all those inside a construct, where grantline cannot tell. */
+  allow(target: IConstruct, rules: readonly DeployerRule[]): void {
+    Program.of(this).assertOpen(this);
+    satisfying('a Vault resource, or a construct around some', Construct.isConstruct)(target, 'the target', this);
+    deployerRules(rules, 'rules', this);
+    remember(this.allowed, target, () => []).push(...rules);
+  }
+
+  /** @internal */
+  locate({ what }: Grant): GrantHandle {
+    const problem = `a Deployer applies the platform, and cannot be granted ${describeTarget(what)}`;
+    return fail(this, 'not-a-grantee', problem, 'grant it to a Workload, Machine, Group or Person');
+  }
+
+  /** @internal */
+  describe(): GranteeDetails {
+    const login = { method: 'jwt', mount: this.path, role: ROLE, audience: this.audience };
+    return { vault: { policy: this.policyName, rules: this.rules, login, token: this.token } };
+  }
+
+  private createLogin(): TerraformResource {
+    const { issuer, ca, claims } = this.props.login;
+    const names = [this.platform.name, ...this.nameParts];
+    const { mount, ceiling } = createJwtMount(
+      { scope: this, platform: this.platform, names, path: this.path },
+      { issuer, ca },
+    );
+    mount.lifecycle = protection(this.props);
+    ceiling.cover(this.token);
+    const role = resource(this, JwtAuthBackendRole, names, {
+      provider: this.platform.vaultProvider(this),
+      lifecycle: protection(this.props),
+      backend: this.path,
+      roleName: ROLE,
+      roleType: 'jwt',
+      userClaim: 'sub',
+      boundClaimsType: 'string',
+      ...terraformData({ boundAudiences: [this.audience], boundClaims: claims }),
+      ...tokenArguments(this.policyName, this.token),
+    });
+    after(role, [mount]);
+    return role;
+  }
+
+  private needsOf(element: VaultElement): readonly VaultRule[] {
+    const stated = element.node.scopes.filter((scope) => this.allowed.has(scope));
+    const type = element.terraformResourceType;
+    const derived =
+      element instanceof TerraformResource ? rulesFor(type, argumentsOf(element)) : { unknown: 'it is a data source' };
+    const rules = stated.flatMap((scope) => this.allowed.get(scope)!);
+    if (Array.isArray(derived)) return [...derived, ...rules];
+    if (stated.length === 0) {
+      const problem = `the policy of ${this.node.path} cannot cover this ${type}: ${derived.unknown}`;
+      fault(element, 'deployer-cannot-cover', problem, 'state its paths with deployer.allow(resource, rules)');
+    }
+    return rules;
+  }
+
+  private build(): void {
+    const standing = mergeRules(standingRules(this.platform.name));
+    const isStanding = ({ path, capabilities }: VaultRule): boolean =>
+      standing.some((rule) => covers(rule.path, path) && capabilities.every((c) => rule.capabilities.includes(c)));
+    const beyond = vaultElementsOf(this.platform)
+      .map((element) => ({ element, rules: this.needsOf(element).filter((rule) => !isStanding(rule)) }))
+      .filter(({ rules }) => rules.length > 0);
+    const stated = [...this.allowed.values()].flat();
+    const policy = createPolicy(this, [...standing, ...stated, ...beyond.flatMap(({ rules }) => rules)]);
+    policy.resource.lifecycle = protection(this.props);
+    after(this.role, [policy.resource]);
+    // So a rule is added before its resource is created, and removed after that is destroyed.
+    for (const { element } of beyond) after(element as TerraformResource, [policy.resource]);
+    this.rules = policy.rules;
+    Program.of(this).files.set(`deployers/${this.platform.name}/${this.name}/policy.hcl`, policyDocument(policy.rules));
+  }
+}

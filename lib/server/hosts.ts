@@ -1,0 +1,115 @@
+import { posix } from 'node:path';
+import type { Construct } from 'constructs';
+import { distinct } from '../core/collections';
+import { Declaration, type OwnShape } from '../core/declaration';
+import { fail } from '../core/findings';
+import { certificates, host, hostAndPort } from '../core/formats';
+import type { VaultProps } from '../core/platform';
+import { claim, Program } from '../core/program';
+import { all, integer, known, listOf, matching, optional, tagged, text } from '../core/props';
+import { joinSynthesis } from '../core/synthesis';
+import { API_PORT, serverConfig, type TlsFiles } from './config';
+import { addFirstStart } from './first-start';
+import { checkRelease } from './releases';
+import { checkNodeCount, type NoTls, schemeOf, type ServerSettings, settingsShape } from './settings';
+
+/** A certificate that you put on each host as `tls.crt` and `tls.key`. It covers the host's name and `address`. */
+export interface FileTls {
+  readonly mode: 'files';
+  /**
+   * The PEM certificate of the CA that signed it. Nodes and agents trust it.
+   * @default the system's trust store
+   */
+  readonly ca?: string;
+}
+
+export interface VaultHostsProps extends ServerSettings {
+  /** The name or IP address of each node: an odd number of them. */
+  readonly hosts: readonly string[];
+  readonly tls: FileTls | NoTls;
+  /**
+   * The release that the hosts run, such as '2.6.2', to have the configuration checked against it.
+   * @default the newest
+   */
+  readonly version?: string;
+  /**
+   * Nodes talk to each other one port higher.
+   * @default 8200
+   */
+  readonly port?: number;
+  /** @default every address of the host */
+  readonly listenAddress?: string;
+  /**
+   * The folder into which you copy the configuration and the certificate.
+   * @default '/etc/vault.d' or '/etc/openbao'
+   */
+  readonly configPath?: string;
+  /** @default '/opt/vault/data' or '/opt/openbao/data' */
+  readonly dataPath?: string;
+}
+
+const folder = optional(all(text, known, matching('an absolute path', /^\//)));
+
+const shape: OwnShape<VaultHostsProps> = {
+  ...settingsShape,
+  hosts: listOf(all(known, host), 1),
+  tls: tagged('mode', { files: { ca: optional(all(known, certificates)) }, none: {} }),
+  version: optional(matching("a version such as '2.6.2'", /^\d+\.\d+(\.\d+)?$/)),
+  port: optional(all(known, integer(1, 65534))),
+  listenAddress: optional(all(known, host)),
+  configPath: folder,
+  dataPath: folder,
+};
+
+/** Vault or OpenBao on plain hosts: it writes each one's configuration below `cdktf.out/grantline`, and installs nothing. */
+export class VaultHosts extends Declaration {
+  /** What a `Platform` learns from it. Spread it to add props of your own. */
+  readonly vaultProps: VaultProps;
+
+  constructor(scope: Construct, id: string, props: VaultHostsProps) {
+    super(scope, id, props, shape);
+    const { server: product = 'vault', tls, port = API_PORT, listenAddress = '::', version, ui, extraConfig } = props;
+    const { configPath = product === 'vault' ? '/etc/vault.d' : '/etc/openbao', dataPath = `/opt/${product}/data` } =
+      props;
+    const hosts = props.hosts.map((name) => name.toLowerCase());
+    if (distinct(hosts).length < hosts.length)
+      fail(this, 'invalid-prop', 'hosts names one host twice', 'list each once');
+    checkNodeCount(this, hosts.length);
+    const scheme = schemeOf(this, tls, props.address);
+    const seal = props.seal?.attach({ scope: this });
+    checkRelease(this, { product, version, seal, extraConfig });
+    claim(this, 'server name', this.name, 'app');
+
+    const apiAddress = (name: string): string => `${scheme}://${hostAndPort(name, port)}`;
+    const ca = tls.mode === 'files' ? tls.ca : undefined;
+    const inConfig = (file: string): string => posix.join(configPath, file);
+    const files: TlsFiles = {
+      certificate: inConfig('tls.crt'),
+      key: inConfig('tls.key'),
+      ca: ca && inConfig('ca.crt'),
+    };
+    for (const name of hosts) {
+      const config = serverConfig({
+        product,
+        listen: hostAndPort(listenAddress, port),
+        node: { id: name, apiAddress: apiAddress(name), clusterAddress: `https://${hostAndPort(name, port + 1)}` },
+        peers: distinct(hosts.filter((other) => other !== name)).map(apiAddress),
+        dataPath,
+        tls: tls.mode === 'files' ? files : undefined,
+        seal,
+        ui,
+        extraConfig,
+      });
+      const output = `servers/${this.name}/${name.replaceAll(':', '-')}`;
+      Program.of(this).files.set(`${output}/server.hcl`, config);
+      if (ca) Program.of(this).files.set(`${output}/ca.crt`, ca);
+    }
+    this.vaultProps = { address: props.address ?? apiAddress(hosts[0]!), server: product, ca };
+    addFirstStart(this, {
+      product,
+      unsealsItself: Boolean(seal),
+      nodes: hosts.map((name) => () => ['env', `VAULT_ADDR=${apiAddress(name)}`]),
+    });
+    joinSynthesis(this);
+  }
+}

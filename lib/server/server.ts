@@ -1,0 +1,175 @@
+import type { ApiObject, Chart } from 'cdk8s';
+import type { Construct } from 'constructs';
+import { distinct } from '../core/collections';
+import { Declaration } from '../core/declaration';
+import { fail, fault } from '../core/findings';
+import { granteesOf } from '../core/grant';
+import { dnsLabel } from '../core/names';
+import { destinationOf } from '../core/network';
+import { serverImage, type VaultProps } from '../core/platform';
+import { atSynth, type Manifest } from '../core/program';
+import { all, matching } from '../core/props';
+import { stackAfter, stackOf } from '../core/stacks';
+import { joinSynthesis } from '../core/synthesis';
+import { kubernetesFields } from '../kubernetes/fields';
+import { Manifests } from '../kubernetes/manifests';
+import { checkPod, checkRestricted } from '../kubernetes/pod-checks';
+import { API_PORT, serverConfig } from './config';
+import { addFirstStart } from './first-start';
+import { DATA_VOLUME, Layout, nodePaths } from './layout';
+import * as objects from './objects';
+import { CA_FILE, CONFIG_FILE, type NodePod, nodePod, podTlsFiles } from './pod';
+import { checkImage, checkRelease } from './releases';
+import { serverShape, type VaultServerProps } from './server-props';
+import { checkNodeCount, platformsAt, schemeOf } from './settings';
+
+/** A StatefulSet's name goes into a label with a hash of 11 characters, and a Service's starts with a letter. */
+const serverName = all(dnsLabel(52), matching('a name that starts with a letter', /^[a-z]/));
+
+/** Vault or OpenBao on a cluster, with integrated storage. It belongs in a stack of its own, before any platform's. */
+export class VaultServer extends Declaration {
+  /** What a `Platform` learns from it. Spread it to add props of your own. */
+  readonly vaultProps: VaultProps;
+  /** The host names and IP addresses that its certificate must cover. */
+  readonly certificateNames: readonly string[];
+  /** Its StatefulSet, for JSON patches. */
+  readonly apiObject: ApiObject;
+  /** The Service for clients, for JSON patches such as a load balancer's annotations. */
+  readonly service: ApiObject;
+  private readonly layout: Layout;
+  private readonly manifests: Manifests;
+  private userChart?: Chart;
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: VaultServerProps,
+  ) {
+    super(scope, id, props, serverShape, serverName);
+    const { namespace = this.name, nodes = 3, tls, address } = props;
+    this.checkProps();
+    checkNodeCount(this, nodes);
+    const layout = (this.layout = new Layout(this.name, namespace, schemeOf(this, tls, address), nodes));
+    const node = this.describeNode();
+    const deployAddress = props.deployAddress ?? address ?? layout.apiAddress('127.0.0.1');
+    this.vaultProps = {
+      address: address ?? layout.apiAddress(layout.serviceHost),
+      deployAddress,
+      server: node.product,
+      ca: tls.mode === 'none' ? undefined : tls.ca,
+      serviceAccount: `${namespace}/${this.name}`,
+      // Behind a name of your own, a pod's packets may go anywhere.
+      network: address ? undefined : [{ namespace, podLabels: layout.podLabels, port: API_PORT }],
+    };
+    const outside = [this.vaultProps.address, deployAddress].map((each) => destinationOf(this.name, each).host!);
+    this.certificateNames = distinct([layout.serviceHost, layout.hostOf('*'), '127.0.0.1', ...outside]);
+
+    // No node is ready before the operator has initialised one, so there is no rollout to wait for.
+    this.manifests = new Manifests(this, [this.name, 'server'], { ...props, waitForRollout: false });
+    this.addSurroundings(node);
+    this.service = this.add(objects.clientService(layout, props));
+    const pod = nodePod(this, node, props);
+    checkPod(this, 'StatefulSet', pod, [DATA_VOLUME]);
+    if (props.createNamespace !== false) checkRestricted(this, namespace, pod);
+    this.apiObject = this.manifests.add(objects.statefulSet(layout, pod, props), {
+      owner: this,
+      needs: () => node.seal?.requires ?? [],
+    });
+    addFirstStart(this, {
+      product: node.product,
+      unsealsItself: Boolean(node.seal),
+      nodes: layout.pods.map((name) => (terminal) => this.exec(name, terminal)),
+    });
+    atSynth(this, 'checks', () => this.checkPlatforms());
+    joinSynthesis(this);
+  }
+
+  /** The scope for cdk8s objects of your own in its namespace, such as an Issuer. They are deployed with the rest. */
+  get chart(): Chart {
+    return (this.userChart ??= this.manifests.chart(this, this.layout.namespace));
+  }
+
+  private checkProps(): void {
+    const { expose, address, overrides } = this.props;
+    if (expose && !address) {
+      const fix = 'give the address at which clients reach it, so that its certificate covers the name';
+      fail(this, 'missing-prop', 'expose is set, but address is missing', fix);
+    }
+    if (!overrides?.spec) return;
+    kubernetesFields('StatefulSetSpec')(overrides.spec, 'overrides.spec', this);
+    if ('replicas' in overrides.spec) {
+      fail(
+        this,
+        'invalid-prop',
+        'overrides.spec sets replicas, which the nodes would not know of',
+        'set `nodes` instead',
+      );
+    }
+  }
+
+  private describeNode(): NodePod {
+    const { server: product = 'vault', image = serverImage(product), tls, extraConfig } = this.props;
+    const { layout } = this;
+    const seal = this.props.seal?.attach({
+      scope: this,
+      pods: { namespace: layout.namespace, serviceAccount: layout.name },
+    });
+    checkRelease(this, { product, version: checkImage(this, product, image), seal, extraConfig });
+    const tlsSecret = (tls.mode === 'secret' && tls.secretName) || `${this.name}-tls`;
+    return { layout, product, image, seal, tlsSecret: tls.mode === 'none' ? undefined : tlsSecret };
+  }
+
+  private add(manifest: Manifest, holdsData?: boolean): ApiObject {
+    return this.manifests.add(manifest, { owner: this, holdsData });
+  }
+
+  private addSurroundings({ layout, product, seal, tlsSecret }: NodePod): void {
+    const { createNamespace = true, allowDestroy, tls, ui, extraConfig } = this.props;
+    const config = serverConfig({
+      product,
+      listen: `[::]:${API_PORT}`,
+      peers: layout.pods.length > 1 ? layout.pods.map((pod) => layout.apiAddress(layout.hostOf(pod))) : [],
+      dataPath: nodePaths.data,
+      tls: tlsSecret ? podTlsFiles : undefined,
+      seal,
+      ui,
+      extraConfig,
+    });
+    const data = { [CONFIG_FILE]: config, [CA_FILE]: this.vaultProps.ca };
+    // Deleting the namespace would delete the volumes.
+    if (createNamespace) this.add(objects.namespace(layout, this.props), !allowDestroy);
+    this.add(objects.inNamespace(layout, 'v1', 'ServiceAccount', { automountServiceAccountToken: false }));
+    this.add(objects.inNamespace(layout, 'v1', 'ConfigMap', { data }));
+    this.add(objects.nodeService(layout));
+    this.add(objects.networkPolicy(layout));
+    if (layout.pods.length > 1) this.add(objects.disruptionBudget(layout));
+    if (tls.mode === 'cert-manager') this.add(objects.certificate(layout, tls, tlsSecret!, this.certificateNames));
+  }
+
+  private exec(pod: string, terminal: boolean): string[] {
+    const { kubeconfig, context } = this.props.connection ?? {};
+    return [
+      'kubectl',
+      ...(kubeconfig ? [`--kubeconfig=${kubeconfig}`] : []),
+      ...(context ? [`--context=${context}`] : []),
+      ...[`--namespace=${this.layout.namespace}`, 'exec', terminal ? '-it' : '-i', pod, '--'],
+    ];
+  }
+
+  private checkPlatforms(): void {
+    const platforms = platformsAt(this, this.vaultProps.address);
+    for (const platform of platforms) {
+      if (stackOf(platform) !== stackOf(this)) stackAfter(platform, this);
+      else {
+        const problem = `it shares a stack with ${this.node.path}, which must run and be initialised before this can be planned`;
+        fault(platform, 'server-in-platform-stack', problem, 'give the server a TerraformStack of its own');
+      }
+    }
+    if (this.props.address) return;
+    for (const who of granteesOf(this)) {
+      if (who.kind !== 'machine' || !platforms.includes(who.platform)) continue;
+      const problem = `it is outside the cluster, where ${this.layout.serviceHost} has no meaning`;
+      fault(who, 'server-not-reachable', problem, `give ${this.node.path} an address, and expose it`);
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import type { IConstruct } from 'constructs';
+import type { DeclarationProps, OwnShape } from '../core/declaration';
+import { fail, risk, warn } from '../core/findings';
+import { url } from '../core/formats';
+import { Platform } from '../core/platform';
+import { all, flag, instanceOf, known, oneOf, optional, show, text } from '../core/props';
+import type { Product } from './config';
+import { Seal } from './seal';
+
+/** What a server is told wherever it runs. */
+export interface ServerSettings extends DeclarationProps {
+  /** @default 'vault' */
+  readonly server?: Product;
+  /** @default key shares: after each start of a node, people unseal it */
+  readonly seal?: Seal;
+  /**
+   * Where clients reach it, if you put a name or a load balancer in front. TLS must end at the nodes.
+   * @default its Service in the cluster, or the first host
+   */
+  readonly address?: string;
+  /**
+   * Serves the web interface.
+   * @default false
+   */
+  readonly ui?: boolean;
+  /** HCL that is added to the configuration file, such as a `telemetry` or `plugin` block. It is no place for secrets. */
+  readonly extraConfig?: string;
+}
+
+export const settingsShape: OwnShape<ServerSettings> = {
+  server: optional(oneOf('vault', 'openbao')),
+  seal: optional(instanceOf(Seal)),
+  address: optional(all(known, url)),
+  ui: optional(flag),
+  extraConfig: optional(all(text, known)),
+};
+
+/** Clients and nodes talk in the clear. It has to be acknowledged. */
+export interface NoTls {
+  readonly mode: 'none';
+}
+
+export function checkNodeCount(scope: IConstruct, count: number): void {
+  if (count % 2 === 0) {
+    const problem = `${count} nodes survive no more failures than ${count - 1}, and cannot elect a leader when split in half`;
+    fail(scope, 'even-node-count', problem, `use ${count + 1}${count > 2 ? ` or ${count - 1}` : ''}`);
+  }
+  if (count === 1) warn(scope, 'single-node', 'nothing is issued while its one node is down', 'use 3 nodes');
+}
+
+/** The scheme at which the nodes listen. */
+export function schemeOf(scope: IConstruct, tls: { readonly mode: string }, address?: string): 'http' | 'https' {
+  const scheme = tls.mode === 'none' ? 'http' : 'https';
+  if (address && !address.startsWith(`${scheme}:`)) {
+    const problem = `the address ${show(address)} does not fit tls.mode "${tls.mode}"`;
+    fail(scope, 'invalid-prop', problem, `start it with ${scheme}://`);
+  }
+  if (scheme === 'http') {
+    risk(scope, 'server-without-tls', 'unseal keys, tokens and secrets travel unencrypted', 'give it a certificate');
+  }
+  return scheme;
+}
+
+/** The platforms of the app that use the server at this address. */
+export function platformsAt(scope: IConstruct, address: string): Platform[] {
+  const platforms = scope.node.root.node.findAll().filter((construct) => construct instanceof Platform);
+  return platforms.filter(({ vault }) => vault.address === address);
+}

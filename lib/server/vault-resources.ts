@@ -1,0 +1,41 @@
+// Reads a platform's Vault resources back from the construct tree, whoever declared them.
+import { TerraformDataSource, TerraformResource, Token } from 'cdktf';
+import type { Platform } from '../core/platform';
+import { stackOf } from '../core/stacks';
+import type { Arguments } from './deployer-rules';
+
+export type VaultElement = TerraformResource | TerraformDataSource;
+
+/** The resources and data sources that Terraform handles with this platform's provider. */
+export function vaultElementsOf(platform: Platform): VaultElement[] {
+  const providers = platform.vaultProviders as ReadonlySet<unknown>;
+  // A provider without an alias also serves what names no provider.
+  const byDefault = new Set([...platform.vaultProviders].filter(({ alias }) => !alias).map(stackOf));
+  return platform.node.root.node
+    .findAll()
+    .filter((each) => each instanceof TerraformResource || each instanceof TerraformDataSource)
+    .filter(({ terraformResourceType: type, provider, cdktfStack }) => {
+      return type.startsWith('vault_') && (provider ? providers.has(provider) : byDefault.has(cdktfStack));
+    });
+}
+
+/** What Terraform makes of a string, or `undefined` if that depends on an expression. */
+function literal(template: string): string | undefined {
+  if (Token.isUnresolved(template)) return undefined;
+  let computed = false;
+  const text = template.replace(/\$\{"([$%]+)"\}|\$\$\{|%%\{|[$%]\{/g, (match, quoted?: string) => {
+    computed ||= match.length === 2;
+    return quoted ?? match.slice(1);
+  });
+  return computed ? undefined : text;
+}
+
+/** Overrides included. */
+export function argumentsOf(target: TerraformResource): Arguments {
+  const written = target.toTerraform() as { resource: Record<string, Record<string, Record<string, unknown>>> };
+  const body = written.resource[target.terraformResourceType]![target.friendlyUniqueId]!;
+  return (name) => {
+    const value = body[name] ?? (name === 'namespace' ? '' : undefined);
+    return typeof value === 'string' || typeof value === 'boolean' ? literal(String(value)) : undefined;
+  };
+}
