@@ -1,1 +1,2 @@
-export {};
+export type { Access } from './reach';
+export { AccessRule, type AccessRuleProps } from './rule';

@@ -52,10 +52,21 @@ function throwErrorAnnotations(stack: TerraformStack): void {
   if (errors.length > 0) throw new Error(errors.join('\n'));
 }
 
+const located = new WeakMap<AccessReport, () => AccessReport>();
+
+/** The report with the lines of the program, by which a failed matcher names a grant. @internal */
+export function locatedReport(output: Synthesized): AccessReport {
+  const report = located.get(output?.access);
+  if (!report) throw new Error('toAllow and toRefuse take the result of synthesize(app): expect(synthesize(app))');
+  return report();
+}
+
 /** Runs every check, throws what `app.synth()` would, and returns what it would write. */
 export function synthesize(app: App): Synthesized {
   const program = Program.of(app);
   const access = buildReport(app, program.build(), false);
+  let withSources: AccessReport | undefined;
+  located.set(access, () => (withSources ??= buildReport(app, access.findings, true)));
   const stacks = app.node.findAll().filter(TerraformStack.isStack);
   for (const stack of stacks) stack.prepareStack();
   const terraform = Object.fromEntries(stacks.map((stack) => [stack.node.id, portable(stack)]));

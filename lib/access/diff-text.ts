@@ -1,0 +1,68 @@
+import type { Finding } from '../core/findings';
+import { printable } from '../core/table';
+import type { AccessDiff, Change, Difference } from './diff';
+import { verbPhrase } from './words';
+
+/** Sets users' text off from our own words. */
+type Quote = (text: string) => string;
+
+export interface DiffSection {
+  readonly title: 'Gained' | 'Lost' | 'Changed' | 'New findings';
+  readonly sentences: readonly string[];
+}
+
+const NO_DIFFERENCE = 'No access was gained or lost.';
+const MOST_KEPT = 3;
+/** GitHub refuses a comment of more than 65,536 characters. */
+const LONGEST_SECTION = 15_000;
+
+function sectionsOf({ gained, lost, changed, findings }: AccessDiff, quote: Quote): DiffSection[] {
+  const word = (text: string): string => (/^[\w -]+$/.test(text) ? text : quote(text));
+  const can = ({ verb, what }: { verb: string; what: string }): string => `${word(verbPhrase(verb))} ${quote(what)}`;
+  const at = (source?: string): string => (source ? ` (${quote(source)})` : '');
+  const difference = (opening: string, keeping: string) => (row: Difference) => {
+    const more = row.kept.length > MOST_KEPT ? ` and ${row.kept.length - MOST_KEPT} more` : '';
+    const kept = row.kept.length > 0 ? `; ${keeping} ${row.kept.slice(0, MOST_KEPT).map(can).join(', ')}${more}` : '';
+    const through = row.through ? ` through ${quote(row.through)}` : '';
+    return `${quote(row.who)} ${opening} ${can(row)}${through}${kept}${at(row.source)}`;
+  };
+  const change = ({ who, what, aspect, before, after, mayWiden, source }: Change): string =>
+    `${quote(who)}${what ? ` on ${quote(what)}` : ''}: ${word(aspect)} was ${quote(before)}, now ${quote(after)}` +
+    `${mayWiden ? ', which may allow more' : ''}${at(source)}`;
+  const finding = ({ rule, place, problem, acknowledged }: Finding): string =>
+    `${quote(rule)} at ${quote(place)}: ${quote(problem)}${acknowledged ? `; accepted: ${quote(acknowledged)}` : ''}`;
+  const sections: DiffSection[] = [
+    { title: 'Gained', sentences: gained.map(difference('can now', 'before, it could only')) },
+    { title: 'Lost', sentences: lost.map(difference('can no longer', 'it can still')) },
+    { title: 'Changed', sentences: changed.map(change) },
+    { title: 'New findings', sentences: findings.map(finding) },
+  ];
+  return sections.filter(({ sentences }) => sentences.length > 0);
+}
+
+/** `heading` may colour a section's title. */
+export function diffAsText(diff: AccessDiff, heading: (title: DiffSection['title']) => string): string {
+  const blocks = sectionsOf(diff, printable).map(
+    ({ title, sentences }) => `${heading(title)}\n${sentences.map((sentence) => `  ${sentence}\n`).join('')}`,
+  );
+  return blocks.join('\n') || `${NO_DIFFERENCE}\n`;
+}
+
+/** A code span: inside it nothing is a link, a mention or HTML. */
+export function codeSpan(input: string): string {
+  const text = printable(input);
+  const longestRun = Math.max(0, ...(text.match(/`+/g) ?? []).map((run) => run.length));
+  const [fence, padding] = ['`'.repeat(longestRun + 1), /^[` ]|[` ]$|^$/.test(text) ? ' ' : ''];
+  return `${fence}${padding}${text}${padding}${fence}`;
+}
+
+export function diffAsMarkdown(diff: AccessDiff): string {
+  const blocks = sectionsOf(diff, codeSpan).map(({ title, sentences }) => {
+    let length = 0;
+    const shown = sentences.filter((sentence) => (length += sentence.length + 3) <= LONGEST_SECTION);
+    const left = sentences.length - shown.length;
+    const items = left > 0 ? [...shown, `and ${left} more, which \`grantline diff\` lists as text`] : shown;
+    return `**${title} (${sentences.length})**\n\n${items.map((item) => `- ${item}\n`).join('')}`;
+  });
+  return `### Access changes\n\n${blocks.join('\n') || `${NO_DIFFERENCE}\n`}`;
+}

@@ -1,0 +1,47 @@
+/** Makes an element. Strings among the children become text, never markup. */
+function element(tag, attributes = {}, ...children) {
+  const drawn = tag === 'svg' || tag === 'path';
+  const made = drawn ? document.createElementNS('http://www.w3.org/2000/svg', tag) : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === 'function') made.addEventListener(name, value);
+    else if (value !== undefined) made.setAttribute(name, value);
+  }
+  made.append(...children.flat(2).filter(Boolean));
+  return made;
+}
+
+/** From the mildest to the strongest. Other verbs, such as `call` and `sign`, use something. */
+const TONES = {
+  read: ['read', 'consume', 'verify'],
+  use: [],
+  write: ['write', 'read-write', 'publish'],
+  full: ['owner', 'administer'],
+};
+
+/** The colour of the strongest of the verbs. */
+function toneOf(...verbs) {
+  const names = Object.keys(TONES);
+  const tones = verbs.map((verb) => names.find((tone) => TONES[tone].includes(verb)) ?? 'use');
+  return names.findLast((tone) => tones.includes(tone));
+}
+
+function chip(verb, attributes = {}) {
+  return element('span', { class: 'chip', 'data-tone': toneOf(verb), ...attributes }, verb);
+}
+
+function muted(text) {
+  return element('span', { class: 'muted' }, text);
+}
+
+/** A button that selects a grantee or a target. Its key gives it back the focus after a redraw. */
+function selector({ selected, select }, node, attributes, ...children) {
+  const own = { 'aria-pressed': node === selected, 'data-key': node.key, title: node.id, click: () => select(node) };
+  return element('button', { type: 'button', ...own, ...attributes }, ...children);
+}
+
+function more(total, shown, noun) {
+  const left = (total - shown).toLocaleString('en');
+  return total > shown && element('p', { class: 'more' }, `${left} more ${noun}. Search to narrow them down.`);
+}
+
+module.exports = { element, toneOf, chip, muted, selector, more };

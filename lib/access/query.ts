@@ -1,0 +1,53 @@
+import { distinct } from '../core/collections';
+import type { AccessReport, ReportedGrantee } from '../core/report-format';
+import { nearest } from '../core/spelling';
+import { type Target, targetName } from '../core/target';
+import { CommandError } from './errors';
+
+/** `pattern` is the whole of `id` or its last segments, and `*` stands for any text. */
+function endsWithPattern(pattern: string): (id: string) => boolean {
+  const parts = pattern.split('*').map((part) => part.replace(/[\\^$.+?()[\]{}|]/g, '\\$&'));
+  const expression = new RegExp(`(^|/)${parts.join('.*')}$`, 's');
+  return (id) => expression.test(id);
+}
+
+function suggest(word: string, candidates: readonly string[]): string {
+  const guess = nearest(word, distinct(candidates));
+  return guess ? `; did you mean "${guess}"?` : '';
+}
+
+/** The grantees that `api`, `shop/api` or `shop/*` names. That there are none is an error: it is likely a slip. */
+export function findGrantees({ grantees }: AccessReport, pattern: string): ReportedGrantee[] {
+  const exact = grantees.find(({ id }) => id === pattern);
+  const matches = endsWithPattern(pattern);
+  const found = exact ? [exact] : grantees.filter(({ id }) => matches(id));
+  if (found.length > 0) return found;
+  const tails = grantees.map(({ id }) => id.split('/').slice(-pattern.split('/').length).join('/'));
+  throw new CommandError(`no grantee in the report matches "${pattern}"${suggest(pattern, tails)}`);
+}
+
+function isAbout(target: Target, path: string): boolean {
+  const { name, scope, encloses } = target;
+  const own = targetName(target).replace(/\*$/, '');
+  if (endsWithPattern(path)(name) || own === path || own.startsWith(`${path.replace(/\/$/, '')}/`)) return true;
+  if (path.endsWith('*') && own.startsWith(path.slice(0, -1))) return true;
+  // The grant is on something that encloses the path.
+  return scope ? Boolean(encloses) && `${path}/`.startsWith(own) : path.startsWith(`${name}/`);
+}
+
+/**
+ * Tests targets against `postgres`, `orders`, `secrets/shop/stripe` or `kv secrets/shop/*`. What encloses the path
+ * matches, and so does what lies below it. A name that no target has is an error, so that a slip does not read as "nobody".
+ */
+export function targetFilter(targets: readonly Target[], query: string): (target: Target) => boolean {
+  const kinds = new Set(targets.map(({ kind }) => kind));
+  const [, word = '', rest = ''] = /^(\S+) (.+)$/s.exec(query) ?? [];
+  const [kind, path] = kinds.has(word) ? [word, rest] : [undefined, query];
+  const ofKind = (target: Target): boolean => !kind || target.kind === kind;
+  const test = (target: Target): boolean => target.kind === query || (ofKind(target) && isAbout(target, path));
+  if (targets.some((target) => test(target) || (ofKind(target) && path.startsWith(`${target.name}/`)))) return test;
+  const names = [...kinds, ...targets.map(({ name }) => name.split('/').at(-1)!)];
+  throw new CommandError(
+    `nothing that is granted in the report matches "${query}"${suggest(path.split('/')[0]!, names)}`,
+  );
+}

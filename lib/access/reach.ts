@@ -1,0 +1,116 @@
+import { groupBy, remember } from '../core/collections';
+import type { VaultRule } from '../core/grant';
+import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report-format';
+import { covers } from '../core/rules';
+import { describeTarget, type Target } from '../core/target';
+
+/** One thing that one grantee can do, by a grant of its own or otherwise. */
+export interface Access {
+  readonly who: ReportedGrantee;
+  readonly verb: string;
+  readonly what: Target;
+  /** The platform that declares `what`. It differs from that of `who` where a grant reaches into another's mount. */
+  readonly platform: string;
+  /** The grant that decides. */
+  readonly grant: ReportedGrant;
+  /** Who holds that grant: `who` itself, or for instance its group. */
+  readonly holder: ReportedGrantee;
+  /** The grant of someone else that shows `what` to lie on the Vault paths which `grant` opens. */
+  readonly sameAs?: ReportedGrant;
+}
+
+export const ADMINISTER = 'administer';
+
+/** Whoever writes a policy can give itself anything, and the report has no grant that says so. */
+function administration(who: ReportedGrantee): ReportedGrant[] {
+  const rules = (who.vault?.rules ?? []).filter(
+    ({ path, capabilities }) =>
+      capabilities.includes('update') && (path.startsWith('sys/policies/acl/') || covers(path, 'sys/policies/acl/*')),
+  );
+  const what = { kind: 'vault', name: who.platform };
+  return rules.length > 0 ? [{ who: who.id, verb: ADMINISTER, what, from: '', rules, route: {} }] : [];
+}
+
+function opens(given: readonly VaultRule[], needed: VaultRule): boolean {
+  const matching = given.filter(({ path }) => covers(path, needed.path));
+  return needed.capabilities.every((wanted) => matching.some(({ capabilities }) => capabilities.includes(wanted)));
+}
+
+/** Finds the grants whose Vault paths another grant opens too: by a raw path, or by a second name for one mount. */
+function pathIndex(grants: readonly ReportedGrant[]): (grant: ReportedGrant) => ReportedGrant[] {
+  // By resource first, so that a folder is not compared with each secret of its own store.
+  const resources = [...groupBy(grants, ({ from }) => from)].map(([from, own]) => {
+    const byPath = groupBy(own, ({ rules }) => rules[0]!.path);
+    const paths = [...byPath.keys()].sort();
+    const [low, high] = [paths[0]!, paths.at(-1)!];
+    const differsAt = low.split('').findIndex((letter, index) => letter !== high[index]);
+    return { from, byPath, stem: differsAt < 0 ? low : low.slice(0, differsAt) };
+  });
+  const exact = groupBy(grants, ({ rules }) => rules[0]!.path);
+  const below = (pattern: string, own: string): ReportedGrant[] => {
+    const start = pattern.split(/[*+]/)[0]!;
+    return resources
+      .filter(({ from, stem }) => from !== own && (stem.startsWith(start) || start.startsWith(stem)))
+      .flatMap(({ byPath }) => [...byPath].filter(([path]) => path.startsWith(start)).flatMap(([, found]) => found));
+  };
+  return ({ rules, from, who }) =>
+    rules
+      .flatMap(({ path }) => (/[*+]/.test(path) ? below(path, from) : (exact.get(path) ?? [])))
+      .filter((other) => other.from !== from && other.who !== who && other.rules.every((rule) => opens(rules, rule)));
+}
+
+/** The same for two rows that allow the same. */
+export function accessKey({ verb, platform, what }: Pick<Access, 'verb' | 'platform' | 'what'>): string {
+  return JSON.stringify([platform, what.kind, what.name, what.scope, what.encloses, verb]);
+}
+
+/** Everything that each grantee can do, by its id. */
+export function reachOf(report: AccessReport): Map<string, Access[]> {
+  const grantees = new Map(report.grantees.map((who) => [who.id, who]));
+  const granted = groupBy([...report.grants, ...report.grantees.flatMap(administration)], ({ who }) => who);
+  const vaults = new Map(
+    report.platforms.map(({ name, vault }) => [name, `${vault.address.replace(/\/$/, '')} ${vault.namespace ?? ''}`]),
+  );
+  const platformOf = ({ who }: ReportedGrant): string => grantees.get(who)!.platform;
+  const throughVault = groupBy(
+    report.grants.filter(({ rules }) => rules.length > 0),
+    (grant) => vaults.get(platformOf(grant)),
+  );
+  const indexes = new Map([...throughVault].map(([vault, grants]) => [vault, pathIndex(grants)]));
+  const aliases = new Map<ReportedGrant, ReportedGrant[]>();
+  const aliasesOf = (grant: ReportedGrant): ReportedGrant[] =>
+    grant.verb === ADMINISTER
+      ? []
+      : remember(aliases, grant, () => indexes.get(vaults.get(platformOf(grant)))?.(grant) ?? []);
+
+  const reach = (who: ReportedGrantee): Access[] => {
+    const holders = new Set([who]);
+    for (const { inherits = [] } of holders) for (const id of inherits) holders.add(grantees.get(id)!);
+    const rows: Access[] = [...holders].flatMap((holder) =>
+      (granted.get(holder.id) ?? []).map((grant) => {
+        return { who, verb: grant.verb, what: grant.what, platform: holder.platform, grant, holder };
+      }),
+    );
+    const seen = new Set(rows.map(accessKey));
+    for (const row of [...rows]) {
+      for (const sameAs of aliasesOf(row.grant)) {
+        const alias = { ...row, verb: sameAs.verb, what: sameAs.what, platform: platformOf(sameAs), sameAs };
+        if (!seen.has(accessKey(alias))) rows.push(alias);
+        seen.add(accessKey(alias));
+      }
+    }
+    return rows;
+  };
+  return new Map(report.grantees.map((who) => [who.id, reach(who)]));
+}
+
+/** The target of a row, with its platform where that is not the grantee's. */
+export function describeWhat({ who, what, platform }: Access): string {
+  return `${describeTarget(what)}${platform === who.platform ? '' : ` of platform ${platform}`}`;
+}
+
+/** How a row comes about, unless by a grant of the grantee's own on that target. */
+export function describeThrough({ who, holder, grant, sameAs }: Access): string | undefined {
+  const steps = [holder !== who && holder.id, sameAs && describeTarget(grant.what)];
+  return steps.filter(Boolean).join(', ') || undefined;
+}

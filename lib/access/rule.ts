@@ -1,0 +1,77 @@
+import type { Construct, IConstruct } from 'constructs';
+import { remember } from '../core/collections';
+import { Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
+import { addFindings, fail, type Severity } from '../core/findings';
+import { type Grantee, granteesOf } from '../core/grant';
+import { atSynth } from '../core/program';
+import { callback, oneOf, optional, show, text } from '../core/props';
+import { buildReport } from '../core/report';
+import { type Access, describeThrough, describeWhat, reachOf } from './reach';
+import { verbPhrase } from './words';
+
+export interface AccessRuleProps extends DeclarationProps {
+  /** Whether this access breaks the rule. It is asked about everything that each grantee of the app can do. */
+  readonly forbids: (access: Access) => boolean;
+  /** Why, or what to do instead. It ends each finding. */
+  readonly because: string;
+  /**
+   * A `risk` or a `warning` can be acknowledged at the grantee, as the rule `custom/<name>`.
+   * @default 'error'
+   */
+  readonly severity?: Severity;
+}
+
+const shape: OwnShape<AccessRuleProps> = {
+  forbids: callback,
+  because: text,
+  severity: optional(oneOf('error', 'risk', 'warning')),
+};
+
+const computed = new WeakMap<IConstruct, [Grantee, Access][]>();
+
+/** Worked out once for all rules of an app. */
+function everyAccess(root: IConstruct): [Grantee, Access][] {
+  return remember(computed, root, () => {
+    const reach = reachOf(buildReport(root, [], true));
+    return granteesOf(root).flatMap((who) => reach.get(who.id)!.map((access): [Grantee, Access] => [who, access]));
+  });
+}
+
+/** A rule of your own over all grants of the app, checked at synth. */
+export class AccessRule extends Declaration {
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: AccessRuleProps,
+  ) {
+    super(scope, id, props, shape);
+    atSynth(this, 'checks', () => this.check());
+  }
+
+  private check(): void {
+    const { because: fix, severity = 'error' } = this.props;
+    for (const [who, access] of everyAccess(this.node.root)) {
+      if (!this.forbids(access)) continue;
+      const [what, through] = [describeWhat(access), describeThrough(access)];
+      // Only an error names the line. The others reach the report, which must not change when lines move.
+      const line = severity === 'error' && access.grant.source ? ` (${access.grant.source})` : '';
+      const problem = `it may ${verbPhrase(access.verb)} ${what}${through ? ` through ${through}` : ''}${line}`;
+      const subject = `${access.verb} ${what}`;
+      addFindings(this, [{ rule: `custom/${this.name}`, severity, place: who.node.path, subject, problem, fix }]);
+    }
+  }
+
+  /** A rule that cannot decide has not passed. */
+  private forbids(access: Access): boolean {
+    let outcome: string;
+    try {
+      const answer: unknown = this.props.forbids(access);
+      if (typeof answer === 'boolean') return answer;
+      outcome = `returned ${show(answer)}`;
+    } catch (error) {
+      outcome = `threw ${show(error instanceof Error ? error.message : error)}`;
+    }
+    const problem = `forbids() ${outcome} for ${access.who.id} on ${describeWhat(access)}`;
+    return fail(this, 'rule-undecided', problem, 'make it return true or false for every access');
+  }
+}

@@ -1,0 +1,103 @@
+import { request as httpRequest } from 'node:http';
+import { request as httpsRequest } from 'node:https';
+import { isRecord } from '../../core/collections';
+import { CommandError } from '../errors';
+
+export interface VaultConnection {
+  readonly address: string;
+  readonly namespace?: string;
+  /** The operator's token, which reads roles and policies. */
+  readonly token: string;
+  /** PEM, where Vault's CA is private. */
+  readonly ca?: string;
+  readonly timeoutSeconds: number;
+}
+
+export interface Reply {
+  readonly ok: boolean;
+  readonly status: number;
+  readonly data: Readonly<Record<string, unknown>>;
+  readonly auth?: {
+    readonly client_token: string;
+    readonly accessor: string;
+    readonly identity_policies?: readonly string[] | null;
+  };
+  /** Vault's own words, on one line. */
+  readonly error: string;
+}
+
+/** The server is sealed, on standby, overloaded or behind a broken proxy: no answer about access. */
+const UNAVAILABLE = [307, 429, 501, 502, 503, 504];
+
+function parseReply(status: number, text: string): Reply | undefined {
+  let body: unknown;
+  try {
+    body = status === 204 ? {} : JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+  if (!isRecord(body)) return undefined;
+  const error = (Array.isArray(body.errors) ? body.errors.join('; ') : '').replace(/\s+/g, ' ').trim();
+  const auth = (body.auth ?? undefined) as Reply['auth'];
+  return { ok: status < 300, status, data: isRecord(body.data) ? body.data : {}, auth, error };
+}
+
+/** The little of Vault's API that verifying needs. Whatever is no answer from Vault is thrown. */
+export class Vault {
+  constructor(private readonly connection: VaultConnection) {}
+
+  /** With the operator's token. `undefined` if it does not exist; a refusal is an error. */
+  async inspect(path: string, method: 'GET' | 'LIST' = 'GET'): Promise<Reply['data'] | undefined> {
+    const reply = await this.send(method, path, this.connection.token);
+    if (reply.ok) return reply.data;
+    if (reply.status === 404) return undefined;
+    const cause =
+      reply.status === 403
+        ? `the token in VAULT_TOKEN has expired, or may not ${method === 'GET' ? 'read' : 'list'} it`
+        : reply.error;
+    throw new CommandError(`Vault answered ${reply.status} for ${path}: ${cause}`);
+  }
+
+  /** Ends a token, and with it every lease that it took. */
+  async revoke({ client_token: token, accessor }: NonNullable<Reply['auth']>): Promise<void> {
+    if ((await this.send('POST', 'auth/token/revoke-self', token, {})).ok) return;
+    // A policy that was changed by hand may lack revoke-self.
+    if ((await this.send('POST', 'auth/token/revoke-accessor', this.connection.token, { accessor })).ok) return;
+    throw new CommandError(`a token could not be revoked; run: vault token revoke -accessor ${accessor}`);
+  }
+
+  async send(method: string, path: string, token?: string, body?: object): Promise<Reply> {
+    const { address } = this.connection;
+    const [status, text] = await this.exchange(method, path, token, body).catch((error: NodeJS.ErrnoException) => {
+      const hint = /CERT|SIGNATURE/.test(error.code ?? '') ? "; set VAULT_CACERT to the file of Vault's CA" : '';
+      throw new CommandError(`Vault at ${address} cannot be reached: ${error.message || error.code}${hint}`);
+    });
+    const reply = parseReply(status, text);
+    if (reply && !UNAVAILABLE.includes(status)) return reply;
+    throw new CommandError(
+      `Vault at ${address} is not serving: ${status}, ${reply?.error || 'and no answer of Vault'}`,
+    );
+  }
+
+  private exchange(method: string, path: string, token?: string, body?: object): Promise<[number, string]> {
+    const { address, namespace, ca, timeoutSeconds } = this.connection;
+    const encoded = path.split('/').map(encodeURIComponent).join('/');
+    const url = `${address.replace(/\/$/, '')}/v1/${encoded}${method === 'LIST' ? '?list=true' : ''}`;
+    const headers = {
+      'X-Vault-Request': 'true',
+      ...(token && { 'X-Vault-Token': token }),
+      ...(namespace && { 'X-Vault-Namespace': namespace }),
+    };
+    const signal = AbortSignal.timeout(timeoutSeconds * 1000);
+    const options = { method: method === 'LIST' ? 'GET' : method, headers, ca, signal };
+    return new Promise((resolve, reject) => {
+      const failed = (error: Error): void =>
+        reject(signal.aborted ? new Error(`no answer in ${timeoutSeconds}s`) : error);
+      (url.startsWith('https:') ? httpsRequest : httpRequest)(url, options, (response) => {
+        response.toArray().then((chunks) => resolve([response.statusCode!, Buffer.concat(chunks).toString()]), failed);
+      })
+        .on('error', failed)
+        .end(body && JSON.stringify(body));
+    });
+  }
+}

@@ -1,0 +1,162 @@
+import { distinct, groupBy, remember } from '../../core/collections';
+import type { AccessReport, ReportedGrant, ReportedGrantee, VaultDetails } from '../../core/report-format';
+import type { Cluster } from './cluster';
+import type { Drift } from './drift';
+import { checkPolicy, checkToken, describeExtraPolicy, readPolicy } from './policy';
+import { explainRefusal } from './refusal';
+import { checkRole, mayAdmit, policiesOf, type Role, roleFolder, userOf } from './role';
+import type { Reply, Vault } from './vault';
+
+export interface Servers {
+  vault(who: ReportedGrantee): Vault;
+  cluster(who: ReportedGrantee): Cluster;
+}
+
+export interface Verified {
+  readonly who: string;
+  /** `login` where it logged in as the grantee; `configuration` where it could only read what is set up. */
+  readonly by: 'login' | 'configuration';
+  readonly drift: readonly Drift[];
+}
+
+/** Compares one grantee at a time with the servers. */
+export class Verifier {
+  private readonly grants: Map<string, ReportedGrant[]>;
+  private readonly roleUsers: Map<string, ReportedGrantee[]>;
+  /** Ids of the workloads that review their callers' tokens. */
+  private readonly reviewing: Set<string>;
+  private readonly foreignRoles = new Map<string, Promise<[string, Role][]>>();
+  private readonly refusals = new Map<string, Promise<Drift>>();
+
+  constructor(
+    report: AccessReport,
+    private readonly servers: Servers,
+    /** Whether to take, and so prove, each credential that expires. */
+    private readonly issue: boolean,
+  ) {
+    this.grants = groupBy(report.grants, ({ who }) => who);
+    this.roleUsers = groupBy(report.grantees, ({ vault }) => `${vault?.login.mount} ${vault?.login.role}`);
+    const calls = report.grants.filter(({ what, tokenTtl }) => what.kind === 'workload' && tokenTtl);
+    this.reviewing = new Set(calls.map(({ who, what }) => `${who.split('/')[0]}/${what.name}`));
+  }
+
+  async verify(who: ReportedGrantee): Promise<Verified> {
+    const inVault = who.vault ? await this.checkVault(who, who.vault) : [];
+    const inCluster = who.kubernetes ? await this.checkWorkload(who, inVault) : [];
+    return {
+      who: who.id,
+      by: who.vault && who.kubernetes ? 'login' : 'configuration',
+      drift: [...inVault, ...inCluster],
+    };
+  }
+
+  private async checkVault(who: ReportedGrantee, declared: VaultDetails): Promise<Drift[]> {
+    const { login, policy } = declared;
+    const vault = this.servers.vault(who);
+    const drift = checkPolicy(declared, await readPolicy(vault, policy));
+    const folder = roleFolder(login);
+    const isOwnRole = login.role && this.roleUsers.get(`${login.mount} ${login.role}`)!.length === 1;
+    if (!folder || !(isOwnRole || who.kubernetes)) return drift;
+
+    const name = `the role ${folder}/${login.role}`;
+    const role = await vault.inspect(`${folder}/${login.role}`);
+    if (!role) {
+      const unmounted = who.kubernetes && !(await vault.inspect(`auth/${login.mount}/config`));
+      const missing: Drift = unmounted
+        ? { cause: 'auth-mount-missing', problem: `nothing is set up at auth/${login.mount}` }
+        : { cause: 'role-missing', problem: `${name} does not exist` };
+      return [...drift, missing];
+    }
+    const policies = policiesOf(role);
+    if (!policies.includes(policy))
+      drift.push({ cause: 'policy-missing', problem: `${name} lacks the policy ${policy}` });
+    for (const extra of policies) if (extra !== policy) drift.push(await describeExtraPolicy(vault, extra, name));
+    return [
+      ...drift,
+      ...checkRole(name, role, who),
+      ...(who.kubernetes ? await this.checkOtherRoles(who, folder) : []),
+    ];
+  }
+
+  /** A second role on the cluster's mount is a second way in, with policies of its own. */
+  private async checkOtherRoles(who: ReportedGrantee, folder: string): Promise<Drift[]> {
+    const [vault, { mount }] = [this.servers.vault(who), who.vault!.login];
+    const roles = await remember(this.foreignRoles, `${who.platform} ${folder}`, async () => {
+      const names = ((await vault.inspect(folder, 'LIST'))?.keys ?? []) as string[];
+      const found: [string, Role][] = [];
+      for (const name of names.filter((each) => !this.roleUsers.has(`${mount} ${each}`))) {
+        const role = await vault.inspect(`${folder}/${name}`);
+        if (role) found.push([name, role]);
+      }
+      return found;
+    });
+    return roles
+      .filter(([, role]) => mayAdmit(role, who.kubernetes!))
+      .map(([name, role]) => {
+        const problem = `the role ${folder}/${name} is not in the report, and admits it with the policies ${policiesOf(role).join(', ')}`;
+        return { cause: 'extra-role', problem };
+      });
+  }
+
+  private async checkWorkload(who: ReportedGrantee, known: readonly Drift[]): Promise<Drift[]> {
+    const [cluster, account] = [this.servers.cluster(who), who.kubernetes!];
+    const { namespace, serviceAccount } = account;
+    const jwt = who.vault && (await cluster.requestToken(namespace, serviceAccount, who.vault.login.audience));
+    if (!(who.vault ? jwt : await cluster.hasServiceAccount(namespace, serviceAccount))) {
+      return [
+        {
+          cause: 'service-account-missing',
+          problem: `the ServiceAccount ${namespace}/${serviceAccount} does not exist`,
+        },
+      ];
+    }
+    const drift = jwt ? await this.logIn(who, jwt, known) : [];
+    if (this.reviewing.has(who.id) && !(await cluster.mayReviewTokens(userOf(account)))) {
+      const problem = `it cannot check its callers: no ClusterRoleBinding gives ${userOf(account)} system:auth-delegator`;
+      drift.push({ cause: 'reviewer-unbound', problem });
+    }
+    return drift;
+  }
+
+  private async logIn(who: ReportedGrantee, jwt: string, known: readonly Drift[]): Promise<Drift[]> {
+    const [vault, declared, account] = [this.servers.vault(who), who.vault!, who.kubernetes!];
+    const { mount, role } = declared.login;
+    const reply = await vault.send('POST', `auth/${mount}/login`, undefined, { role, jwt });
+    if (reply.auth) {
+      try {
+        return await this.checkSession(who, reply.auth, known);
+      } finally {
+        await vault.revoke(reply.auth);
+      }
+    }
+    if (known.some(({ cause }) => /^(role-(missing|audience|binding)|auth-mount-missing)$/.test(cause))) return [];
+    // One cause usually refuses all workloads of a cluster.
+    const key = JSON.stringify([who.platform, mount, account.reviewer, reply.error]);
+    const explain = (): Promise<Drift> => explainRefusal(vault, this.servers.cluster(who), declared, account, reply);
+    return [await remember(this.refusals, key, explain)];
+  }
+
+  private async checkSession(
+    who: ReportedGrantee,
+    auth: NonNullable<Reply['auth']>,
+    known: readonly Drift[],
+  ): Promise<Drift[]> {
+    const [vault, { policy, rules }] = [this.servers.vault(who), who.vault!];
+    const drift: Drift[] = [];
+    // The role's policies were checked already. These come from Vault's identities.
+    for (const extra of auth.identity_policies ?? []) {
+      if (extra !== policy) drift.push(await describeExtraPolicy(vault, extra, 'its entity, or a group of that,'));
+    }
+    // Where a policy is known to differ, the token's answers would only repeat it.
+    if (![...known, ...drift].some(({ cause }) => cause.includes('policy'))) {
+      drift.push(...(await checkToken(vault, auth.client_token, rules)));
+    }
+    const leased = this.issue ? (this.grants.get(who.id) ?? []).filter(({ lease }) => lease) : [];
+    for (const path of distinct(leased.flatMap(({ credentialPath }) => credentialPath ?? []))) {
+      const { ok, status, error } = await vault.send('GET', path, auth.client_token);
+      if (!ok)
+        drift.push({ cause: 'credential-refused', problem: `${path} issues no credential (${status} ${error})` });
+    }
+    return drift;
+  }
+}

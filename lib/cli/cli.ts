@@ -1,0 +1,56 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { CommandError } from '../access/errors';
+import { nearest } from '../core/spelling';
+import { printable } from '../core/table';
+import * as access from './access';
+import { type Command, EXIT } from './command';
+import * as diff from './diff';
+import * as page from './page';
+import { print } from './terminal';
+import * as verify from './verify';
+
+const COMMANDS = new Map<string, { run: Command }>(Object.entries({ access, diff, page, verify }));
+
+const HELP = `Usage: grantline <command> [options]
+
+Reads the access report that a synth writes.
+
+Commands
+  access        who may reach what; what a compromised workload exposes
+  diff OLD NEW  access gained and lost between two reports
+  page          one HTML page to explore
+  verify        compare the report with what the deployed Vault allows
+
+Each takes --help and --json. Exits with 0 for yes, 1 for no, and 2 on an error.`;
+
+function version(): string {
+  return (JSON.parse(readFileSync(join(__dirname, '../../package.json'), 'utf8')) as { version: string }).version;
+}
+
+async function dispatch([name, ...args]: readonly string[]): Promise<number> {
+  if (name === 'help' && args[0]) return dispatch([args[0], '--help']);
+  if (name === undefined) {
+    process.stderr.write(`${HELP}\n`);
+    return EXIT.error;
+  }
+  if (['help', '--help', '-h', '--version'].includes(name)) {
+    print(name === '--version' ? version() : HELP);
+    return EXIT.yes;
+  }
+  const found = COMMANDS.get(name);
+  if (found) return found.run(args);
+  const guess = nearest(name, [...COMMANDS.keys()]);
+  throw new CommandError(`"${name}" is not a command; ${guess ? `did you mean "${guess}"?` : 'see grantline --help'}`);
+}
+
+/** Runs the command line, and gives its exit code. A crash is an error too, and never reads as "no". */
+export async function grantline(args: readonly string[]): Promise<number> {
+  try {
+    return await dispatch(args);
+  } catch (error) {
+    const text = error instanceof CommandError ? printable(error.message) : (error as Error).stack;
+    process.stderr.write(`grantline: ${text}\n`);
+    return EXIT.error;
+  }
+}

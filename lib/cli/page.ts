@@ -1,0 +1,33 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { CommandError } from '../access/errors';
+import { renderPage } from '../access/page/render';
+import { defaultReportPath, readReport } from '../access/read';
+import { command, EXIT, jsonOption, reportOption } from './command';
+import { print, printJson } from './terminal';
+
+export const run = command({
+  name: 'page',
+  description: 'Writes one HTML page with a graph, a matrix and the findings. It needs no network.',
+  options: {
+    out: { value: 'FILE', help: 'where to write it, or - for standard output (default: cdktf.out/access.html)' },
+    report: reportOption,
+    json: jsonOption,
+  },
+  async run({ report = defaultReportPath(), out = join(dirname(defaultReportPath()), 'access.html'), json }) {
+    const html = renderPage(await readReport(report));
+    if (out === '-') {
+      process.stdout.write(html);
+      return EXIT.yes;
+    }
+    try {
+      mkdirSync(dirname(out), { recursive: true });
+      writeFileSync(out, html);
+    } catch (error) {
+      throw new CommandError(`${out} cannot be written: ${(error as Error).message}`);
+    }
+    if (json) printJson({ file: out });
+    else print(`Wrote ${out}`);
+    return EXIT.yes;
+  },
+});

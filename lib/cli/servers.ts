@@ -1,0 +1,102 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { CommandError } from '../access/errors';
+import { Cluster } from '../access/verify/cluster';
+import { Vault } from '../access/verify/vault';
+import type { Servers } from '../access/verify/verifier';
+import { distinct } from '../core/collections';
+import type { AccessReport, ReportedGrantee } from '../core/report-format';
+
+export interface ServerOptions {
+  readonly vaultAddress?: string;
+  /** `CLUSTER=CONTEXT`, or a context alone where there is one cluster. */
+  readonly contexts: readonly string[];
+  readonly kubeconfig?: string;
+  readonly timeoutSeconds: number;
+}
+
+/** Where the `vault` and `bao` commands and Terraform's provider look for it. */
+function operatorToken(): string {
+  const file = join(homedir(), '.vault-token');
+  const token =
+    process.env.VAULT_TOKEN || process.env.BAO_TOKEN || (existsSync(file) ? readFileSync(file, 'utf8') : '');
+  if (token.trim()) return token.trim();
+  throw new CommandError(
+    "verify reads roles and policies with your Vault token; set VAULT_TOKEN, for instance to the deployer's",
+  );
+}
+
+function privateCa(): string | undefined {
+  const file = process.env.VAULT_CACERT || process.env.BAO_CACERT;
+  if (file && !existsSync(file)) throw new CommandError(`VAULT_CACERT names ${file}, which does not exist`);
+  return file ? readFileSync(file, 'utf8') : undefined;
+}
+
+function vaultsOf(
+  report: AccessReport,
+  grantees: readonly ReportedGrantee[],
+  options: ServerOptions,
+): Map<string, Vault> {
+  const used = new Set(grantees.filter(({ vault }) => vault).map(({ platform }) => platform));
+  const platforms = report.platforms.filter(({ name }) => used.has(name));
+  const addresses = distinct(platforms.map(({ vault }) => vault.address.replace(/\/$/, '')));
+  // One token must not travel to a Vault that did not issue it.
+  if (addresses.length > 1) {
+    throw new CommandError(
+      `the report spans ${addresses.length} Vaults; verify one platform at a time, as with --who '${platforms[0]!.name}/*'`,
+    );
+  }
+  const address = options.vaultAddress ?? addresses[0];
+  if (address && !(/^https?:\/\/[^@]+$/.test(address) && URL.canParse(address))) {
+    throw new CommandError(
+      "Vault's address is no http or https URL without credentials; give one with --vault-address",
+    );
+  }
+  const connect = (namespace?: string): Vault =>
+    new Vault({
+      address: address!,
+      namespace,
+      token: operatorToken(),
+      ca: privateCa(),
+      timeoutSeconds: options.timeoutSeconds,
+    });
+  return new Map(platforms.map(({ name, vault }) => [name, connect(vault.namespace)]));
+}
+
+const clusterId = ({ platform, kubernetes }: ReportedGrantee): string => `${platform}/${kubernetes!.cluster}`;
+
+function clustersOf(
+  grantees: readonly ReportedGrantee[],
+  { contexts, kubeconfig, timeoutSeconds }: ServerOptions,
+): Map<string, Cluster> {
+  const workloads = grantees.filter(({ kubernetes }) => kubernetes);
+  const declared = new Map(workloads.map((who) => [clusterId(who), who.kubernetes!.context]));
+  const ids = [...declared.keys()];
+  for (const given of contexts) {
+    const [, name, context] = /^(?:([^=]+)=)?(.+)$/s.exec(given)!;
+    const named = ids.filter((id) => !name || `/${id}`.endsWith(`/${name}`));
+    if (named.length !== 1)
+      throw new CommandError(
+        `--context ${given} must name one of the clusters ${ids.join(', ')}: --context CLUSTER=CONTEXT`,
+      );
+    declared.set(named[0]!, context);
+  }
+  const connect = (id: string, context?: string): Cluster => {
+    if (context && context !== '(known after deploy)') return new Cluster({ context, kubeconfig, timeoutSeconds });
+    throw new CommandError(
+      `the report names no kubeconfig context for ${id}, and none is guessed; give --context ${id}=CONTEXT`,
+    );
+  };
+  return new Map([...declared].map(([id, context]) => [id, connect(id, context)]));
+}
+
+/** Settles every address and credential before the first request. */
+export function serversFor(
+  report: AccessReport,
+  grantees: readonly ReportedGrantee[],
+  options: ServerOptions,
+): Servers {
+  const [vaults, clusters] = [vaultsOf(report, grantees, options), clustersOf(grantees, options)];
+  return { vault: (who) => vaults.get(who.platform)!, cluster: (who) => clusters.get(clusterId(who))! };
+}

@@ -1,0 +1,69 @@
+import type { IConstruct } from 'constructs';
+import type { AccessReport } from '../core/report-format';
+import { covers } from '../core/rules';
+import { describeTarget, type Target } from '../core/target';
+import type { Access } from '../access/reach';
+
+/** A secret or a folder of a store. */
+interface StoreEntry {
+  readonly store: IConstruct & { readonly path: string };
+  readonly path: string;
+}
+
+/** What was granted from: a construct, a secret or a folder. Or a target as `grantline access` spells it. */
+export type Resource = IConstruct | StoreEntry | string;
+
+/** The question that a matcher puts, in the report's terms. */
+export interface Asked {
+  readonly label: string;
+  /** Empty where nobody was granted anything on the resource. */
+  readonly targets: readonly Target[];
+  /** Whether the row is on this resource. Two resources may have one name. */
+  isOn(row: Access): boolean;
+  /** Whether a grant on something else, such as a raw path, opens a Vault path of this resource. */
+  isReachedBy(row: Access): boolean;
+}
+
+function part(scope: string | undefined): Pick<Target, 'scope' | 'encloses'> {
+  const encloses = scope !== undefined && /(^|[/*])$/.test(scope);
+  return { scope: scope?.replace(/\*$/, '') || undefined, encloses };
+}
+
+function byText(report: AccessReport, text: string): Asked {
+  const wholes = report.grants.map(({ what: { kind, name } }) => ({ kind, name }));
+  const whole = wholes.find((each) => `${text}/`.startsWith(`${describeTarget(each)}/`));
+  if (!whole) {
+    const fix = 'spell it as `grantline access` does, such as "kv secrets/shop/stripe", or pass the construct';
+    throw new Error(`Nothing that is granted in this app is called "${text}"; ${fix}`);
+  }
+  const target = { ...whole, ...part(text.slice(describeTarget(whole).length + 1)) };
+  return { label: text, targets: [target], isOn: () => true, isReachedBy: () => false };
+}
+
+function byConstruct(report: AccessReport, construct: IConstruct, scope?: string, vaultPattern?: string): Asked {
+  const from = construct.node.path;
+  const granted = report.grants.filter((grant) => grant.from === from).map(({ what }) => what);
+  const wholes = new Map(granted.map(({ kind, name }) => [`${kind} ${name}`, { kind, name }]));
+  const targets = [...wholes.values()].map((whole) => ({ ...whole, ...part(scope) }));
+  const isOn = ({ grant, sameAs = grant }: Access): boolean => sameAs.from === from;
+  const meets = (path: string): boolean => covers(path, vaultPattern!) || covers(vaultPattern!, path);
+  return {
+    label: targets[0] ? describeTarget(targets[0]) : [from, scope].filter(Boolean).join('/'),
+    targets,
+    isOn,
+    isReachedBy: ({ grant }) =>
+      Boolean(vaultPattern) && grant.from !== from && grant.rules.some(({ path }) => meets(path)),
+  };
+}
+
+export function resolveResource(report: AccessReport, what: Resource, scope?: string): Asked {
+  if (typeof what === 'string') return byText(report, scope ? `${what}/${scope}` : what);
+  if (typeof what === 'object' && what !== null && 'node' in what) {
+    const mount = 'path' in what && typeof what.path === 'string' ? `${what.path}/*` : undefined;
+    return byConstruct(report, what, scope, mount);
+  }
+  if (!what?.store?.node) throw new Error('Pass what was granted from: a construct, a secret, a folder or its name');
+  const path = `${what.path}${scope ?? ''}`;
+  const { scope: inside = '', encloses } = part(path);
+  return byConstruct(report, what.store, path, `${what.store.path}/data/${inside}${encloses ? '*' : ''}`);
+}
