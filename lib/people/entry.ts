@@ -72,9 +72,10 @@ export abstract class Entry extends Grantee {
 
   /** @internal */
   describe(): GranteeDetails {
-    const { name: policy, rules } = this.policy!;
-    const { seconds } = this.directory;
-    return { vault: { policy, rules, login: this.logins[0]!.details, token: { ttl: seconds, maxTtl: seconds } } };
+    const [{ policy, logins }, { seconds }] = [this, this.directory];
+    if (!policy || !logins[0]) return {};
+    const token = { ttl: seconds, maxTtl: seconds };
+    return { vault: { policy: policy.name, rules: policy.rules, login: logins[0].details, token } };
   }
 
   /** @internal */

@@ -13,3 +13,12 @@ export {
 } from './vault';
 export { type Claims, InvalidJwtError, type VerifyOptions } from './jwt-claims';
 export { type JwtKey, signingKey, type SigningKeyOptions, type SignOptions } from './signing';
+export {
+  type AwsCredentials,
+  type Capacity,
+  type ExchangeOptions,
+  type PersonSession,
+  type TokenExchange,
+  tokenExchange,
+  TokenRefusedError,
+} from './exchange';
