@@ -5,9 +5,9 @@ const COMPOSITES = new Map([
   ['owner', ['read', 'write', 'publish', 'consume', 'owner']],
 ]);
 
-/** The single things that a verb allows: `read-write` is `read` and `write`. */
+/** The single things that a verb allows: `read-write` is `read` and `write`, and a raw path's `list+read` is two. */
 export function actionsOf(verb: string): readonly string[] {
-  return COMPOSITES.get(verb) ?? [verb];
+  return COMPOSITES.get(verb) ?? verb.split('+');
 }
 
 /** Whether all of `inner` lies in `outer`. */

@@ -27,9 +27,10 @@ export function routeLabel(key: string): string {
 export function routeOf({ who, holder, grant }: Access): [string, string][] {
   const steps: [string, string][] = [];
   const login = (who.vault ?? holder.vault)?.login;
+  const policy = (holder.vault ?? who.vault)?.policy;
   if (grant.rules.length > 0) {
     if (login) steps.push(['login', `auth/${login.mount}${login.role ? ` as ${login.role}` : ''}`]);
-    if (holder.vault) steps.push(['policy', holder.vault.policy]);
+    if (policy) steps.push(['policy', policy]);
   }
   return [...steps, ...Object.entries(grant.route).map(([key, value]): [string, string] => [routeLabel(key), value])];
 }

@@ -19,7 +19,7 @@ function asJson(row: Access): object {
     platform,
     through: describeThrough(row),
     login: vault?.login,
-    policy: vault && holder.vault?.policy,
+    policy: vault && (holder.vault ?? vault).policy,
     route,
     rules,
     lifetime: { lease, token: vault?.token, tokenTtl },

@@ -1,8 +1,11 @@
 import type { IConstruct } from 'constructs';
+import { contains } from '../access/levels';
+import type { Access } from '../access/reach';
+import { distinctBy } from '../core/collections';
+import type { VaultRule } from '../core/grant';
 import type { AccessReport } from '../core/report-format';
 import { covers } from '../core/rules';
 import { describeTarget, type Target } from '../core/target';
-import type { Access } from '../access/reach';
 
 /** A secret or a folder of a store. */
 interface StoreEntry {
@@ -42,17 +45,19 @@ function byText(report: AccessReport, text: string): Asked {
 
 function byConstruct(report: AccessReport, construct: IConstruct, scope?: string, vaultPattern?: string): Asked {
   const from = construct.node.path;
-  const granted = report.grants.filter((grant) => grant.from === from).map(({ what }) => what);
-  const wholes = new Map(granted.map(({ kind, name }) => [`${kind} ${name}`, { kind, name }]));
-  const targets = [...wholes.values()].map((whole) => ({ ...whole, ...part(scope) }));
-  const isOn = ({ grant, sameAs = grant }: Access): boolean => sameAs.from === from;
-  const meets = (path: string): boolean => covers(path, vaultPattern!) || covers(vaultPattern!, path);
+  const granted = report.grants.filter((grant) => grant.from === from);
+  const wholes = distinctBy(granted.map(({ what: { kind, name } }) => ({ kind, name })), describeTarget);
+  const targets = wholes.map((whole) => ({ ...whole, ...part(scope) }));
+  // A grant that was handed on, as to a workload that acts for a person, has the same rules from another construct.
+  const paths = new Set(granted.flatMap(({ rules }) => rules.map(({ path }) => path)));
+  const isOn = ({ what, grant, sameAs = grant }: Access): boolean =>
+    wholes.some((whole) => contains(whole, what)) && (sameAs.from === from || sameAs.rules.some(({ path }) => paths.has(path)));
+  const meets = ({ path }: VaultRule): boolean => covers(path, vaultPattern!) || covers(vaultPattern!, path);
   return {
     label: targets[0] ? describeTarget(targets[0]) : [from, scope].filter(Boolean).join('/'),
     targets,
     isOn,
-    isReachedBy: ({ grant }) =>
-      Boolean(vaultPattern) && grant.from !== from && grant.rules.some(({ path }) => meets(path)),
+    isReachedBy: (row) => Boolean(vaultPattern) && !row.sameAs && !isOn(row) && row.grant.rules.some(meets),
   };
 }
 
