@@ -31,10 +31,12 @@ export interface RenderedManifests {
   readonly applyCommand?: (folder: string) => string;
 }
 
-/** Something that the user must do once, outside Terraform, after the deploy. */
+/** Something that the user must do once, outside Terraform. */
 export interface ManualStep {
   readonly purpose: string;
   readonly command: string;
+  /** Whether it comes before the first deploy instead of after it. */
+  readonly before?: boolean;
 }
 
 const programs = new WeakMap<IConstruct, Program>();

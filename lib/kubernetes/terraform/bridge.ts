@@ -1,7 +1,9 @@
 import { TerraformElement, type TerraformMetaArguments, type TerraformProvider, TerraformResource, Token } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
+import type { JobSpec } from 'kubernetes-types/batch/v1';
 import { groupBy, remember } from '../../core/collections';
 import { fault, risk } from '../../core/findings';
+import { HOUR } from '../../core/lifetime';
 import { logicalId } from '../../core/names';
 import type { Manifest } from '../../core/program';
 import { after, resource, stackOf } from '../../core/stacks';
@@ -69,6 +71,14 @@ function checkText({ manifest, owner }: PlacedObject): void {
   }
 }
 
+function waiting(manifest: Manifest, argument: string | undefined, wait: boolean): object {
+  if (manifest.kind !== 'Job' || !wait) return argument ? { [argument]: wait } : {};
+  // The provider would give up on a Job after one minute.
+  const deadline = (manifest.spec as JobSpec).activeDeadlineSeconds;
+  const patience = `${deadline ? deadline + 60 : HOUR}s`;
+  return { wait_for_completion: true, timeouts: { create: patience, update: patience } };
+}
+
 function configOf(placed: PlacedObject, target: BridgeTarget, tokenless: ReadonlySet<string>): ObjectConfig {
   const { manifest, owner } = placed;
   const { namespace } = manifest.metadata;
@@ -80,7 +90,7 @@ function configOf(placed: PlacedObject, target: BridgeTarget, tokenless: Readonl
     const problem = `${describeObject(manifest)} has ${field}, which ${typed!.type} cannot carry`;
     fault(owner, 'field-not-carried', problem, "correct or remove the field, or use apply: 'kubectl'");
   }
-  if (typed) return { type: typed.type, body: { ...typed.body, ...(typed.waits && { [typed.waits]: target.wait }) } };
+  if (typed) return { type: typed.type, body: { ...typed.body, ...waiting(manifest, typed.waits, target.wait) } };
   if (Token.isUnresolved(target.connection.host)) {
     const problem = `${describeObject(manifest)} needs ${MANIFEST}, which asks the cluster while planning, but the cluster's host is a Terraform token`;
     fault(
