@@ -1,9 +1,10 @@
 import type { IConstruct } from 'constructs';
 import { distinct } from '../core/collections';
 import { fail, risk } from '../core/findings';
+import { serviceAccountName } from '../core/formats';
 import { serviceAccountUser } from '../core/names';
 import { all, type Check, known, listOf, object, optional, satisfying, text } from '../core/props';
-import { serviceAccountName, splitAccount } from './rbac';
+import { splitAccount } from './rbac';
 
 /** Who deploys, as `kubectl auth whoami` names them. Nobody else can run or enter a pod with a workload's identity. */
 export interface Deployers {

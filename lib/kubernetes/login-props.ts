@@ -1,10 +1,9 @@
 import { createPublicKey } from 'node:crypto';
 import { fail } from '../core/findings';
-import { certificates, url } from '../core/formats';
+import { certificates, serviceAccountName, url } from '../core/formats';
 import { dnsLabel } from '../core/names';
 import { all, type Check, flag, known, listOf, matching, optional, orToken, tagged, text } from '../core/props';
 import { type SecretInput, secretInput } from '../core/secret-input';
-import { serviceAccountName } from './rbac';
 
 /** Vault runs in this cluster, and reviews tokens with that of its own pod. */
 export interface InClusterLogin {

@@ -1,12 +1,6 @@
 import type { Manifest } from '../core/program';
-import { all, type Check, known, matching } from '../core/props';
 
 const GROUP = 'rbac.authorization.k8s.io';
-
-export const serviceAccountName: Check = all(
-  known,
-  matching('"<namespace>/<name>"', /^[a-z0-9]([-a-z0-9]*[a-z0-9])?\/[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/),
-);
 
 export function splitAccount(account: string): [namespace: string, name: string] {
   return account.split('/') as [string, string];
