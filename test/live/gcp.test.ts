@@ -1,0 +1,102 @@
+import { join } from 'node:path';
+import type { App } from 'cdktf';
+import { Duration, GcpProject, SecretInput } from 'grantline';
+import { type LiveCluster, startCluster } from './servers/cluster';
+import { type LiveGoogle, startGoogle, VAULT_ACCOUNT } from './servers/google';
+import { type LiveVault, startVault } from './servers/vault';
+import { Deployment } from './support/deploy';
+import { IDLE, nodeImage } from './support/pods/images';
+import { type PodRunner, runPods } from './support/pods/runner';
+import { liveProgram, loginAs } from './support/program';
+import { eventually, useServers } from './support/servers';
+
+const READ_ONLY = 'https://www.googleapis.com/auth/devstorage.read_only';
+const [READER, SIGNER] = ['reader', 'signer'].map((id) => `${id}@acme-prod.iam.gserviceaccount.com`) as [
+  string,
+  string,
+];
+
+const servers = useServers();
+let cluster: LiveCluster, vault: LiveVault, google: LiveGoogle, pods: PodRunner, deployment: Deployment;
+
+function declare(app: App, { granted = true } = {}): void {
+  const { platform, workload } = liveProgram(app, { vault, cluster });
+  const gcp = new GcpProject(platform, 'gcp', {
+    projectId: 'acme-prod',
+    vaultIdentity: { mode: 'key', credentials: SecretInput.variable('gcp_key'), rotate: true },
+    keys: { ttl: Duration.seconds(20), maxTtl: Duration.hours(1) },
+  });
+  const [api, signer] = ['api', 'signer'].map((name) => workload(name, { env: google.podEnv }));
+  gcp.serviceAccount('reader').grantAccessToken(api!, { scopes: [READ_ONLY] });
+  if (granted) gcp.serviceAccount('signer').grantKey(signer!);
+}
+
+async function whoami(name: string) {
+  const pod = await pods.ready('shop', name);
+  return JSON.parse(await pod.exec(['node', '/app/main.js', google.url]));
+}
+
+beforeAll(async () => {
+  [cluster, google] = await Promise.all([startCluster(servers), startGoogle(servers)]);
+  vault = await startVault(servers, { inCluster: cluster, plugins: ['gcp'], pluginEnv: google.pluginEnv });
+  // The suite turns metadata look-ups off. This one goes to the pod's own loopback, and is what is tested.
+  const image = { ...IDLE, env: { METADATA_SERVER_DETECTION: '' } };
+  pods = runPods(servers, cluster, { 'example/app': nodeImage(servers, join(__dirname, 'clients/google.ts'), image) });
+  deployment = new Deployment(servers, { vault, clusters: [cluster], variables: { gcp_key: google.vaultKey } });
+  await deployment.apply(declare);
+});
+
+test("Google's library takes the access token, with the granted scopes and no later expiry than the true one", async () => {
+  const { expiry, ...seen } = await whoami('api');
+  expect(seen).toEqual({ email: READER, own: READER, scope: READ_ONLY, project: 'acme-prod' });
+  const { expiresAt } = JSON.parse(
+    await pods.all('shop', 'api')[0]!.read('/var/run/secrets/grantline/gcp-reader-access-token.json'),
+  );
+  expect(expiry).toBeLessThan(expiresAt * 1000);
+  expect(expiry).toBeGreaterThan(Date.now() + 45 * 60_000);
+});
+
+test('the token is served only with the header, and only inside the pod', async () => {
+  const [api, other] = [await pods.ready('shop', 'api'), await pods.ready('shop', 'signer')];
+  const get = (host: string, ...flags: string[]) => [
+    ...['wget', '-qO-', ...flags],
+    `http://${host}:8198/computeMetadata/v1/instance/service-accounts/default/token`,
+  ];
+  const header = ['--header', 'Metadata-Flavor: Google'];
+  expect(await api.exec(get('127.0.0.1', ...header))).toContain('ya29.');
+  await expect(api.exec(get('127.0.0.1'))).rejects.toThrow('403');
+  await expect(other.exec(get(api.sandbox.ip, ...header))).rejects.toThrow('refused');
+});
+
+test("Google's library takes the key file; a pod and a token grantee cost one key each", async () => {
+  expect(await whoami('signer')).toMatchObject({ email: SIGNER, own: SIGNER });
+  expect([google.keysOf(SIGNER).length, google.keysOf(READER).length]).toEqual([1, 1]);
+});
+
+test('a workload gets nothing but its own kind of secret of its own account', async () => {
+  const api = await loginAs({ vault, cluster }, 'shop', 'api');
+  const own = 'static-account/eu-1_shop_api_reader_access-token';
+  const paths = [`${own}/token`, `${own}/key`, own, 'static-account/eu-1_shop_signer_signer_key/key', 'config'];
+  const replies = await Promise.all(paths.map((path) => api.call('GET', `prod/gcp/${path}`)));
+  expect(replies.map(({ status }) => status)).toEqual([200, 403, 403, 403, 403]);
+});
+
+test("Vault's first key is gone, and is in no state", async () => {
+  const { private_key_id: first } = JSON.parse(google.vaultKey);
+  expect(google.keysOf(VAULT_ACCOUNT)).toEqual([expect.not.stringMatching(first)]);
+  expect(deployment.state()).not.toMatch(new RegExp(`${first}|PRIVATE KEY|ya29`));
+  if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+});
+
+test('a later deploy needs no key, and the key of a grant that was removed is deleted', async () => {
+  const rotated = google.keysOf(VAULT_ACCOUNT);
+  deployment.targets.variables = {};
+  await deployment.apply((app) => declare(app, { granted: false }));
+  await eventually(() => expect(google.keysOf(SIGNER)).toEqual([]));
+  expect(google.keysOf(VAULT_ACCOUNT)).toEqual(rotated);
+});
+
+test('destroy leaves no key of a static account behind', async () => {
+  await deployment.destroy();
+  expect(google.keysOf(READER)).toEqual([]);
+});
