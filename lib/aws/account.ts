@@ -1,162 +1,220 @@
-import { IamPolicy } from '@cdktf/provider-aws/lib/iam-policy';
-import { IamRole } from '@cdktf/provider-aws/lib/iam-role';
-import { IamRolePolicy } from '@cdktf/provider-aws/lib/iam-role-policy';
-import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
-import { AwsSecretBackend } from '@cdktf/provider-vault/lib/aws-secret-backend';
-import { AwsSecretBackendRole } from '@cdktf/provider-vault/lib/aws-secret-backend-role';
-import type { Duration } from 'cdk8s';
-import type { TerraformResource } from 'cdktf';
+import type { AwsProvider } from '@cdktf/provider-aws/lib/provider';
+import { type TerraformResource, Token } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
-import { remember, sortBy } from '../core/collections';
+import { remember } from '../core/collections';
 import type { GrantOptions } from '../core/delivery';
-import { grant, type Grantee, type GrantHandle, type Grantor, type Target } from '../core/grant';
-import { duration, HOUR } from '../core/lifetime';
-import { joinName, logicalId } from '../core/names';
-import { atSynth, claim } from '../core/program';
-import { all, known, matching, optional, tagged } from '../core/props';
-import { after, perStack, resource } from '../core/stacks';
-import { terraformJson } from '../core/terraform-text';
-import { Engine, type EngineProps, type EngineShape } from '../vault/engine';
-import { principalName } from '../vault/policy';
-import { boundaryDocument } from './boundary';
-import { sessionCredential } from './session';
-import { allowStatements, policyDocument, type Statement } from './statements';
-
-/** Who Vault is in AWS: a role that its servers already run as. */
-export interface VaultRoleIdentity {
-  readonly mode: 'role';
-  readonly arn: string;
-}
-
-export interface AwsAccountProps extends EngineProps {
-  /** Terraform refuses to work in any other account. */
-  readonly accountId: string;
-  readonly region: string;
-  readonly vaultIdentity: VaultRoleIdentity;
-  /** @default one hour, the most that AWS gives a role which is assumed by a role */
-  readonly ttl?: Duration;
-}
-
-const shape: EngineShape<AwsAccountProps> = {
-  accountId: all(known, matching('twelve digits, as a string', /^\d{12}$/)),
-  region: all(known, matching('a region such as eu-west-1', /^[a-z]{2}(-[a-z]+)+-\d+$/)),
-  vaultIdentity: tagged('mode', {
-    role: { arn: matching("an IAM role's ARN", /^arn:aws[a-z-]*:iam::\d{12}:role\/[\w+=,.@/-]+$/) },
-  }),
-  ttl: optional(duration(900, HOUR)),
-};
+import { fail, warn } from '../core/findings';
+import { checkGrant, grant, type Grantee, type GrantHandle, type Grantor, type Target } from '../core/grant';
+import { HOUR } from '../core/lifetime';
+import { distinctLabel, joinName } from '../core/names';
+import { atSynth, Program } from '../core/program';
+import { perStack } from '../core/stacks';
+import { maskTokens } from '../core/terraform-text';
+import { checkAccessRules } from '../kubernetes/access-rules';
+import { ProjectMember } from '../people/project';
+import { Engine } from '../vault/engine';
+import { accountShape, type AwsAccountProps } from './account-props';
+import { parseArn, partitionOf } from './arns';
+import { buildAccount, type Holding, type Permissions } from './build';
+import { checkRoleSession, type Choice, choose, type CredentialOptions, credentialShape } from './credentials';
+import { Iam } from './iam';
+import { type AwsMount, createMount } from './mount';
+import { roleNameOf } from './principals';
+import { checkProviderSettings, createProvider } from './provider';
+import { vaultGrant } from './session';
+import { mergeStatements, type Statement, statement } from './statements';
+import { vaultUserName } from './vault-identity';
+import { webIdentityGrant } from './web-identity';
 
 /** What a resource of the account allows a grantee. */
-export interface AwsAccess {
+export interface AwsAccess extends Permissions {
   readonly what: Target;
   readonly verb: string;
-  readonly statements: readonly Statement[];
   readonly settings?: Readonly<Record<string, string>>;
   readonly requires?: readonly TerraformResource[];
+  /** For the report, where `what` does not say it all. */
+  readonly route?: Readonly<Record<string, string>>;
 }
 
-/** An AWS account, and Vault's engine for it. Each grantee gets one IAM role there, under the account's boundary. */
+/** A role that someone else keeps. */
+export interface ExistingRole {
+  readonly arn: string;
+  /** The longest session that it allows, in seconds. */
+  readonly longest: number;
+}
+
+type Allowed = Omit<AwsAccess, keyof Permissions>;
+
+/** Where the credentials of one grant come from. */
+interface Source extends Pick<Choice, 'type' | 'ttl'> {
+  /** The role that is assumed. The rules know a federation token or a user by the role that it stands in for. */
+  readonly roleArn: string;
+  readonly isExisting?: boolean;
+  /** Of its role in Vault's engine. */
+  readonly nameParts: readonly string[];
+}
+
+const accounts = new WeakMap<Program, AwsAccount[]>();
+
+/** An AWS account, and Vault's engine for it. Each grantee gets one principal there, under the account's boundary. */
 export class AwsAccount extends Engine {
   readonly accountId: string;
   readonly region: string;
-  readonly mount: AwsSecretBackend;
+  /** `aws`, or that of China or GovCloud. */
+  readonly partition: string;
+  /** Left out where Vault has no identity in the account. */
+  readonly mount?: AwsMount;
   /** The AWS provider in the stack of `scope`, for resources of your own. */
   readonly provider: (scope: IConstruct) => AwsProvider;
-  private readonly ttl: number;
-  private readonly statements = new Map<Grantee, Statement[]>();
+  /** In seconds. @internal */
+  readonly ttl: number;
+  private readonly iam: Iam;
+  private readonly holdings = new Map<Grantee, Holding>();
 
   constructor(
     scope: Construct,
     id: string,
-    private readonly props: AwsAccountProps,
+    /** @internal */ readonly props: AwsAccountProps,
   ) {
-    super(scope, id, props, shape);
-    this.platform.requirePlugin(this, 'aws');
+    super(scope, id, props, accountShape);
     this.accountId = props.accountId;
     this.region = props.region;
+    this.partition = partitionOf(props.region);
     this.ttl = props.ttl?.toSeconds() ?? HOUR;
-    const config = { alias: logicalId(this.names), region: this.region, allowedAccountIds: [this.accountId] };
-    this.provider = perStack((stack) => new AwsProvider(stack, `aws-provider-${this.node.path}`, config));
-    this.mount = resource(this, AwsSecretBackend, this.names, {
-      provider: this.platform.vaultProvider(this),
-      path: this.path,
-      region: this.region,
-      defaultLeaseTtlSeconds: this.ttl,
-      maxLeaseTtlSeconds: this.ttl,
-    });
-    atSynth(this, 'engines', () => this.build());
+    checkRoleSession(this, 'its roles', this.ttl);
+    checkProviderSettings(this);
+    this.provider = perStack((stack) => createProvider(this, stack));
+    this.iam = new Iam(this);
+    if (props.vaultIdentity.mode !== 'none') this.mount = createMount(this);
+    const all = remember(accounts, Program.of(this), () => []);
+    all.push(this);
+    atSynth(this, 'engines', () => buildAccount(this.iam, [...this.holdings.values()], all));
   }
 
-  /** `aws`, or that of China or GovCloud. */
-  get partition(): string {
-    return this.region.startsWith('cn-') ? 'aws-cn' : this.region.startsWith('us-gov-') ? 'aws-us-gov' : 'aws';
+  /** Who Vault is in this account. An existing role must trust this ARN. */
+  get vaultArn(): string {
+    const identity = this.props.vaultIdentity;
+    if (identity.mode === 'none') {
+      fail(
+        this,
+        'credential-type',
+        'Vault has no identity in this account',
+        "set vaultIdentity.mode to 'role' or 'user'",
+      );
+    }
+    return identity.mode === 'role' ? identity.arn : this.iam.arn(`user/${vaultUserName(this.iam)}`);
   }
 
-  /** @internal */
-  allow(
-    from: Grantor,
-    who: Grantee,
-    { statements, settings, ...access }: AwsAccess,
-    options: GrantOptions,
-  ): GrantHandle {
-    const path = `${this.path}/sts/${joinName(who.nameParts)}`;
-    const handle = grant(from, who, {
-      ...access,
-      stem: this.name,
-      rules: [{ path, capabilities: ['read'] }],
-      credential: sessionCredential(path, this.ttl),
-      settings: { AWS_REGION: this.region, ...settings },
-      route: { iamRole: this.roleArn(who) },
-      options,
-    });
-    remember(this.statements, who, () => []).push(...statements);
+  /** Chooses the credentials that carry all grants of `who` in this account. Call it before the first of them. */
+  useCredentials(who: Grantee, options: CredentialOptions): void {
+    checkGrant(this, who, options, credentialShape);
+    if (this.holdings.has(who)) {
+      const problem = `the credentials of ${who.node.path} are already settled, by a grant or an earlier choice`;
+      fail(
+        this,
+        'credentials-already-chosen',
+        problem,
+        'call useCredentials once, before its first grant in this account',
+      );
+    }
+    this.holdingOf(who, options);
+  }
+
+  /** Allows what no resource of grantline covers, in IAM's own terms. */
+  grantStatement(who: Grantee, given: Statement, options: GrantOptions = {}): GrantHandle {
+    checkGrant(this, who, options);
+    statement(given, 'statement', this);
+    const statements = mergeStatements([given]);
+    const { actions, resources, conditions } = statements[0]!;
+    if (resources.includes('*')) {
+      const subject = actions.join(',');
+      warn(who, 'any-aws-resource', `it may use ${subject} on every resource`, 'name the resources by ARN', subject);
+    }
+    const what = {
+      kind: 'aws',
+      name: this.name,
+      scope: resources.join(',') + (conditions ? ` if ${JSON.stringify(conditions)}` : ''),
+    };
+    return this.allow(this, who, { what, verb: actions.join(','), statements: () => statements }, options);
+  }
+
+  /** Adds to the grantee's own principal. @internal */
+  allow(from: Grantor, who: Grantee, access: AwsAccess, given: GrantOptions): GrantHandle {
+    const { statements, ceiling, ...spec } = access;
+    const holding = this.holdingOf(who);
+    const { type, ttl } = holding.choice;
+    const source = { type, ttl, roleArn: this.iam.arn(`role/${roleNameOf(who)}`), nameParts: who.nameParts };
+    const handle = this.issue(from, holding, spec, source, given);
+    // A token's number follows the order of the program, so it must not be what the keys are sorted by.
+    const key = JSON.stringify([from.node.path, spec.what, spec.verb]);
+    holding.permissions.set(`${maskTokens(key)} ${key}`, { statements, ceiling });
     return handle;
   }
 
-  private roleArn(who: Grantee): string {
-    return `arn:${this.partition}:iam::${this.accountId}:role/${principalName(who, 64)}`;
+  /** Gives the grantee sessions of a role that someone else keeps, beside its own credentials. @internal */
+  allowAssuming(from: Grantor, who: Grantee, role: ExistingRole, given: GrantOptions, wantedTtl?: number): GrantHandle {
+    const holding = this.holdingOf(who);
+    const type = holding.choice.type === 'web_identity' ? 'web_identity' : 'assumed_role';
+    const ttl = wantedTtl ?? Math.min(holding.choice.ttl, role.longest);
+    if (type === 'assumed_role') checkRoleSession(this, `the role ${from.name}`, ttl, role.longest);
+    else if (wantedTtl)
+      fail(from, 'invalid-prop', `ttl is set, but the SDK of ${who.node.path} asks for its own`, 'drop it');
+    const nameParts = [...who.nameParts, 'role', distinctLabel(from.name)];
+    const spec = { what: { kind: 'iam-role', name: from.name }, verb: 'assume' };
+    return this.issue(from, holding, spec, { type, ttl, roleArn: role.arn, nameParts, isExisting: true }, given);
   }
 
-  private build(): void {
-    if (this.statements.size === 0) return;
-    const name = joinName([...this.names, 'boundary']);
-    const boundary = resource(this, IamPolicy, [...this.names, 'boundary'], {
-      provider: this.provider(this),
-      name,
-      policy: terraformJson(boundaryDocument([...this.statements.values()].flat().flatMap(({ actions }) => actions))),
+  private holdingOf(who: Grantee, options?: CredentialOptions): Holding {
+    const start = (): Holding => ({
+      who,
+      choice: choose(this, who, options),
+      permissions: new Map(),
+      engineRoles: new Map(),
     });
-    const boundaryArn = `arn:${this.partition}:iam::${this.accountId}:policy/${name}`;
-    for (const [who, statements] of sortBy(this.statements, ([{ id }]) => id)) {
-      const names = [...this.names, ...who.nameParts];
-      const roleName = principalName(who, 64);
-      claim(who, 'IAM role', roleName, this.accountId);
-      const trust = { Effect: 'Allow', Action: 'sts:AssumeRole', Principal: { AWS: this.props.vaultIdentity.arn } };
-      const role = resource(who, IamRole, names, {
-        provider: this.provider(who),
-        name: roleName,
-        assumeRolePolicy: terraformJson(policyDocument([trust])),
-        permissionsBoundary: boundaryArn,
-        maxSessionDuration: HOUR,
-      });
-      const policy = resource(who, IamRolePolicy, names, {
-        provider: this.provider(who),
-        name: 'grants',
-        role: roleName,
-        policy: terraformJson(policyDocument(allowStatements(statements))),
-      });
-      const engineRole = resource(who, AwsSecretBackendRole, names, {
-        provider: this.platform.vaultProvider(who),
-        backend: this.path,
-        name: joinName(who.nameParts),
-        credentialType: 'assumed_role',
-        roleArns: [this.roleArn(who)],
-        defaultStsTtl: this.ttl,
-        maxStsTtl: this.ttl,
-      });
-      after(role, [boundary]);
-      after(policy, [role]);
-      after(engineRole, [this.mount, policy]);
-      who.waitFor(engineRole);
+    return remember(this.holdings, who, start);
+  }
+
+  private issue(from: Grantor, holding: Holding, spec: Allowed, source: Source, given: GrantOptions): GrantHandle {
+    const { who, choice, engineRoles } = holding;
+    const { type, ttl, roleArn } = source;
+    const options = { ...choice.options, ...given };
+    if (choice.options.rename) options.rename = { ...choice.options.rename, ...given.rename };
+    const name = options.delivery?.roleName?.(who, 'aws') ?? joinName(source.nameParts);
+    const { settings, ...means } =
+      type === 'web_identity' ? webIdentityGrant(roleArn) : vaultGrant(this.path, name, type, ttl);
+    const handle = grant(from, who, {
+      ...spec,
+      ...means,
+      stem: this.name,
+      settings: { AWS_REGION: this.region, AWS_DEFAULT_REGION: this.region, ...settings, ...spec.settings },
+      destinations: [{ name: `the AWS account "${this.name}"`, port: 443, peers: this.props.network }],
+      route: {
+        ...((type === 'assumed_role' || type === 'web_identity') && { iamRole: roleArn }),
+        ...(type !== 'assumed_role' && { credentialType: type }),
+        ...spec.route,
+      },
+      options,
+    });
+    if (type !== 'web_identity') {
+      const existing = source.isExisting ? { arn: roleArn, ttl } : undefined;
+      engineRoles.set(`${name} ${existing ? `${from.node.path} ${ttl}` : ''}`, { name, existing });
     }
+    this.checkRules(from, who, roleArn);
+    return handle;
+  }
+
+  private checkRules(from: Grantor, who: Grantee, roleArn: string): void {
+    const { rules } = this.props;
+    if (!rules) return;
+    if (Token.isUnresolved(roleArn)) {
+      const problem = `its ARN is a Terraform token, which the rules of ${this.node.path} cannot be checked against`;
+      fail(from, 'unresolved-token', problem, 'give the ARN as a plain value');
+    }
+    const { account, resource } = parseArn(roleArn);
+    const wanted = { roles: resource.replace(/^role\//, ''), accounts: account };
+    atSynth(this, 'checks', () => {
+      // A workload that acts for a person reads that person's credentials.
+      for (const each of who instanceof ProjectMember ? who.actors : [who]) checkAccessRules(this, rules, each, wanted);
+    });
   }
 }

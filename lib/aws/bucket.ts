@@ -1,27 +1,20 @@
 import { S3Bucket } from '@cdktf/provider-aws/lib/s3-bucket';
 import { S3BucketPublicAccessBlock } from '@cdktf/provider-aws/lib/s3-bucket-public-access-block';
 import { S3BucketServerSideEncryptionConfigurationA } from '@cdktf/provider-aws/lib/s3-bucket-server-side-encryption-configuration';
-import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
 import type { GrantOptions } from '../core/delivery';
 import { checkGrant, type Grantee, type GrantHandle } from '../core/grant';
-import { environmentName } from '../core/names';
-import type { Platform } from '../core/platform';
-import { claim } from '../core/program';
-import { all, flag, instanceOf, known, matching, optional } from '../core/props';
-import { after, type DestroyProps, protection, resource } from '../core/stacks';
+import { all, checkProps, known, matching, optional, orToken, satisfying } from '../core/props';
+import { after, protection, resource } from '../core/stacks';
+import { Directory } from '../people/directory';
+import { Group } from '../people/group';
 import { EXISTING, type Ownership } from '../vault/engine';
-import { AwsAccount } from './account';
-import { iamText, type Statement } from './statements';
+import { ACTIONS } from './actions';
+import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
+import type { ResourceKind } from './resource';
+import { iamText, policyText, type Statement } from './statements';
 
-export interface BucketProps extends DeclarationProps, DestroyProps {
-  /**
-   * Names the account from another stack.
-   * @default the enclosing AwsAccount
-   */
-  readonly account?: AwsAccount;
-}
+export type BucketProps = EncryptedProps;
 
 export interface BucketGrantOptions extends GrantOptions {
   /**
@@ -31,43 +24,52 @@ export interface BucketGrantOptions extends GrantOptions {
   readonly prefix?: string;
 }
 
-const shape: OwnShape<BucketProps> = { account: optional(instanceOf(AwsAccount)), allowDestroy: optional(flag) };
-const bucketName = all(
-  known,
-  matching(
-    'a bucket name: 3 to 63 lower-case letters, digits, and inner "-" or "."',
-    /^(?!.*\.\.)[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/,
+export interface HomesOptions {
+  /**
+   * The folder that holds the homes, with its closing slash: `home/`.
+   * @default the top of the bucket
+   */
+  readonly under?: string;
+}
+
+const kind: ResourceKind = {
+  service: 's3',
+  name: matching(
+    'a bucket name: 3 to 63 lower-case letters, digits, and inner "-" or ".", and no IP address or name that S3 reserves',
+    /^(?!.*\.\.|(\d+\.){3}\d+$|xn--|sthree-|.*(-s3alias|--ol-s3|--x-s3)$)[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/,
   ),
-);
-const prefix = all(
-  known,
-  matching(
-    'a folder without wildcards that ends in "/", such as "daily/": "user-1" would cover "user-10"',
-    /^[^/*?][^*?]*\/$/,
+  arn: orToken(matching("a bucket's ARN, such as arn:aws:s3:::acme-reports", /^arn:aws[a-z-]*:s3:::[\w.-]{3,255}$/)),
+  resource: (name) => name,
+  variable: ['bucket', (arn) => arn.resource],
+};
+
+const prefix = optional(
+  all(
+    known,
+    matching(
+      'a folder of up to 1,023 characters without wildcards that ends in "/", such as "daily/": "user-1" would cover "user-10"',
+      /^[^/*?][^*?]{0,1021}\/$/,
+    ),
+    policyText,
   ),
 );
 
 /** A private, encrypted S3 bucket. */
-export class Bucket extends Declaration {
+export class Bucket extends EncryptedResource {
   /** A bucket that someone else creates. */
-  static existing(scope: Construct, name: string, props: Omit<BucketProps, 'allowDestroy'> = {}): Bucket {
+  static existing(scope: Construct, name: string, props: ExistingEncryptedProps = {}): Bucket {
     return new Bucket(scope, name, props, EXISTING);
   }
 
-  readonly account: AwsAccount;
-  readonly platform: Platform;
-  readonly arn: string;
-  private readonly resources: TerraformResource[];
+  /** Left out for an existing bucket. */
+  readonly resource?: S3Bucket;
 
   constructor(scope: Construct, id: string, props?: BucketProps);
   /** @internal */
   constructor(scope: Construct, id: string, props: BucketProps, ownership: Ownership);
   constructor(scope: Construct, id: string, props: BucketProps = {}, ownership?: Ownership) {
-    super(scope, id, props, shape, bucketName);
-    this.account = props.account ?? ancestor(this, AwsAccount, 'account');
-    this.platform = this.account.platform;
-    this.arn = `arn:${this.account.partition}:s3:::${this.name}`;
-    this.resources = ownership ? [] : this.create(props);
+    super(scope, id, props, kind, ownership);
+    if (!ownership) this.resource = this.create(props);
   }
 
   /** Read and list, within the prefix. */
@@ -85,30 +87,39 @@ export class Bucket extends Declaration {
     return this.grantWrite(who, options);
   }
 
-  private grant(who: Grantee, verb: 'read' | 'write', options: BucketGrantOptions): GrantHandle {
-    checkGrant(this, who, options, { prefix: optional(prefix) });
-    const { prefix: folder = '', ...delivery } = options;
-    const pattern = `${iamText(folder)}*`;
-    const resources = [`${this.arn}/${pattern}`];
-    const listing = {
-      actions: ['s3:ListBucket'],
-      resources: [this.arn],
-      conditions: folder ? { StringLike: { 's3:prefix': pattern } } : undefined,
-    };
-    const statements: Statement[] =
-      verb === 'read'
-        ? [{ actions: ['s3:GetObject'], resources }, listing]
-        : [{ actions: ['s3:PutObject', 's3:DeleteObject', 's3:AbortMultipartUpload'], resources }];
-    const what = { kind: 's3', name: this.name, scope: folder, encloses: true };
-    const settings = { [environmentName(this.name, 'bucket')]: this.name };
-    return this.account.allow(this, who, { what, verb, statements, settings, requires: this.resources }, delivery);
+  /** Read and write for each person, in a folder of their name. A directory's later people get theirs too. */
+  grantHomes(people: Directory | Group, options: HomesOptions = {}): void {
+    satisfying('a Directory or a Group', (value) => value instanceof Directory || value instanceof Group)(
+      people,
+      'people',
+      this,
+    );
+    checkProps(this, options, { under: prefix });
+    people.eachPerson((person) => this.grantReadWrite(person, { prefix: `${options.under ?? ''}${person.home}/` }));
   }
 
-  private create(props: BucketProps): TerraformResource[] {
-    claim(this, 'bucket', this.name, 'aws');
-    const names = [this.platform.name, this.account.name, this.name];
+  private grant(who: Grantee, verb: 'read' | 'write', options: BucketGrantOptions): GrantHandle {
+    checkGrant(this, who, options, { prefix });
+    const { prefix: scope = '', ...delivery } = options;
+    const permissions = { statements: () => this.statements(verb, scope), ceiling: this.statements(verb, '') };
+    return this.allow(who, verb, permissions, delivery, { scope, encloses: true });
+  }
+
+  private statements(verb: 'read' | 'write', folder: string): Statement[] {
+    const pattern = `${iamText(folder)}*`;
+    const resources = [`${this.arn}/${pattern}`];
+    if (verb === 'write') return [{ actions: ACTIONS.s3.write, resources }, ...this.keyUse(verb)];
+    const conditions = folder ? { StringLike: { 's3:prefix': pattern } } : undefined;
+    return [
+      { actions: ACTIONS.s3.get, resources },
+      { actions: ACTIONS.s3.list, resources: [this.arn], conditions },
+      ...this.keyUse(verb),
+    ];
+  }
+
+  private create(props: BucketProps): S3Bucket {
     const common = { provider: this.account.provider(this), bucket: this.name };
-    const bucket = resource(this, S3Bucket, names, {
+    const bucket = resource(this, S3Bucket, this.names, {
       ...common,
       forceDestroy: props.allowDestroy,
       lifecycle: protection(props),
@@ -119,12 +130,17 @@ export class Bucket extends Declaration {
       ignorePublicAcls: true,
       restrictPublicBuckets: true,
     };
-    const rule = [{ applyServerSideEncryptionByDefault: { sseAlgorithm: 'AES256' } }];
+    const encryption = this.key
+      ? {
+          applyServerSideEncryptionByDefault: { sseAlgorithm: 'aws:kms', kmsMasterKeyId: this.key.arn },
+          bucketKeyEnabled: true,
+        }
+      : { applyServerSideEncryptionByDefault: { sseAlgorithm: 'AES256' } };
     const settings = [
-      resource(this, S3BucketPublicAccessBlock, names, { ...common, ...blocked }),
-      resource(this, S3BucketServerSideEncryptionConfigurationA, names, { ...common, rule }),
+      resource(this, S3BucketPublicAccessBlock, this.names, { ...common, ...blocked }),
+      resource(this, S3BucketServerSideEncryptionConfigurationA, this.names, { ...common, rule: [encryption] }),
     ];
-    for (const setting of settings) after(setting, [bucket]);
-    return settings;
+    for (const setting of settings) after(this.created(setting), [bucket]);
+    return bucket;
   }
 }

@@ -1,0 +1,136 @@
+// Turns the grants of an account into IAM principals and Vault's roles for them.
+import { AwsSecretBackendRole } from '@cdktf/provider-vault/lib/aws-secret-backend-role';
+import type { TerraformResource } from 'cdktf';
+import { sortBy } from '../core/collections';
+import type { Grantee } from '../core/grant';
+import { after, resource } from '../core/stacks';
+import type { Workload } from '../kubernetes/workload';
+import type { AwsAccount } from './account';
+import { createBoundary } from './boundary';
+import type { Choice } from './credentials';
+import type { Iam } from './iam';
+import { limitUsers } from './mount';
+import {
+  assuming,
+  createRole,
+  creatingUsers,
+  federating,
+  type Issuing,
+  type Principal,
+  roleNameOf,
+} from './principals';
+import { mergeStatements, type Statement } from './statements';
+import { createVaultUser, empowerVaultRole } from './vault-identity';
+import { webIdentityTrust } from './web-identity';
+
+/** What one grant allows. */
+export interface Permissions {
+  /** Asked for at synth, when the grantee's other grants are known. */
+  statements(): readonly Statement[];
+  /**
+   * The same on the whole resource. Vault's user holds this for a federation token, so that further grants on the
+   * resource do not change the shared stack.
+   */
+  readonly ceiling?: readonly Statement[];
+}
+
+/** A role in Vault's engine. */
+export interface EngineRole {
+  readonly name: string;
+  /** The existing IAM role whose sessions it issues. Without one, it issues the grantee's own credentials. */
+  readonly existing?: { readonly arn: string; readonly ttl: number };
+}
+
+/** Everything that one grantee was granted in an account. */
+export interface Holding {
+  readonly who: Grantee;
+  readonly choice: Choice;
+  /** By target and verb. */
+  readonly permissions: Map<string, Permissions>;
+  /** By name, then by what is issued: two entries under one name are a collision. */
+  readonly engineRoles: Map<string, EngineRole>;
+}
+
+function values<T>(map: ReadonlyMap<string, T>): T[] {
+  return sortBy(map, ([key]) => key).map(([, value]) => value);
+}
+
+export function buildAccount(iam: Iam, all: readonly Holding[], accounts: readonly AwsAccount[]): void {
+  const { account } = iam;
+  const { mount, props } = account;
+  const holdings = sortBy(all, ({ who }) => who.id).map((holding) => ({
+    ...holding,
+    statements: mergeStatements(values(holding.permissions).flatMap((each) => each.statements())),
+  }));
+  const granted = holdings.filter(({ statements }) => statements.length > 0);
+  const ofType = (type: Choice['type']): Holding[] => granted.filter(({ choice }) => choice.type === type);
+  const existing = holdings.flatMap(({ engineRoles }) => values(engineRoles).flatMap((role) => role.existing ?? []));
+  const isFixed = props.boundary && 'allow' in props.boundary;
+  const boundary =
+    granted.length > 0 || isFixed
+      ? createBoundary(
+          iam,
+          granted.flatMap(({ statements }) => statements),
+        )
+      : undefined;
+
+  const duties = {
+    ownRoles: props.vaultIdentity.mode === 'user' || ofType('assumed_role').length > 0,
+    existingRoles: existing.map(({ arn }) => arn),
+    userBoundary: ofType('iam_user').length > 0 ? boundary!.arn : undefined,
+    federated: ofType('federation_token').flatMap(({ permissions }) =>
+      values(permissions).flatMap((each) => each.ceiling ?? each.statements()),
+    ),
+  };
+  const vault =
+    props.vaultIdentity.mode === 'user'
+      ? createVaultUser(iam, duties)
+      : mount && empowerVaultRole(iam, duties, accounts);
+  const userLease = duties.userBoundary ? [limitUsers(account)] : [];
+  if (mount) {
+    const lifetimes = [...granted.map(({ choice }) => choice), ...existing].map(({ ttl }) => ttl);
+    mount.maxLeaseTtlSeconds = lifetimes.reduce((most, ttl) => Math.max(most, ttl), account.ttl);
+  }
+  const trustInPod = webIdentityTrust(iam);
+
+  /** Nothing is issued for a role that the pod assumes itself. */
+  function carry(principal: Principal, type: Choice['type']): Issuing | undefined {
+    const { who, ttl } = principal;
+    principal.boundary.check(who, principal.statements);
+    if (type === 'web_identity') return void who.waitFor(...createRole(principal, trustInPod(who as Workload)));
+    if (type === 'federation_token') return federating(principal);
+    if (type === 'iam_user') return creatingUsers(principal);
+    const statement = { Effect: 'Allow', Action: 'sts:AssumeRole', Principal: { AWS: account.vaultArn } };
+    return assuming(
+      iam.arn(`role/${roleNameOf(who)}`),
+      ttl,
+      createRole(principal, { statement, resources: vault!.principal }),
+    );
+  }
+
+  for (const { who, choice, statements, engineRoles } of holdings) {
+    const own =
+      statements.length > 0
+        ? carry({ iam, who, statements, ttl: choice.ttl, boundary: boundary! }, choice.type)
+        : undefined;
+    for (const { name, existing: role } of values(engineRoles)) {
+      const issuing = role ? assuming(role.arn, role.ttl, []) : own!;
+      who.waitFor(createEngineRole(iam, who, name, issuing, [mount!, ...userLease]));
+    }
+  }
+}
+
+function createEngineRole(
+  iam: Iam,
+  who: Grantee,
+  name: string,
+  issuing: Issuing,
+  shared: readonly TerraformResource[],
+): TerraformResource {
+  const { platform, path } = iam.account;
+  platform.claimInVault(who, 'AWS engine role', `${path}/roles/${name}`);
+  const config = { provider: platform.vaultProvider(who), backend: path, name, ...issuing.config };
+  const role = resource(who, AwsSecretBackendRole, [...iam.names, ...name.split('_')], config);
+  after(role, [...shared, ...issuing.resources]);
+  return role;
+}

@@ -1,0 +1,51 @@
+import { AwsSecretBackend } from '@cdktf/provider-vault/lib/aws-secret-backend';
+import { GenericEndpoint } from '@cdktf/provider-vault/lib/generic-endpoint';
+import { Mount } from '@cdktf/provider-vault/lib/mount';
+import type { TerraformResource } from 'cdktf';
+import { after, resource } from '../core/stacks';
+import { terraformData } from '../core/terraform-text';
+import type { AwsAccount } from './account';
+import { serviceUrl } from './arns';
+
+export type AwsMount = AwsSecretBackend | Mount;
+
+/** Where the engine calls AWS. */
+export function rootSettings({ region, partition, props }: AwsAccount): {
+  region: string;
+  iamEndpoint?: string;
+  stsEndpoint?: string;
+} {
+  // Vault's own guess at the STS endpoint is wrong in China.
+  const sts = props.vaultEndpoints?.sts ?? (partition === 'aws-cn' ? serviceUrl('sts', region) : undefined);
+  return { region, iamEndpoint: props.vaultEndpoints?.iam, stsEndpoint: sts };
+}
+
+export function createMount(account: AwsAccount): AwsMount {
+  const { platform, path, ttl } = account;
+  platform.requirePlugin(account, 'aws');
+  const names = [platform.name, account.name];
+  const common = {
+    provider: platform.vaultProvider(account),
+    path,
+    defaultLeaseTtlSeconds: ttl,
+    maxLeaseTtlSeconds: ttl,
+  };
+  // A plain mount leaves config/root alone. vault_aws_secret_backend would read the key back, and undo its rotation.
+  return account.props.vaultIdentity.mode === 'user'
+    ? resource(account, Mount, names, { ...common, type: 'aws' })
+    : resource(account, AwsSecretBackend, names, { ...common, ...terraformData(rootSettings(account)) });
+}
+
+/** IAM users have no lifetime of their own in Vault, and the mount's maximum may be that of a longer session. */
+export function limitUsers(account: AwsAccount): TerraformResource {
+  const { platform, ttl } = account;
+  const lease = resource(account, GenericEndpoint, [platform.name, account.name, 'lease'], {
+    provider: platform.vaultProvider(account),
+    path: `${account.path}/config/lease`,
+    dataJson: JSON.stringify({ lease: `${ttl}s`, lease_max: `${ttl}s` }),
+    disableRead: true,
+    disableDelete: true,
+  });
+  after(lease, [account.mount!]);
+  return lease;
+}

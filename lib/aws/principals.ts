@@ -1,0 +1,117 @@
+// What carries a grantee's statements: an IAM role, the policy of a session, or that of the users which Vault creates.
+import { IamRole } from '@cdktf/provider-aws/lib/iam-role';
+import { IamRolePolicy } from '@cdktf/provider-aws/lib/iam-role-policy';
+import { IamRolePolicyAttachment } from '@cdktf/provider-aws/lib/iam-role-policy-attachment';
+import type { AwsSecretBackendRoleConfig } from '@cdktf/provider-vault/lib/aws-secret-backend-role';
+import type { TerraformResource } from 'cdktf';
+import type { Grantee } from '../core/grant';
+import { HOUR } from '../core/lifetime';
+import { after, resource } from '../core/stacks';
+import { terraformJson, terraformText } from '../core/terraform-text';
+import { principalName } from '../vault/policy';
+import type { Boundary } from './boundary';
+import type { Holder, Iam } from './iam';
+import { POLICY_LIMITS, policySize } from './policy-size';
+import { policyArgument, policyDocument, type Statement } from './statements';
+import type { Trust } from './web-identity';
+
+/** How Vault issues credentials, and what must exist before it can. */
+export interface Issuing {
+  readonly config: Omit<AwsSecretBackendRoleConfig, 'backend' | 'name'>;
+  readonly resources: readonly TerraformResource[];
+}
+
+/** One grantee in one account. */
+export interface Principal {
+  readonly iam: Iam;
+  readonly who: Grantee;
+  readonly statements: readonly Statement[];
+  readonly ttl: number;
+  readonly boundary: Boundary;
+}
+
+export function roleNameOf(who: Grantee): string {
+  return principalName(who, 64);
+}
+
+export function assuming(roleArn: string, ttl: number, resources: readonly TerraformResource[]): Issuing {
+  const roleArns = [terraformText(roleArn)];
+  return { config: { credentialType: 'assumed_role', roleArns, defaultStsTtl: ttl, maxStsTtl: ttl }, resources };
+}
+
+/** Creates the grantee's IAM role. Returns what gives the role its rights. */
+export function createRole({ iam, who, statements, ttl, boundary }: Principal, trust: Trust): TerraformResource[] {
+  const names = [...iam.names, ...who.nameParts];
+  const name = roleNameOf(who);
+  const provider = iam.account.provider(who);
+  iam.claim(who, 'role', name);
+  const role = resource(who, IamRole, names, {
+    provider,
+    name,
+    assumeRolePolicy: terraformJson(policyDocument([trust.statement])),
+    permissionsBoundary: boundary.arn,
+    maxSessionDuration: Math.max(HOUR, ttl),
+    tags: Object.fromEntries([iam.tag]),
+  });
+  after(role, [...boundary.resources, ...trust.resources]);
+  if (policySize(statements) <= POLICY_LIMITS.inlineOfRole) {
+    const inline = resource(who, IamRolePolicy, names, {
+      provider,
+      name: 'grants',
+      role: name,
+      policy: policyArgument(statements),
+    });
+    after(inline, [role]);
+    return [inline];
+  }
+  const holder = {
+    name: `the IAM role ${name}`,
+    most: iam.account.props.quotas?.policiesPerRole ?? 10,
+    otherwise: 'have AWS raise the quota and set quotas.policiesPerRole',
+  };
+  return iam.overflow(who, who.nameParts, statements, holder).map((policy, index) => {
+    const config = { provider, role: name, policyArn: policy.arn };
+    const attachment = resource(who, IamRolePolicyAttachment, [...names, `grants-${index + 1}`], config);
+    after(attachment, [role, policy.resource]);
+    return attachment;
+  });
+}
+
+/** Inline while the statements fit in `limit`, and in managed policies beyond that. */
+function policies(
+  { iam, who, statements }: Principal,
+  limit: number,
+  holder: Holder,
+): Pick<Issuing, 'resources'> & { config: object } {
+  if (policySize(statements) <= limit) return { config: { policyDocument: policyArgument(statements) }, resources: [] };
+  const managed = iam.overflow(who, who.nameParts, statements, holder);
+  return { config: { policyArns: managed.map(({ arn }) => arn) }, resources: managed.map((policy) => policy.resource) };
+}
+
+const ROLE_INSTEAD = "use type: 'assumed_role'";
+
+export function federating(principal: Principal): Issuing {
+  const { iam, who, ttl } = principal;
+  // The ARNs of a session's policies count towards its size too.
+  const arnLength = iam.arn(`policy/${[...iam.names, ...who.nameParts, 'grants-10'].join('_').slice(0, 128)}`).length;
+  const most = Math.min(10, Math.floor(POLICY_LIMITS.session / arnLength));
+  const { config, resources } = policies(principal, POLICY_LIMITS.session, {
+    name: 'its federation token',
+    most,
+    otherwise: ROLE_INSTEAD,
+  });
+  return { config: { credentialType: 'federation_token', ...config, defaultStsTtl: ttl, maxStsTtl: ttl }, resources };
+}
+
+export function creatingUsers(principal: Principal): Issuing {
+  const { iam, boundary } = principal;
+  const { config, resources } = policies(principal, POLICY_LIMITS.inlineOfUser, {
+    name: 'its IAM user',
+    most: 10,
+    otherwise: ROLE_INSTEAD,
+  });
+  return {
+    config: { credentialType: 'iam_user', ...config, userPath: iam.userPath, permissionsBoundaryArn: boundary.arn },
+    resources: [...resources, ...boundary.resources],
+  };
+}

@@ -1,0 +1,108 @@
+// Roles that a pod assumes with its own projected token, without Vault.
+import { IamOpenidConnectProvider } from '@cdktf/provider-aws/lib/iam-openid-connect-provider';
+import type { TerraformResource } from 'cdktf';
+import { remember } from '../core/collections';
+import { fail } from '../core/findings';
+import type { Grantee } from '../core/grant';
+import { HOUR } from '../core/lifetime';
+import { serviceAccountUser } from '../core/names';
+import { resource } from '../core/stacks';
+import { terraformText } from '../core/terraform-text';
+import type { Cluster } from '../kubernetes/cluster';
+import { Workload } from '../kubernetes/workload';
+import type { AwsAccount } from './account';
+import type { Iam } from './iam';
+import type { Means } from './session';
+
+const AUDIENCE = 'sts.amazonaws.com';
+const LONGEST_ISSUER = 255;
+
+function withoutScheme(url: string): string {
+  return url.replace(/^https:\/\//, '');
+}
+
+/** The issuer of a workload's tokens, as IAM spells it: without the scheme. */
+export function issuerOf(account: AwsAccount, who: Grantee): string {
+  const refuse = (reason: string, fix: string): never =>
+    fail(account, 'credential-type', `${who.node.path} is to assume its role directly, but ${reason}`, fix);
+  if (!(who instanceof Workload))
+    return refuse('only a workload has a projected token', 'let Vault issue its credentials');
+  const { issuer, name } = who.cluster;
+  if (!issuer)
+    return refuse(`cluster "${name}" has no issuer`, "set the cluster's issuer to the URL that AWS can reach");
+  if (issuer.length > LONGEST_ISSUER) {
+    refuse(`the cluster's issuer has ${issuer.length} characters`, `IAM takes ${LONGEST_ISSUER}`);
+  }
+  return withoutScheme(issuer);
+}
+
+/** What makes an unmodified SDK assume the role. */
+export function webIdentityGrant(roleArn: string): Means {
+  return {
+    token: { audience: AUDIENCE, seconds: HOUR, variable: 'AWS_WEB_IDENTITY_TOKEN_FILE' },
+    settings: { AWS_ROLE_ARN: roleArn, AWS_STS_REGIONAL_ENDPOINTS: 'regional' },
+  };
+}
+
+export interface TrustedServiceAccount {
+  readonly partition: string;
+  readonly accountId: string;
+  /** With or without `https://`. */
+  readonly issuer: string;
+  readonly namespace: string;
+  readonly serviceAccount: string;
+}
+
+/** The statement of a trust policy that admits one ServiceAccount. */
+export function serviceAccountTrust({
+  partition,
+  accountId,
+  issuer: url,
+  namespace,
+  serviceAccount,
+}: TrustedServiceAccount): object {
+  const issuer = withoutScheme(url);
+  const claims = { [`${issuer}:aud`]: AUDIENCE, [`${issuer}:sub`]: serviceAccountUser(namespace, serviceAccount) };
+  return {
+    Effect: 'Allow',
+    Action: 'sts:AssumeRoleWithWebIdentity',
+    Principal: { Federated: `arn:${partition}:iam::${accountId}:oidc-provider/${issuer}` },
+    Condition: { StringEquals: claims },
+  };
+}
+
+/** Whom a role trusts, and what must exist before IAM accepts that. */
+export interface Trust {
+  readonly statement: object;
+  readonly resources: readonly TerraformResource[];
+}
+
+/** Gives the trust in one workload's ServiceAccount. IAM learns of each cluster once. */
+export function webIdentityTrust(iam: Iam): (who: Workload) => Trust {
+  const { account } = iam;
+  const providers = new Map<Cluster, TerraformResource[]>();
+  const create = (cluster: Cluster, issuer: string): TerraformResource[] => {
+    if (account.props.existingOidcProviders?.includes(cluster)) return [];
+    iam.claim(account, 'OIDC provider', issuer);
+    const config = {
+      provider: account.provider(account),
+      url: terraformText(cluster.issuer!),
+      clientIdList: [AUDIENCE],
+    };
+    return [resource(account, IamOpenidConnectProvider, [...iam.names, cluster.name], config)];
+  };
+  return (who) => {
+    const issuer = issuerOf(account, who);
+    const { partition, accountId } = account;
+    return {
+      statement: serviceAccountTrust({
+        partition,
+        accountId,
+        issuer,
+        namespace: who.namespace.name,
+        serviceAccount: who.name,
+      }),
+      resources: remember(providers, who.cluster, () => create(who.cluster, issuer)),
+    };
+  };
+}
