@@ -40,8 +40,6 @@ export class ProjectMember extends Grantee {
   readonly kind = 'project-member';
   readonly platform: Platform;
   readonly nameParts: readonly string[];
-  /** People times projects would soon use up an AWS account's roles. @internal */
-  readonly prefersFederation = true;
   /** The workloads that act for it. @internal */
   readonly actors = new Set<Workload>();
 

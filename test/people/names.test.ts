@@ -18,6 +18,7 @@ describe.each([Person, Group])('%p', (Kind) => {
     ['an invisible letter', 'ana', 'a\u200Bna'],
     ['a run of spaces', 'ana b', 'ana  b'],
     ["Go's lower case", 'alice', 'alİce'],
+    ['a capital that OpenLDAP does not know', 'weiß', 'weiẞ'],
     ["LDAP's case folding", 'strasse', 'straße'],
     ['nothing', 'ana', 'ana'],
   ])('two names that differ in %s are an error naming both', (_case, one, other) => {

@@ -15,7 +15,7 @@ import {
   type DirectoryLogin,
   sessionArguments,
 } from './directory';
-import { type AuthSite, tuneToCover } from './mount';
+import type { AuthSite } from './mount';
 
 /** People log in with their password at an LDAP server or Active Directory. */
 export interface LdapLogin {
@@ -82,7 +82,7 @@ const GROUP_FILTER = '(|(memberUid={{.Username}})(member={{.UserDN}})(uniqueMemb
 
 /**
  * Policies hang on the method's own users and groups, whose names are compared exactly. Vault's entities, and the
- * method's default, ignore case by other rules than LDAP's: the entry "alİce" would get what "alice" was granted.
+ * method's default, ignore case by other rules than LDAP's: the entry "weiẞ" would get what "weiß" was granted.
  */
 export class LdapAuth implements DirectoryAuth {
   readonly mount: LdapAuthBackend;
@@ -117,11 +117,11 @@ export class LdapAuth implements DirectoryAuth {
       denyNullBind: true,
       caseSensitiveNames: true,
       usernameAsAlias: false,
+      // The provider takes these or a `tune`, not both. Vault's own ceiling covers the longest login.
       ...sessionArguments(seconds),
     });
     this.mount.addOverride('bindpass_wo', bind.password.argument(scope));
     this.mount.addOverride('bindpass_wo_version', bind.password.version);
-    tuneToCover(this.mount).cover({ ttl: seconds, maxTtl: seconds });
   }
 
   admitPerson(person: DirectoryEntry): DirectoryLogin {
@@ -153,8 +153,10 @@ export class LdapAuth implements DirectoryAuth {
   }
 
   private loginAs(name: string | undefined): DirectoryLogin {
-    const { path } = this.site;
-    const command = name ? ['-method=ldap', `-path=${path}`, `username=${name}`] : undefined;
+    const { path, platform } = this.site;
+    // OpenBao's command line has no LDAP login. That of userpass makes the same request.
+    const method = platform.vault.server === 'openbao' ? 'userpass' : 'ldap';
+    const command = name ? [`-method=${method}`, `-path=${path}`, `username=${name}`] : undefined;
     return { details: { method: 'ldap', mount: path }, command };
   }
 }
