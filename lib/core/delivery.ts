@@ -1,7 +1,9 @@
+import type { Duration } from 'cdk8s';
 import type { Container, Volume, VolumeMount } from 'kubernetes-types/core/v1';
 import { isRecord } from './collections';
 import { variableName } from './formats';
 import type { Grant, Grantee, GrantHandle, VaultRule } from './grant';
+import { duration, HOUR } from './lifetime';
 import { dnsLabel } from './names';
 import type { Platform } from './platform';
 import { all, known, object, oneOf, optional, recordOf, satisfying, type Shape, text, when } from './props';
@@ -34,6 +36,11 @@ export interface GrantOptions {
    * @default every other field, under a name that suits the format
    */
   readonly keys?: Readonly<Record<string, string>>;
+  /**
+   * How often a secret without a lease is read again, up to 30 minutes. An agent has one pace: the shortest wins.
+   * @default 5 minutes
+   */
+  readonly refresh?: Duration;
   /** @default Vault Agent */
   readonly delivery?: Delivery;
 }
@@ -46,6 +53,8 @@ export const grantOptionsShape: Shape<GrantOptions> = {
   rename: optional(recordOf(variableName, variableName)),
   format: optional(when(isRecord, object({ template: text }), oneOf(...FORMATS))),
   keys: optional(all(recordOf(keyName, keyName), satisfying('at least one key', isNotEmpty))),
+  // A Google access token has no lease either, and lives for an hour.
+  refresh: optional(duration(1, HOUR / 2)),
   delivery: optional(satisfying('a delivery', (value) => isRecord(value) && typeof value.patch === 'function')),
 };
 

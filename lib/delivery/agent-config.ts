@@ -34,7 +34,11 @@ function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: r
       sink: access && [{ type: 'file', wrap_ttl: access.wrapTtl, config: { path: access.file, mode: FILE_MODE } }],
     },
     ...access?.blocks,
-    template_config: { exit_on_retry_failure: true, lease_renewal_threshold: early ? EARLY : undefined },
+    template_config: {
+      exit_on_retry_failure: true,
+      static_secret_render_interval: plan.refresh && `${plan.refresh}s`,
+      lease_renewal_threshold: early ? EARLY : undefined,
+    },
     template: unlessEmpty(
       files.map(({ name, contents }) => ({
         destination: name,

@@ -11,6 +11,7 @@ import { type AccessPlan, accessPlan, type Site } from './vault-access';
 /** Only this folder is served, so the endpoint gives away no other credential. */
 export const SERVED = '.served';
 export const ENDPOINT_PORT = 8098;
+const USUAL_REFRESH = 300;
 
 export interface AgentPlan {
   /** By absolute path. */
@@ -21,6 +22,8 @@ export interface AgentPlan {
   readonly access?: AccessPlan;
   /** Whether a credential cannot be renewed, and so has to be replaced before it ends. */
   readonly replacesEarly: boolean;
+  /** Seconds between two reads of a secret without a lease. Left out for the agent's default. */
+  readonly refresh?: number;
   /** Plain variables beside those of the grants' handles. */
   readonly env: Readonly<Record<string, string>>;
 }
@@ -37,7 +40,9 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   }
   // A bad format or key throws at the call.
   renderingsOf(grant);
-  const { format } = grant.options;
+  const { format, refresh } = grant.options;
+  if (refresh && grant.credential.lease)
+    refuse(grant, 'its lease decides when it is replaced', 'drop refresh, and set ttl or maxTtl');
   if (format === 'env') return { env: {} };
   const file = `${folderOf(grant, site)}/${fileNameOf(grant)}`;
   const native = nativeFormOf(grant);
@@ -57,7 +62,7 @@ export function warnOfSingleRead({ who, what, credential }: Grant): void {
   const end = credential.lease ? `ends within ${formatSeconds(credential.lease.maxTtl)}` : 'is replaced in time';
   const problem = `Spring reads the credential of ${describeTarget(what)} once, and it ${end}`;
   const fix = "restart the application before then, or use format 'env', which does so for you";
-  warn(who, 'credential-read-once', problem, fix, describeTarget(what));
+  warn(who, 'credential-read-once', problem, fix);
 }
 
 /** The agent either renders files or runs a process. */
@@ -69,6 +74,11 @@ function checkCombination(first: Grant, files: readonly Grant[], { vaultAccess }
   if (vaultAccess === 'proxy') {
     refuse(first, 'the agent cannot both set variables for it and be a proxy', "use vaultAccess: 'token'");
   }
+}
+
+function refreshOf(grants: readonly Grant[]): number | undefined {
+  const wanted = grants.filter(({ credential }) => !credential!.lease).map(({ options }) => options.refresh);
+  return wanted.some(Boolean) ? Math.min(...wanted.map((each) => each?.toSeconds() ?? USUAL_REFRESH)) : undefined;
 }
 
 export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
@@ -88,6 +98,7 @@ export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
     files: distinctBy(files, ({ name }) => name),
     variables: distinctBy(inVariables.flatMap(renderingsOf), ({ name }) => name),
     access,
+    refresh: refreshOf(rendered),
     replacesEarly: rendered.some(({ credential }) => credential!.lease?.renewable === false),
     env: { ...(site.vaultAccess && access?.env), ...(imports && { SPRING_CONFIG_IMPORT: imports }) },
   };

@@ -1,4 +1,3 @@
-import { Token } from 'cdktf';
 import { stringify } from 'yaml';
 import { distinct, groupBy } from '../core/collections';
 import type { Credential } from '../core/credential';
@@ -70,13 +69,14 @@ function contributionOf(grant: Grant): Contribution {
   const { credential, options } = grant;
   if (!credential) refuse(grant, `${grant.verb} has no value for Spring Cloud Vault to fetch`, 'drop the delivery');
   if (options.format) refuse(grant, 'Spring Cloud Vault renders no file', 'drop the format or the delivery');
+  if (options.refresh) refuse(grant, 'Spring Cloud Vault reads it once', 'drop refresh');
   return (credential.nested ? keyValueLocation : databaseBackend)(grant, credential);
 }
 
 function connection({ platform, login }: PodContext): Setting[] {
   const { address, namespace, ca } = platform.vault;
   const settings = {
-    uri: Token.isUnresolved(address) ? address : address.replace(/\/$/, ''),
+    uri: address.replace(/\/$/, ''),
     ...(namespace && { namespace }),
     'fail-fast': true,
     // A JWT mount takes the same login request.

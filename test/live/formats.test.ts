@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { TerraformStack } from 'cdktf';
 import { parse as parseDotenv } from 'dotenv';
 import fc from 'fast-check';
-import { type Format, type GrantOptions, KvStore, Machine, Platform } from 'grantline';
+import { Duration, type Format, type GrantOptions, KvStore, Machine, Platform } from 'grantline';
 import { checkGrant, grant } from '../../lib/core/grant';
 import { seeded } from '../support/fixture';
 import { type LiveMachine, setUpMachine, startMachine } from './servers/machine';
@@ -92,6 +92,7 @@ beforeAll(async () => {
     give(files, 'a b/é%20?#😀', 'odd-path', {});
     store.existingSecret('typed').grantRead(files, { name: 'typed-json' });
     store.existingSecret('typed').grantRead(files, { name: 'typed', format: 'shell', keys: sameKeys(TYPED) });
+    store.existingSecret('changing').grantRead(host('watcher'), { name: 'out', refresh: Duration.seconds(1) });
     for (const index of URLS) grantUrl(store, files, index);
 
     const script = `require('fs').writeFileSync('${dump}', JSON.stringify(process.env))`;
@@ -172,15 +173,24 @@ test('a value that is no string keeps its type in JSON, and is its JSON elsewher
   expect(await read.sourced('dash', machine.env.TYPED_FILE!)).toMatchObject(expected);
 });
 
+test('a changed secret reaches the file at the pace of `refresh`', async () => {
+  const write = (version: string) => vault.api('POST', 'prod/secrets/data/changing', { data: { version } });
+  await write('old');
+  const watcher = await startMachine(servers, deployment, 'watcher');
+  await write('new');
+  await eventually(() => expect(JSON.parse(watcher.read('OUT_FILE'))).toEqual({ version: 'new' }), 30);
+  await watcher.agent.stop();
+});
+
 test('a missing key stops the agent, which names it', async () => {
   const { host, status, output } = await runAgent('missing');
   expect([status, existsSync(host.env.MISSING_FILE!)]).toEqual([1, false]);
   expect(output).toContain('grantline: prod/secrets/data/few has no key absent');
 });
 
-test.each(REFUSED.map((row, index) => [...row, index] as const))(
-  '%s refuses %j by its key, and does not show it',
-  async (_format, _value, reason, index) => {
+test.each(REFUSED.map(([format, , reason], index) => [format, reason, index] as const))(
+  '%s refuses by its key, and does not show, a value that %s',
+  async (_format, reason, index) => {
     const { status, output } = await runAgent(`refused-${index}`);
     expect(status).toBe(1);
     expect(output).toContain(`grantline: the value of PASSWORD ${reason}`);
