@@ -10,13 +10,17 @@ export function appNames(): string[] {
   return files.map((file) => file.slice(0, -3)).sort();
 }
 
+export function appSource(name: string): string {
+  return readFileSync(join(ROOT, 'apps', `${name}.ts`), 'utf8');
+}
+
 /**
  * Runs apps/<name>.ts on the given App instead of its own, up to its `app.synth()`.
  * `edits` replaces pieces of its source, such as addresses; one that is not found is an error.
  */
 export function declareApp(name: string, app: App, edits: Readonly<Record<string, string>> = {}): void {
   const file = join(ROOT, 'apps', `${name}.ts`);
-  let source = readFileSync(file, 'utf8');
+  let source = appSource(name);
   for (const [from, to] of Object.entries({ ...edits, 'new App()': 'givenApp', 'app.synth();': '' })) {
     if (!source.includes(from)) throw new Error(`apps/${name}.ts does not hold ${from}`);
     source = source.split(from).join(to);

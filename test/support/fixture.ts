@@ -1,4 +1,5 @@
 import { TerraformStack } from 'cdktf';
+import fc from 'fast-check';
 import { Cluster, GrantlineError, Namespace, Platform, SecretInput, Workload } from 'grantline';
 import type { ClusterProps, Finding, VaultProps, WorkloadProps } from 'grantline';
 import { synthesize, type Synthesized, testApp } from 'grantline/testing';
@@ -65,3 +66,48 @@ export function findingsOf(action: () => unknown): readonly Finding[] {
 
 /** Property tests run the same cases every time. */
 export const seeded = { seed: 20261221, numRuns: 300 };
+
+const SYNTAX = [
+  '$',
+  '$$',
+  '${',
+  '%{',
+  '%',
+  '{',
+  '}',
+  '{{',
+  '}}',
+  '$(',
+  'HOME',
+  ')',
+  '"',
+  "'",
+  '\\',
+  '`',
+  '#',
+  ': ',
+  '- ',
+  ';',
+  '=',
+  '*',
+];
+const ODDITIES = [
+  ' ',
+  '\n',
+  '\r',
+  '\t',
+  '\u0085',
+  '\u2028',
+  '\ufeff',
+  '\u001b',
+  'é',
+  '😀',
+  'no',
+  '0o17',
+  '1e3',
+  '~',
+  'a',
+];
+
+/** Text made of whatever means something to Terraform, YAML, the kubelet, Go templates, SQL or a shell. */
+export const awkwardText = fc.string({ unit: fc.constantFrom(...SYNTAX, ...ODDITIES), maxLength: 8 });

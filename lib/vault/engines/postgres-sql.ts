@@ -76,6 +76,9 @@ const SET_UP = `
   END LOOP;`;
 
 const CREATE_USER = `
+  IF current_setting('server_version_num')::int >= 160000 AND NOT pg_has_role(member_of, 'MEMBER WITH ADMIN OPTION') THEN
+    RAISE 'grantline: % cannot hand out the role %: run GRANT % TO % WITH ADMIN OPTION', current_user, member_of, member_of, current_user;
+  END IF;
   IF NOT has_database_privilege(member_of, current_database(), 'CONNECT') THEN
     EXECUTE format('GRANT CONNECT ON DATABASE %I TO %I', current_database(), member_of);
     IF NOT has_database_privilege(member_of, current_database(), 'CONNECT') THEN

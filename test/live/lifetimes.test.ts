@@ -1,0 +1,126 @@
+import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { App } from 'cdktf';
+import { Duration, KvStore, Postgres, SecretInput } from 'grantline';
+import { Deployment } from './support/deploy';
+import { request } from './support/http';
+import { IDLE } from './support/pods/images';
+import type { RunningPod } from './support/pods/pod';
+import { type PodRunner, runPods } from './support/pods/runner';
+import { liveProgram, loginAs } from './support/program';
+import { eventually, useServers } from './support/servers';
+import { SECRETS, type Shop, shopImages, startShop } from './support/shop';
+
+const servers = useServers();
+let shop: Shop, pods: PodRunner, deployment: Deployment, api: RunningPod, url: string;
+const { seconds } = Duration;
+const sha256 = (text: string) => createHash('sha256').update(text).digest('hex');
+
+type Parts = ReturnType<typeof liveProgram> & { secrets: KvStore; orders: Postgres };
+
+/** The API of apps/main.ts with lifetimes of seconds, and whatever `more` adds. */
+function program(more: (parts: Parts) => void = () => undefined) {
+  return (app: App) => {
+    const parts = liveProgram(app, shop, { cluster: { waitForRollout: false } });
+    const secrets = new KvStore(parts.platform, 'secrets');
+    const orders = new Postgres(parts.platform, 'orders', {
+      ...{ host: '127.0.0.1', port: shop.postgres.port, database: 'orders', ttl: seconds(20), maxTtl: seconds(35) },
+      admin: { username: 'vault', password: SecretInput.variable('orders_password'), rotate: true },
+    });
+    const workload = parts.workload('api', {
+      image: 'example/api:1',
+      port: 8080,
+      token: { ttl: seconds(20), maxTtl: seconds(55) },
+    });
+    secrets
+      .secret('shop/stripe', { apiKey: SecretInput.variable('stripe_key') })
+      .grantRead(workload, { refresh: seconds(3) });
+    orders.grantReadWrite(workload);
+    parts.workload('data-store', { replicas: 0, port: 8081, verifyCallers: 'token' }).grantCall(workload);
+    more({ ...parts, secrets, orders });
+  };
+}
+
+beforeAll(async () => {
+  shop = await startShop(servers, { persistent: true });
+  pods = runPods(servers, shop.cluster, { ...shopImages(servers, { AWS_REGION: 'eu-west-1' }), 'example/app': IDLE });
+  deployment = new Deployment(servers, { vault: shop.vault, clusters: [shop.cluster], variables: SECRETS });
+  await deployment.apply(program());
+  api = await pods.ready('shop', 'api');
+  url = await pods.url('shop', 'api', 8080);
+});
+
+test("no request fails past the token's period, the lease's maximum and the token's maximum", async () => {
+  const users = new Set<string>();
+  for (const end = Date.now() + 70_000; Date.now() < end; await sleep(250)) {
+    const { status, json, text } = await request(`${url}/orders`, { body: { item: 'tick' } });
+    if (status !== 201) throw new Error(`${status} ${text}\n${api.logs().slice(-5000)}`);
+    users.add(json.current_user);
+  }
+  expect(users.size).toBeGreaterThanOrEqual(3);
+  expect([api.restarts(), api.restarts('vault-agent')]).toEqual([0, 0]);
+  expect(api.logs('vault-agent').match(/authentication successful/g)!.length).toBeGreaterThanOrEqual(2);
+  expect(await shop.databaseUsers()).not.toContain([...users][0]);
+});
+
+test('a changed secret reaches the file', async () => {
+  await shop.vault.api('POST', 'prod/secrets/data/shop/stripe', { data: { apiKey: 'second' } });
+  await eventually(async () => expect((await request(`${url}/secret`)).json.sha256).toBe(sha256('second')), 15);
+});
+
+test('while Vault is stopped the application keeps what it has, and afterwards it recovers', async () => {
+  await shop.vault.stop();
+  for (const end = Date.now() + 25_000; Date.now() < end; await sleep(1000)) {
+    expect((await request(`${url}/secret`)).json.sha256).toBe(sha256('second'));
+  }
+  await shop.vault.start();
+  await shop.vault.api('POST', 'prod/secrets/data/shop/stripe', { data: { apiKey: 'third' } });
+  await eventually(async () => expect((await request(`${url}/secret`)).json.sha256).toBe(sha256('third')), 120);
+  await eventually(async () => expect((await request(`${url}/orders`, { body: { item: 'back' } })).status).toBe(201));
+  expect(api.restarts()).toBe(0);
+});
+
+test('a missing secret or key holds the pod back, with a message that names it', async () => {
+  await shop.vault.api('POST', 'prod/secrets/data/partial', { data: { present: 'x' } });
+  await deployment.apply(
+    program(({ secrets, workload }) => {
+      secrets.existingSecret('nowhere', { keys: ['key'] }).grantRead(workload('no-secret'));
+      secrets.existingSecret('partial', { keys: ['present', 'absent'] }).grantRead(workload('no-key'));
+    }),
+  );
+  const messages = {
+    'no-secret': /no secret exists at prod\/secrets\/data\/nowhere/,
+    'no-key': /prod\/secrets\/data\/partial has no key \\?"absent/,
+  };
+  for (const [name, message] of Object.entries(messages)) {
+    await eventually(() => expect(pods.all('shop', name)[0]!.logs('vault-agent')).toMatch(message));
+    expect(() => pods.all('shop', name)[0]!.container()).toThrow('has not started');
+  }
+});
+
+test.each([
+  ['removed', undefined],
+  ['lowered to reading', 'grantRead'],
+] as const)('a credential whose grant is %s cannot be renewed, and dies on time', async (_case, lowered) => {
+  const withJob = (verb?: 'grantRead' | 'grantReadWrite') =>
+    program(({ secrets, orders, workload }) => {
+      const job = workload('job', { replicas: 0 });
+      secrets.folder('job').grantRead(job);
+      if (verb) orders[verb](job);
+    });
+  await deployment.apply(withJob('grantReadWrite'));
+  const job = await loginAs(shop, 'shop', 'job');
+  // The deploy may outlast a lease, so the credential that counts is the last one that it let through.
+  const path = 'prod/orders/creds/eu-1_shop_job_read-write';
+  let issued = await job.api('GET', path);
+  const deploying = deployment.apply(withJob(lowered)).then(() => true);
+  while (!(await Promise.race([deploying, sleep(1000, false)]))) {
+    const { status, json } = await job.call('GET', path);
+    if (status === 200) issued = json;
+  }
+
+  expect(await shop.databaseUsers()).toContain(issued.data.username);
+  const renewal = await job.call('PUT', 'sys/leases/renew', { lease_id: issued.lease_id });
+  expect(renewal.text).toContain('could not find role');
+  await eventually(async () => expect(await shop.databaseUsers()).not.toContain(issued.data.username), 25);
+});
