@@ -8,6 +8,7 @@ import { digest, joinName } from '../../core/names';
 import { type NetworkProps, networkPeers } from '../../core/network';
 import { type Check, optional } from '../../core/props';
 import { after } from '../../core/stacks';
+import { maskTokens, TOKENS } from '../../core/terraform-text';
 import { Engine, type EngineProps, type EngineShape, type Ownership } from '../engine';
 
 export interface IssuerProps extends EngineProps, LifetimeProps, NetworkProps {}
@@ -113,8 +114,9 @@ export abstract class Issuer extends Engine {
  * Some engines replace their whole configuration on a write, and would otherwise be left without the secret.
  */
 export function resendWith(settings: readonly string[]): number {
-  const tokens = settings.filter((setting) => Token.isUnresolved(setting));
-  const ofKnown = digest(JSON.stringify(settings.filter((setting) => !tokens.includes(setting))), 7);
+  const all = JSON.stringify(settings);
+  const tokens = all.match(TOKENS) ?? [];
+  const ofKnown = digest(maskTokens(all), 7);
   if (tokens.length === 0) return parseInt(ofKnown, 16) + 1;
   const ofAll = Fn.substr(Fn.sha256(Fn.join(' ', [ofKnown, ...tokens])), 0, 7);
   return Token.asNumber(Op.add(Fn.parseint(ofAll, 16), 1));

@@ -45,6 +45,7 @@ export class MySql extends Database {
     const { mode, ca } = tlsOf(this, props.tls);
     const { driver, client } = MODES[mode];
     const server = hostAndPort(host, port);
+    const location = `${server}/${encodeURIComponent(database)}`;
     // In a grant, "_" stands for any letter: `shop_eu` would cover `shop1eu`.
     const pattern = database.replaceAll('_', '\\_');
     this.dialect = {
@@ -52,12 +53,17 @@ export class MySql extends Database {
       block: 'mysql',
       port,
       connection: {
-        connection_url: `{{username}}:{{password}}@tcp(${server})/?tls=${driver}`,
+        // A CA turns TLS on by itself. Beside `tls=true` it would be ignored in favour of the system's.
+        connection_url: `{{username}}:{{password}}@tcp(${server})/${ca ? '' : `?tls=${driver}`}`,
         username_template: usernameTemplate(LONGEST_USERNAME, 12),
         tls_ca: ca,
       },
       constants: { host, port, database, sslmode: client, ca },
-      url: { scheme: 'mysql', rest: `${server}/${encodeURIComponent(database)}?ssl-mode=${client}` },
+      url: {
+        scheme: 'mysql',
+        rest: `${location}?ssl-mode=${client}`,
+        jdbc: `jdbc:mysql://${location}?sslMode=${client}`,
+      },
       statements: (level) => ({
         creation: [
           `CREATE USER ${USER} IDENTIFIED BY '{{password}}'${mode === 'disable' ? '' : ' REQUIRE SSL'}`,

@@ -92,7 +92,7 @@ export class Postgres extends Database {
         tls_ca: caFileOnVault ? undefined : ca,
       },
       constants: { host, port, database, sslmode: mode, ca },
-      url: { scheme: 'postgresql', rest },
+      url: { scheme: 'postgresql', rest, jdbc: `jdbc:postgresql://${rest}` },
       statements: (level) => postgresStatements(layout, level),
       custom: (statements) => checkTextStatements(this, statements, ['name', 'username'], ['expiration']),
     };

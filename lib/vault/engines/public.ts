@@ -1,3 +1,4 @@
+export { Cassandra, type CassandraProps, type CassandraTls } from './cassandra';
 export { Consul, type ConsulKeyOptions, type ConsulProps } from './consul';
 export type { DatabaseAdmin, DatabaseLogin, StaticUserProps } from './database';
 export type { Statements } from './dialect';

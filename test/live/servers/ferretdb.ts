@@ -1,0 +1,102 @@
+import { once } from 'node:events';
+import { connect, createServer, type TLSSocket } from 'node:tls';
+import { BSON, type Document, MongoClient } from 'mongodb';
+import type { Servers } from '../support/servers';
+import { goProgram } from '../support/tools';
+
+export function install(): string {
+  return goProgram('ferretdb', { package: 'github.com/FerretDB/FerretDB/cmd/ferretdb' });
+}
+
+export interface MongoLogin {
+  readonly username: string;
+  readonly password: string;
+}
+
+export interface LiveFerretDb {
+  readonly port: number;
+  /** Runs a command on `admin`, as a user of the test's own unless `as` names someone else. */
+  command(command: Document, as?: MongoLogin): Promise<Document>;
+  users(): Promise<string[]>;
+}
+
+/** Runs `use` on a connection that is closed afterwards. */
+export async function withMongo<T>(url: string, ca: string, use: (client: MongoClient) => Promise<T>): Promise<T> {
+  const client = new MongoClient(url, { ca, serverSelectionTimeoutMS: 20_000 });
+  return use(client).finally(() => client.close());
+}
+
+/** FerretDB 1.24 over SQLite on 127.0.0.1, with TLS and passwords. */
+export async function startFerretDb(servers: Servers): Promise<LiveFerretDb> {
+  const folder = servers.folder('ferretdb');
+  const { certFile, keyFile } = servers.authority.issue('ferretdb');
+  const port = await servers.freePort();
+  const own = { username: 'tester', password: 'tester' };
+  const flags = {
+    handler: 'sqlite',
+    'sqlite-url': `file:${folder}/`,
+    'state-dir': folder,
+    'listen-addr': '',
+    'listen-tls': `127.0.0.1:${port}`,
+    'listen-tls-cert-file': certFile,
+    'listen-tls-key-file': keyFile,
+    'debug-addr': '-',
+    telemetry: 'disable',
+    'test-enable-new-auth': true,
+    'setup-database': 'admin',
+    'setup-username': own.username,
+    'setup-password': own.password,
+  };
+  const server = servers.spawn(
+    install(),
+    Object.entries(flags).map(([name, value]) => `--${name}=${value}`),
+  );
+  const command: LiveFerretDb['command'] = (document, { username, password } = own) => {
+    const url = `mongodb://${username}:${encodeURIComponent(password)}@127.0.0.1:${port}/admin?tls=true`;
+    return withMongo(url, servers.authority.pem, (client) => client.db().command(document));
+  };
+  const users = async () => (await command({ usersInfo: 1 })).users.map(({ user }: any) => user);
+  await servers.waitFor(server, users);
+  return { port, command, users };
+}
+
+const OP_MSG = 2013;
+/** The header, the flags and the kind of the first section. */
+const BEFORE_DOCUMENT = 21;
+
+/**
+ * FerretDB 1 refuses a user with roles, and Vault refuses one without. This relay takes the roles out of each
+ * `createUser` and keeps them for the test, so users are really created and dropped, but no role is enforced.
+ */
+export async function relayWithoutRoles(servers: Servers, { port: target }: LiveFerretDb) {
+  const roles = new Map<string, unknown>();
+  const withoutRoles = (message: Buffer): Buffer => {
+    if (message.readInt32LE(12) !== OP_MSG || !message.includes('createUser\0')) return message;
+    const command = BSON.deserialize(message.subarray(BEFORE_DOCUMENT));
+    roles.set(command.createUser, command.roles);
+    const changed = Buffer.concat([message.subarray(0, BEFORE_DOCUMENT), BSON.serialize({ ...command, roles: [] })]);
+    changed.writeInt32LE(changed.length, 0);
+    return changed;
+  };
+  const pass = (client: TLSSocket): void => {
+    const server = connect({ host: '127.0.0.1', port: target, ca: servers.authority.pem });
+    const close = () => [client, server].forEach((socket) => socket.destroy());
+    for (const socket of [client, server]) socket.on('error', close).on('close', close);
+    servers.onStop(close);
+    server.pipe(client);
+    let pending = Buffer.alloc(0);
+    client.on('data', (chunk: Buffer) => {
+      pending = Buffer.concat([pending, chunk]);
+      while (pending.length >= 4 && pending.length >= pending.readInt32LE(0)) {
+        const length = pending.readInt32LE(0);
+        server.write(withoutRoles(pending.subarray(0, length)));
+        pending = pending.subarray(length);
+      }
+    });
+  };
+  const port = await servers.freePort();
+  const relay = createServer(servers.authority.issue('ferretdb'), pass).listen(port, '127.0.0.1');
+  servers.onStop(() => void relay.close());
+  await once(relay, 'listening');
+  return { port, roles };
+}
