@@ -7,9 +7,18 @@ export function count(amount: number, noun: string): string {
   return `${amount.toLocaleString('en')} ${noun}${amount === 1 ? '' : 's'}`;
 }
 
+const PHRASES = new Map([
+  ['owner', 'own'],
+  ['read-write', 'read and write'],
+  ['sign', 'sign with'],
+  ['verify', 'verify with'],
+  ['publish', 'publish to'],
+  ['consume', 'consume from'],
+]);
+
 /** A verb as it stands before a target in a sentence. */
 export function verbPhrase(verb: string): string {
-  return verb === 'owner' ? 'own' : verb === 'read-write' ? 'read and write' : verb;
+  return PHRASES.get(verb) ?? verb;
 }
 
 export function describeLifetime({ ttl, maxTtl }: Lifetime): string {

@@ -11,10 +11,10 @@ function excess(lifetime: Lifetime, limit: Lifetime): keyof Lifetime | undefined
   return (['ttl', 'maxTtl'] as const).find((key) => lifetime[key] > limit[key]);
 }
 
-function warnOfWholeStore({ who, what, verb, rules = [] }: Grant): void {
+function warnOfWholeStore({ who, what, rules = [] }: Grant): void {
   // A bucket or database usually serves one purpose. A store in Vault is shared, and later secrets join it unseen.
-  if (!what.encloses || what.scope || !rules.some(({ path }) => path.endsWith('*'))) return;
-  const problem = `it may ${verb} everything in ${what.kind} ${what.name}, whatever is added later too`;
+  if (!what.encloses || what.scope || !rules.some(({ path }) => path.endsWith('/*'))) return;
+  const problem = `it is granted all of ${what.kind} ${what.name}, whatever is added later too`;
   warn(who, 'whole-store', problem, 'grant a folder or a single secret', describeTarget(what));
 }
 

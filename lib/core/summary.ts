@@ -4,7 +4,7 @@ import { distinct, sortBy } from './collections';
 import { describeFinding } from './findings';
 import { describeTarget } from './grant';
 import type { Output } from './output';
-import type { Program } from './program';
+import type { ManualStep, Program } from './program';
 import type { AccessReport } from './report';
 import { secretVariables } from './secret-input';
 import { shellCommand } from './shell';
@@ -17,10 +17,17 @@ function shortPath(path: string): string {
   return isAbsolute(path) && fromHere.startsWith('..') ? path : fromHere;
 }
 
-function section(title: string, lines: readonly string[]): string {
-  const shown =
-    lines.length > MOST_ROWS ? [...lines.slice(0, MOST_ROWS), `and ${lines.length - MOST_ROWS} more`] : lines;
+/** Commands are never cut short: nothing else lists them. */
+function section(title: string, lines: readonly string[], most: number = MOST_ROWS): string {
+  const shown = lines.length > most ? [...lines.slice(0, most), `and ${lines.length - most} more`] : lines;
   return lines.length > 0 ? `${title}\n${shown.map((line) => `  ${line}\n`).join('')}\n` : '';
+}
+
+function stepLines(steps: readonly ManualStep[]): string[] {
+  return sortBy(steps, ({ purpose }) => purpose).flatMap(({ purpose, command }) => [
+    `# ${printable(purpose)}`,
+    command,
+  ]);
 }
 
 /** What a synth prints: who may reach what, where the files are, and how to deploy them. */
@@ -43,15 +50,12 @@ export function summarize(program: Program, report: AccessReport, output: Output
     shellCommand(['npx', 'cdktf', 'deploy', stacks.length === 1 ? stacks[0]!.node.id : '*']),
     ...clusters.flatMap(({ folder, applyCommand }) => applyCommand?.(folder) ?? []),
   ];
-  const once = sortBy(program.manualSteps, ({ purpose }) => purpose);
   return [
     section('Access', alignColumns(report.grants.map(({ who, verb, what }) => [who, verb, describeTarget(what)]))),
     section('Warnings', warnings.map(describeFinding).map(printable)),
     section('Files', alignColumns(files)),
-    section('Deploy', deploy),
-    section(
-      'Then, once',
-      once.map(({ purpose, command }) => `# ${purpose}\n  ${command}`),
-    ),
+    section('First, once', stepLines(program.manualSteps.filter(({ before }) => before)), Infinity),
+    section('Deploy', deploy, Infinity),
+    section('Then, once', stepLines(program.manualSteps.filter(({ before }) => !before)), Infinity),
   ].join('');
 }

@@ -46,12 +46,16 @@ function byText(report: AccessReport, text: string): Asked {
 function byConstruct(report: AccessReport, construct: IConstruct, scope?: string, vaultPattern?: string): Asked {
   const from = construct.node.path;
   const granted = report.grants.filter((grant) => grant.from === from);
-  const wholes = distinctBy(granted.map(({ what: { kind, name } }) => ({ kind, name })), describeTarget);
+  const wholes = distinctBy(
+    granted.map(({ what: { kind, name } }) => ({ kind, name })),
+    describeTarget,
+  );
   const targets = wholes.map((whole) => ({ ...whole, ...part(scope) }));
   // A grant that was handed on, as to a workload that acts for a person, has the same rules from another construct.
   const paths = new Set(granted.flatMap(({ rules }) => rules.map(({ path }) => path)));
   const isOn = ({ what, grant, sameAs = grant }: Access): boolean =>
-    wholes.some((whole) => contains(whole, what)) && (sameAs.from === from || sameAs.rules.some(({ path }) => paths.has(path)));
+    wholes.some((whole) => contains(whole, what)) &&
+    (sameAs.from === from || sameAs.rules.some(({ path }) => paths.has(path)));
   const meets = ({ path }: VaultRule): boolean => covers(path, vaultPattern!) || covers(vaultPattern!, path);
   return {
     label: targets[0] ? describeTarget(targets[0]) : [from, scope].filter(Boolean).join('/'),

@@ -99,9 +99,7 @@ function toRefuse(subject: unknown, ...question: Question): Verdict {
   const direct = asked.targets.flatMap((what) =>
     verb === ANYTHING ? onResource.filter((row) => overlaps(row.what, what)) : touching(onResource, { verb, what }),
   );
-  const indirect = rows.filter(
-    (row) => row.verb === ADMINISTER || (asked.isReachedBy(row) && mayAct(row, verb)),
-  );
+  const indirect = rows.filter((row) => row.verb === ADMINISTER || (asked.isReachedBy(row) && mayAct(row, verb)));
   const deciding = direct.length > 0 ? direct : indirect;
   const claim = `refused "${verb}" on ${asked.label}`;
   return {

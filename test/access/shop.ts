@@ -59,4 +59,3 @@ export function fullShop() {
   backup.acknowledge({ rule: 'whole-store', reason: 'It copies every secret off site, and restores them.' });
   return { ...shop, billing, backup, analysts };
 }
-

@@ -1,10 +1,9 @@
-import { distinctBy, groupBy } from '../../core/collections';
+import { distinctBy } from '../../core/collections';
 import type { Finding } from '../../core/findings';
 import type { AccessReport } from '../../core/report-format';
 import { printable } from '../../core/table';
 import { targetName } from '../../core/target';
-import { contains } from '../levels';
-import { type Access, accessKey, describeThrough, reachOf } from '../reach';
+import { type Access, describeThrough, reachOf } from '../reach';
 import { count, type Exposure, exposureOf, lifetimeOf, routeOf } from '../words';
 
 interface PageNode {
@@ -20,8 +19,8 @@ interface PageNode {
 export interface PageData {
   readonly summary: string;
   readonly grantees: readonly (PageNode & { readonly expose?: string })[];
-  /** `within` has the indexes of the targets that enclose this one. */
-  readonly targets: readonly (PageNode & { readonly within: readonly number[] })[];
+  /** `resource` starts the name. `within` has the indexes of the targets that enclose this one. */
+  readonly targets: readonly (PageNode & { readonly resource: string; readonly within: readonly number[] })[];
   /** `who` and `what` are indexes. */
   readonly rows: readonly {
     readonly who: number;
@@ -36,18 +35,21 @@ export interface PageData {
   readonly findings: readonly Finding[];
 }
 
-const targetKey = (row: Access): string => accessKey({ ...row, verb: '' });
+const resourceKey = ({ platform, what }: Access): string => `${platform}\0${what.kind}\0${what.name}\0`;
+const enclosesMore = ({ what }: Access): boolean => Boolean(what.encloses) || !what.scope;
+/** Sorts a folder before what it holds. */
+const targetKey = (row: Access): string => `${resourceKey(row)}${row.what.scope ?? ''}${enclosesMore(row) ? '' : '\0'}`;
 
 export function pageData(report: AccessReport): PageData {
   const rows = [...reachOf(report).values()].flat();
-  const targets = distinctBy(rows, targetKey).map((row, index) => ({ ...row, index }));
+  const targets = distinctBy(rows, targetKey);
   const granteeIndex = new Map(report.grantees.map(({ id }, index) => [id, index]));
-  const targetIndex = new Map(targets.map((target) => [targetKey(target), target.index]));
-  const resource = ({ platform, what }: Access): string => `${platform} ${what.kind} ${what.name}`;
-  const enclosing = groupBy(
-    targets.filter(({ what }) => what.encloses || !what.scope),
-    resource,
-  );
+  const targetIndex = new Map(targets.map((target, index) => [targetKey(target), index]));
+  const enclosing = (row: Access, own: number): number[] => {
+    const [resource, scope = ''] = [resourceKey(row), row.what.scope];
+    const prefixes = Array.from({ length: scope.length + 1 }, (_, end) => resource + scope.slice(0, end));
+    return prefixes.flatMap((key) => targetIndex.get(key) ?? []).filter((index) => index !== own);
+  };
   return {
     summary: [
       count(report.grantees.length, 'grantee'),
@@ -58,19 +60,10 @@ export function pageData(report: AccessReport): PageData {
       const parts = printable(id).split('/');
       return { id, name: parts.pop()!, context: parts.join('/'), kind, expose: kubernetes?.expose };
     }),
-    targets: targets.map((target) => {
-      const { what, platform, index } = target;
-      const outer = (enclosing.get(resource(target)) ?? []).filter(
-        (each) => each.index !== index && contains(each.what, what),
-      );
-      const name = printable(targetName(what));
-      return {
-        id: `${platform}/${what.kind}/${name}`,
-        name,
-        context: platform,
-        kind: what.kind,
-        within: outer.map((each) => each.index),
-      };
+    targets: targets.map((target, index) => {
+      const { kind, name: resource } = target.what;
+      const [name, context] = [printable(targetName(target.what)), target.platform];
+      return { id: `${context}/${kind}/${name}`, name, context, kind, resource, within: enclosing(target, index) };
     }),
     rows: rows.map((row) => ({
       who: granteeIndex.get(row.who.id)!,

@@ -155,6 +155,7 @@ export const STYLES: string = css`
     align-items: start;
   }
   .card {
+    min-height: calc(100vh - 128px);
     border: 1px solid var(--line);
     border-radius: 14px;
     background: var(--card);
@@ -197,7 +198,6 @@ export const STYLES: string = css`
     margin-left: 6px;
   }
   #view {
-    min-height: 320px;
     padding: 20px;
   }
   .chip {
@@ -281,6 +281,9 @@ export const STYLES: string = css`
   dt::first-letter {
     text-transform: uppercase;
   }
+  .common {
+    margin: -4px 0 14px;
+  }
   .keys {
     gap: 8px;
     padding: 16px 0;
@@ -292,6 +295,12 @@ export const STYLES: string = css`
     }
     main {
       grid-template-columns: minmax(0, 1fr);
+    }
+    .card {
+      min-height: 0;
+    }
+    .search {
+      flex: 1 1 200px;
     }
     #details {
       position: static;

@@ -36,18 +36,17 @@ export const VIEW_STYLES: string = css`
     flex: 1;
     min-width: 0;
   }
-  .node b,
-  .node small {
+  :is(.node, th) :is(b, small) {
     display: block;
     overflow: hidden;
     text-overflow: ellipsis;
     white-space: nowrap;
   }
-  .node b {
+  :is(.node, th) b {
     font-weight: 550;
     line-height: 1.3;
   }
-  .node small {
+  :is(.node, th) small {
     color: var(--muted);
     font-size: 12px;
   }
@@ -88,81 +87,82 @@ export const VIEW_STYLES: string = css`
     stroke-dasharray: 5 4;
   }
 
+  @media (max-width: 640px) {
+    .graph {
+      grid-template-columns: minmax(0, 4fr) 40px minmax(0, 5fr);
+    }
+    .node .chip {
+      display: none;
+    }
+  }
+
   .scroller {
     position: relative;
+    margin: -20px -20px 0;
     overflow: auto;
+    border-bottom: 1px solid var(--line);
   }
   table {
+    min-width: 100%;
     border-spacing: 0;
   }
   th,
   td {
-    padding: 0 8px;
-    border-bottom: 1px solid var(--line);
+    padding: 7px 10px;
     font-weight: 450;
+    text-align: start;
     white-space: nowrap;
   }
-  td {
-    height: 38px;
+  tbody :is(th, td) {
+    border-top: 1px solid var(--line);
+  }
+  tr > * + * {
     border-left: 1px solid var(--line);
-    text-align: center;
-  }
-  td .chip + .chip {
-    margin-left: 3px;
-  }
-  td .indirect {
-    background: none;
-    outline: 1px dashed;
-    outline-offset: -1px;
-  }
-  th button {
-    overflow: hidden;
-    text-overflow: ellipsis;
-    vertical-align: middle;
-  }
-  thead th {
-    padding: 10px 8px;
-    vertical-align: bottom;
-  }
-  thead button {
-    max-height: 230px;
-    writing-mode: vertical-rl;
-    rotate: 180deg;
   }
   tr > :first-child {
     position: sticky;
     left: 0;
-    z-index: 1;
-    padding-right: 16px;
+    padding-left: 20px;
     background: var(--card);
-    text-align: start;
   }
-  thead td {
-    border-left: 0;
+  thead tr > th:nth-child(n) {
+    padding-block: 10px;
+    background: var(--raised);
   }
-  tbody th button {
-    max-width: 300px;
-  }
-  th b {
-    font-weight: 550;
-  }
-  tr.lit > *,
-  td.lit,
-  th.lit {
+  tr.lit > * {
     background: color-mix(in srgb, var(--accent) 8%, var(--card));
   }
-  table.few {
-    width: 100%;
+  th :is(b, small),
+  .entry > span {
+    max-width: 240px;
   }
-  .few thead button {
-    max-width: 190px;
-    text-align: center;
-    writing-mode: initial;
-    rotate: none;
-  }
-  .few thead .muted {
+  th button {
     display: block;
-    font-size: 12px;
+  }
+  .entry {
+    display: flex;
+    gap: 4px;
+    align-items: center;
+    margin: 0 -4px;
+    padding: 3px 4px;
+    border-radius: 7px;
+    font-size: 13px;
+  }
+  .entry > span:not(.chip) {
+    padding: 0 2px;
+    overflow: hidden;
+    text-overflow: ellipsis;
+  }
+  .entry:hover {
+    background: var(--raised);
+  }
+  .entry.lit {
+    box-shadow: 0 0 0 1.5px var(--accent);
+  }
+  .entry .indirect {
+    background: none;
+    outline: 1px dashed;
+    outline-offset: -1px;
   }
 
   .finding {

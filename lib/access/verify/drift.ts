@@ -15,6 +15,7 @@ export const CAUSES = [
   'reviewer-missing',
   'login-refused',
   'credential-refused',
+  'token-left',
 ] as const;
 
 export interface Drift {

@@ -13,15 +13,18 @@ export interface VaultConnection {
   readonly timeoutSeconds: number;
 }
 
+/** What a login gives. */
+export interface Session {
+  readonly client_token: string;
+  readonly accessor: string;
+  readonly identity_policies?: readonly string[] | null;
+}
+
 export interface Reply {
   readonly ok: boolean;
   readonly status: number;
   readonly data: Readonly<Record<string, unknown>>;
-  readonly auth?: {
-    readonly client_token: string;
-    readonly accessor: string;
-    readonly identity_policies?: readonly string[] | null;
-  };
+  readonly auth?: Session;
   /** Vault's own words, on one line. */
   readonly error: string;
 }
@@ -58,12 +61,11 @@ export class Vault {
     throw new CommandError(`Vault answered ${reply.status} for ${path}: ${cause}`);
   }
 
-  /** Ends a token, and with it every lease that it took. */
-  async revoke({ client_token: token, accessor }: NonNullable<Reply['auth']>): Promise<void> {
-    if ((await this.send('POST', 'auth/token/revoke-self', token, {})).ok) return;
+  /** Ends a token, and with it every lease that it took. Says whether that worked. */
+  async revoke({ client_token: token, accessor }: Session): Promise<boolean> {
+    if ((await this.send('POST', 'auth/token/revoke-self', token, {})).ok) return true;
     // A policy that was changed by hand may lack revoke-self.
-    if ((await this.send('POST', 'auth/token/revoke-accessor', this.connection.token, { accessor })).ok) return;
-    throw new CommandError(`a token could not be revoked; run: vault token revoke -accessor ${accessor}`);
+    return (await this.send('POST', 'auth/token/revoke-accessor', this.connection.token, { accessor })).ok;
   }
 
   async send(method: string, path: string, token?: string, body?: object): Promise<Reply> {

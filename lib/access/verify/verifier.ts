@@ -5,7 +5,7 @@ import type { Drift } from './drift';
 import { checkPolicy, checkToken, describeExtraPolicy, readPolicy } from './policy';
 import { explainRefusal } from './refusal';
 import { checkRole, mayAdmit, policiesOf, type Role, roleFolder, userOf } from './role';
-import type { Reply, Vault } from './vault';
+import type { Session, Vault } from './vault';
 
 export interface Servers {
   vault(who: ReportedGrantee): Vault;
@@ -122,12 +122,14 @@ export class Verifier {
     const [vault, declared, account] = [this.servers.vault(who), who.vault!, who.kubernetes!];
     const { mount, role } = declared.login;
     const reply = await vault.send('POST', `auth/${mount}/login`, undefined, { role, jwt });
-    if (reply.auth) {
-      try {
-        return await this.checkSession(who, reply.auth, known);
-      } finally {
-        await vault.revoke(reply.auth);
-      }
+    const { auth } = reply;
+    if (auth) {
+      const drift = await this.checkSession(who, auth, known).catch(async (error: unknown) => {
+        await vault.revoke(auth);
+        throw error;
+      });
+      const problem = `the token of this check could not be revoked; run: vault token revoke -accessor ${auth.accessor}`;
+      return (await vault.revoke(auth)) ? drift : [...drift, { cause: 'token-left', problem }];
     }
     if (known.some(({ cause }) => /^(role-(missing|audience|binding)|auth-mount-missing)$/.test(cause))) return [];
     // One cause usually refuses all workloads of a cluster.
@@ -136,11 +138,7 @@ export class Verifier {
     return [await remember(this.refusals, key, explain)];
   }
 
-  private async checkSession(
-    who: ReportedGrantee,
-    auth: NonNullable<Reply['auth']>,
-    known: readonly Drift[],
-  ): Promise<Drift[]> {
+  private async checkSession(who: ReportedGrantee, auth: Session, known: readonly Drift[]): Promise<Drift[]> {
     const [vault, { policy, rules }] = [this.servers.vault(who), who.vault!];
     const drift: Drift[] = [];
     // The role's policies were checked already. These come from Vault's identities.

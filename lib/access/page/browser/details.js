@@ -1,4 +1,4 @@
-const { chip, element, more, muted } = require('./dom');
+const { chip, describe, element, more, muted } = require('./dom');
 const { rowsOf } = require('./model');
 
 const MOST_ROWS = 50;
@@ -12,8 +12,20 @@ function facts(pairs, attributes = {}) {
   );
 }
 
-function drawRow(selected, { who, what, verb, through, lifetime, route, exposure, source }) {
-  const code = (text) => text && element('code', {}, text);
+const code = (text) => text && element('code', {}, text);
+
+/** The login and policy that all of a grantee's routes share, which are shown once. */
+function commonSteps(selected, rows) {
+  if (selected.side !== 'who') return [];
+  return ['login', 'policy'].flatMap((label) => {
+    const values = new Set(
+      rows.flatMap(({ route }) => route.filter(([each]) => each === label).map(([, value]) => value)),
+    );
+    return values.size === 1 ? [[label, ...values]] : [];
+  });
+}
+
+function drawRow(selected, common, { who, what, verb, through, lifetime, route, exposure, source }) {
   const other = selected.side === 'who' ? [muted(`${what.kind} `), what.name] : [muted(`${who.context}/`), who.name];
   const enclosing = selected.side === 'what' && what !== selected && what.name;
   const { revoked, otherwise } = exposure;
@@ -23,9 +35,12 @@ function drawRow(selected, { who, what, verb, through, lifetime, route, exposure
     element('h3', {}, element('span', {}, other), chip(verb)),
     facts([
       ['through', code([through, enclosing].filter(Boolean).join(', '))],
-      ...route.map(([label, value]) => [label, code(value)]),
+      ...route
+        .filter(([label]) => !common.some(([each]) => each === label))
+        .map(([label, value]) => [label, code(value)]),
       ['lifetime', lifetime],
-      ['if compromised', revoked === otherwise ? otherwise : `${otherwise}; on revocation ${revoked}`],
+      ['if compromised', otherwise],
+      ['once revoked', revoked !== otherwise && revoked],
       ['granted at', code(source)],
     ]),
   );
@@ -44,7 +59,7 @@ function welcome() {
     element(
       'p',
       { class: 'muted' },
-      'Select a grantee to see what it reaches, or a target to see who reaches it. Dashed means indirectly, as through a group or a folder.',
+      'Select a grantee to see what it reaches, or a target to see who reaches it. Dashed means indirectly, as through a group.',
     ),
     facts(shortcuts, { class: 'keys' }),
   ];
@@ -54,14 +69,20 @@ function details({ selected, found }) {
   if (!selected) return welcome();
   const all = rowsOf(selected);
   const rows = all.filter(found.shows);
-  const about = [selected.kind, selected.context, selected.expose && `open to ${selected.expose}`];
+  const about = [describe(selected), selected.expose && `open to ${selected.expose}`];
+  const common = commonSteps(selected, all);
   const hidden = all.length - rows.length;
   const note =
     all.length === 0 ? 'It is granted nothing.' : hidden > 0 && `The search hides ${hidden.toLocaleString('en')} more.`;
   return [
     element('h2', {}, selected.name),
     element('p', { class: 'muted' }, about.filter(Boolean).join(' · ')),
-    ...rows.slice(0, MOST_ROWS).map((row) => drawRow(selected, row)),
+    common.length > 0 &&
+      facts(
+        common.map(([label, value]) => [label, code(value)]),
+        { class: 'common' },
+      ),
+    ...rows.slice(0, MOST_ROWS).map((row) => drawRow(selected, common, row)),
     more(rows.length, MOST_ROWS, 'grants'),
     note && element('p', { class: 'more' }, note),
   ];

@@ -33,6 +33,11 @@ function muted(text) {
   return element('span', { class: 'muted' }, text);
 }
 
+/** `workload · prod/eu-1/shop`. The ids of some grantees hold their kind, which is said once. */
+function describe({ kind, context }) {
+  return `${kind} · ${context.endsWith(`/${kind}`) ? context.slice(0, -kind.length - 1) : context}`;
+}
+
 /** A button that selects a grantee or a target. Its key gives it back the focus after a redraw. */
 function selector({ selected, select }, node, attributes, ...children) {
   const own = { 'aria-pressed': node === selected, 'data-key': node.key, title: node.id, click: () => select(node) };
@@ -44,4 +49,4 @@ function more(total, shown, noun) {
   return total > shown && element('p', { class: 'more' }, `${left} more ${noun}. Search to narrow them down.`);
 }
 
-module.exports = { element, toneOf, chip, muted, selector, more };
+module.exports = { element, toneOf, chip, muted, describe, selector, more };

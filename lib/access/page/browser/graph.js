@@ -1,8 +1,8 @@
-const { chip, element, more, selector, toneOf } = require('./dom');
-const { distinctInOrder, rowsOf } = require('./model');
+const { chip, describe, element, more, selector, toneOf } = require('./dom');
+const { distinctInOrder, groupBy, rowsOf } = require('./model');
 
 const [PITCH, NODE_HEIGHT] = [62, 52];
-const PAGE_SIZE = 12;
+const PAGE_SIZE = 10;
 const MOST_TARGETS = 24;
 
 const targetsOf = (rows) => distinctInOrder(rows.map(({ what }) => what));
@@ -24,12 +24,7 @@ function drawNode(state, node, lit) {
   const verbs = [...new Set(lit.filter((row) => row[node.side] === node).map(({ verb }) => verb))];
   const across = state.selected && state.selected.side !== node.side;
   const look = !state.selected || node === state.selected ? '' : verbs.length > 0 ? 'lit' : 'dim';
-  const text = element(
-    'span',
-    { class: 'text' },
-    element('b', {}, node.name),
-    element('small', {}, `${node.kind} · ${node.context}`),
-  );
+  const text = element('span', { class: 'text' }, element('b', {}, node.name), element('small', {}, describe(node)));
   return selector(
     state,
     node,
@@ -41,11 +36,8 @@ function drawNode(state, node, lit) {
 
 /** One wire for each pair, with the lit ones on top. */
 function drawWires({ selected }, rows, lit, heightOf) {
-  const pairs = new Map();
-  for (const row of rows) {
-    const ends = [heightOf.get(row.who), heightOf.get(row.what)];
-    if (!ends.includes(undefined)) pairs.set(String(ends), [...(pairs.get(String(ends)) ?? []), row]);
-  }
+  const drawn = rows.filter(({ who, what }) => heightOf.has(who) && heightOf.has(what));
+  const pairs = groupBy(drawn, ({ who, what }) => `${who.order} ${what.order}`);
   const wires = [...pairs.values()].map((same) => {
     const [from, to] = [heightOf.get(same[0].who), heightOf.get(same[0].what)];
     const look = !selected ? '' : lit.includes(same[0]) ? 'lit' : 'dim';

@@ -2,8 +2,17 @@ const STEPS = { ArrowUp: -1, ArrowLeft: -1, ArrowDown: 1, ArrowRight: 1 };
 
 const buttonsOf = (list) => [...list.querySelectorAll('button')];
 
+/** In a table, up and down keep to the column, and pass over its empty cells. */
+function inTable(button, key) {
+  const cell = button.closest('td, th');
+  const column = [...cell.closest('tbody').rows].flatMap(({ cells }) => buttonsOf(cells[cell.cellIndex]));
+  const line = key === 'ArrowUp' || key === 'ArrowDown' ? column : buttonsOf(cell.parentElement);
+  return line[line.indexOf(button) + STEPS[key]];
+}
+
 /** Arrows along a list move within it, and those across it lead to the view's other list. */
 function neighbour(button, key) {
+  if (key in STEPS && button.closest('tbody')) return inTable(button, key);
   const list = button.closest('[data-list]');
   if (!list) return undefined;
   const buttons = buttonsOf(list);
@@ -11,7 +20,8 @@ function neighbour(button, key) {
   if (!(key in STEPS)) return undefined;
   const sideways = key === 'ArrowLeft' || key === 'ArrowRight';
   if (sideways === (list.dataset.list === 'across')) return buttons[buttons.indexOf(button) + STEPS[key]];
-  const other = [...list.parentElement.querySelectorAll('[data-list]')].find((each) => each !== list);
+  const lists = [...list.parentElement.querySelectorAll('[data-list]')];
+  const other = lists[lists.indexOf(list) + STEPS[key]];
   return other && (other.querySelector('.lit.node, [aria-pressed="true"]') ?? buttonsOf(other)[0]);
 }
 

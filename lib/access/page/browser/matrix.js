@@ -1,52 +1,72 @@
 const { chip, element, more, muted, selector } = require('./dom');
-const { distinctInOrder } = require('./model');
+const { distinctInOrder, groupBy } = require('./model');
 
-const PAGE_SIZE = 15;
-const MOST_COLUMNS = 60;
-/** Up to this many, the columns' names fit lying flat. */
-const FEW_COLUMNS = 5;
+const PAGE_SIZE = 10;
+const MOST_COLUMNS = 30;
+const MOST_IN_CELL = 5;
+/** A kind with more resources than this on the page, as callees often are, shares one column. */
+const MOST_OF_KIND = 3;
 
-function cell(who, what, selected) {
-  const rows = who.rows.filter((row) => row.what === what || what.within.includes(row.what));
-  const chips = [...new Set(rows.map(({ verb }) => verb))].map((verb) => {
-    const ways = rows
-      .filter((row) => row.verb === verb)
-      .map((row) => row.through ?? (row.what !== what && row.what.name));
-    return chip(verb, ways.every(Boolean) ? { class: 'chip indirect', title: `through ${ways.join(', ')}` } : {});
+/** A column for each resource, and not for each of its secrets or prefixes, which would leave most cells empty. */
+function columnsFor(targets) {
+  return [...groupBy(targets, ({ kind }) => kind)].flatMap(([kind, ofKind]) => {
+    const resources = [...groupBy(ofKind, ({ context, resource }) => `${context} ${resource}`).values()];
+    if (resources.length > MOST_OF_KIND) return [{ kind, targets: new Set(ofKind) }];
+    return resources.map((parts) => ({
+      kind,
+      resource: parts[0].resource,
+      platform: parts[0].context,
+      targets: new Set(parts),
+    }));
   });
-  return element('td', { class: what === selected ? 'lit' : undefined }, chips);
 }
 
-/** A page of grantees, against the targets that they reach. */
+function drawEntry(state, { resource }, what, rows) {
+  const chips = [...groupBy(rows, ({ verb }) => verb)].map(([verb, same]) => {
+    const ways = same.map(({ through }) => through);
+    return chip(verb, ways.every(Boolean) ? { class: 'chip indirect', title: `through ${ways.join(', ')}` } : {});
+  });
+  const reaches = what === state.selected || state.selected?.within?.includes(what);
+  const part = resource ? what.name.slice(resource.length + 1) : what.name;
+  const attributes = { class: `entry ${reaches ? 'lit' : ''}`, 'data-key': `${rows[0].who.key} ${what.key}` };
+  return selector(state, what, attributes, chips, part && element('span', {}, part === '*' ? 'everything' : part));
+}
+
+function drawCell(state, who, column) {
+  const rows = who.rows.filter((row) => column.targets.has(row.what) && state.found.shows(row));
+  const entries = [...groupBy(rows, ({ what }) => what)];
+  const shown = entries.slice(0, MOST_IN_CELL).map(([what, same]) => drawEntry(state, column, what, same));
+  return element('td', {}, shown, entries.length > shown.length && muted(`and ${entries.length - shown.length} more`));
+}
+
+/** A page of grantees, against the resources that they reach. */
 function matrix(state) {
   const { found, selected } = state;
   const grantees = state.paginate(found.grantees, PAGE_SIZE);
-  const reached = distinctInOrder(grantees.flatMap(({ rows }) => rows.filter(found.shows).map(({ what }) => what)));
-  const columns = reached.slice(0, MOST_COLUMNS);
-  const look = (node) => (node === selected ? 'lit' : undefined);
-  const heading = (node, scope, before) =>
-    element('th', { scope, class: look(node) }, selector(state, node, {}, muted(before), element('b', {}, node.name)));
-  const head = element(
-    'tr',
-    {},
-    element('td'),
-    columns.map((what) => heading(what, 'col', `${what.kind} `)),
+  const all = columnsFor(
+    distinctInOrder(grantees.flatMap(({ rows }) => rows.filter(found.shows).map(({ what }) => what))),
   );
-  const body = grantees.map((who) =>
-    element(
+  const columns = all.slice(0, MOST_COLUMNS);
+  const title = (name, below) => [element('b', {}, name), element('small', {}, below)];
+  const heads = columns.map(({ kind, resource, platform }) =>
+    element('th', { scope: 'col' }, resource ? title(resource, `${kind} · ${platform}`) : title(kind, 'several')),
+  );
+  const body = grantees.map((who) => {
+    const head = element('th', { scope: 'row' }, selector(state, who, {}, title(who.name, who.context)));
+    return element(
       'tr',
-      { class: look(who) },
-      heading(who, 'row', `${who.context}/`),
-      columns.map((what) => cell(who, what, selected)),
-    ),
-  );
+      { class: who === selected ? 'lit' : undefined },
+      head,
+      columns.map((column) => drawCell(state, who, column)),
+    );
+  });
   const table = element(
     'table',
-    { class: columns.length <= FEW_COLUMNS ? 'few' : undefined, 'aria-label': 'Grantees by targets' },
-    element('thead', { 'data-list': 'across' }, head),
-    element('tbody', { 'data-list': '' }, body),
+    { 'aria-label': 'Grantees by resources' },
+    element('thead', {}, element('tr', {}, element('th', { scope: 'col', class: 'label' }, 'Grantee'), heads)),
+    element('tbody', {}, body),
   );
-  return [element('div', { class: 'scroller' }, table), more(reached.length, columns.length, 'targets')];
+  return [element('div', { class: 'scroller' }, table), more(all.length, columns.length, 'resources')];
 }
 
 module.exports = { matrix };

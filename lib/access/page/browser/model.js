@@ -29,6 +29,16 @@ function distinctInOrder(nodes) {
   return [...new Set(nodes)].sort((a, b) => a.order - b.order);
 }
 
+function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(item);
+  }
+  return groups;
+}
+
 /** What has every word of the query. A grant on a folder is found by the name of a target inside it too. */
 function search(query) {
   const words = query.toLowerCase().split(/\s+/).filter(Boolean);
@@ -51,4 +61,4 @@ function search(query) {
 
 const byKey = new Map([...grantees, ...targets].map((node) => [node.key, node]));
 
-module.exports = { summary: data.summary, findings: data.findings, byKey, rowsOf, distinctInOrder, search };
+module.exports = { summary: data.summary, findings: data.findings, byKey, rowsOf, distinctInOrder, groupBy, search };
