@@ -10,7 +10,7 @@ const layers = {
   machines: ['core', 'vault', 'delivery'],
   kubernetes: ['core', 'vault', 'delivery'],
   people: ['core', 'importers', 'vault', 'delivery', 'kubernetes'],
-  server: ['core', 'vault', 'kubernetes'],
+  server: ['core', 'vault', 'delivery', 'kubernetes'],
   'secrets-safe': ['core', 'delivery', 'kubernetes'],
   gcp: ['core', 'importers', 'vault', 'delivery', 'kubernetes'],
   aws: ['core', 'importers', 'vault', 'delivery', 'kubernetes', 'people', 'server', 'gcp'],

@@ -24,7 +24,7 @@ export function slug(input: string): string {
 /** Any text as a DNS label of its own: whatever had to be changed is made up for by a hash. */
 export function distinctLabel(input: string, limit: number = 63): string {
   const plain = slug(input);
-  return shorten(plain === input ? plain : `${plain || 'x'}-${digest(input)}`, limit);
+  return shorten(plain && plain === input ? plain : `${plain || 'x'}-${digest(input)}`, limit);
 }
 
 /** Declared names are DNS labels, so `_` cannot be confused with a part of one. */

@@ -14,7 +14,11 @@ export type Shape<T> = { readonly [Key in keyof T]-?: Check };
 
 /** A value as it appears in an error. Objects may hold secrets, so only their kind is shown. */
 export function show(value: unknown): string {
-  if (typeof value === 'string') return JSON.stringify(value.length > 120 ? `${value.slice(0, 120)}…` : value);
+  if (typeof value === 'string') {
+    // `user:password@` may stand in whatever was taken for an address.
+    const safe = value.slice(0, 1000).replace(/:(?!\/\/).*@(?!sha256:)/s, ':***@');
+    return JSON.stringify(safe.length > 120 ? `${safe.slice(0, 120)}…` : safe);
+  }
   if (Construct.isConstruct(value)) return `the ${value.constructor.name} ${value.node.path}`;
   if (Array.isArray(value)) return value.length === 0 ? 'an empty list' : 'a list';
   if (typeof value === 'function') return 'a function';
@@ -65,7 +69,12 @@ export const anyText = matching('a string without NUL or unpaired surrogates', /
 export const text = all(matching('a string that is not empty', /./s), anyText);
 export const flag = satisfying('true or false', (value) => typeof value === 'boolean');
 export const callback = satisfying('a function', (value) => typeof value === 'function');
-export const anyObject = satisfying('an object', isRecord);
+
+/** A string in place of an object may be the secret that the object was to refer to, so it is not shown. */
+export const anyObject: Check = (value, field, place) => {
+  if (typeof value === 'string') fail(place, 'invalid-prop', `${field} is a string`, 'give an object');
+  satisfying('an object', isRecord)(value, field, place);
+};
 
 export function integer(least: number, most: number = 2 ** 31 - 1): Check {
   const fits = (value: unknown): boolean => Number.isInteger(value) && Number(value) >= least && Number(value) <= most;

@@ -2,11 +2,18 @@
 
 /** Text that Terraform reads back unchanged. cdktf's own tokens stay live. */
 export function terraformText(input: string): string {
-  return input.replace(/([$%]*?)([$%]\{)(TfToken\[)?/g, (_match, run: string, opener: string, token?: string) => {
-    // Doubling is ambiguous after another `$` or `%`, so such a run goes into an expression of its own.
-    const before = run && `\${"${run}"}`;
-    return token && opener === '${' ? before + opener + token : before + opener[0] + opener + (token ?? '');
+  // cdktf takes even an escaped `${` as the start of an expression, and would unwrap the tokens that follow it.
+  const hasTokens = input.includes('TfToken[');
+  return input.replace(/([$%]*?)([$%])\{(TfToken\[)?/g, (_match, run: string, sign: string, token: string = '') => {
+    if (token && sign === '$') return `${quoted(run)}\${${token}`;
+    // Doubling is ambiguous after another `$` or `%`.
+    return `${run || hasTokens ? quoted(run + sign) : sign + sign}{${token}`;
   });
+}
+
+/** An expression that gives a run of `$` and `%`. */
+function quoted(run: string): string {
+  return run && `\${"${run}"}`;
 }
 
 /** `terraformText` on every string and key of plain data. */
