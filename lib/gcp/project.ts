@@ -85,7 +85,7 @@ export class GcpProject extends Engine {
       maxTtl,
       defaultLeaseTtlSeconds: ttl,
       maxLeaseTtlSeconds: maxTtl,
-      credentialsWo: key?.credentials.argument(this, key.rotate ? 'once' : 'always'),
+      credentialsWo: key && (key.rotate ? this.firstKey(key.credentials) : key.credentials.argument(this)),
       credentialsWoVersion: key?.credentials.version,
     });
     this.ready = key?.rotate ? this.rotateKey(key.credentials) : this.mount;
@@ -96,6 +96,11 @@ export class GcpProject extends Engine {
   serviceAccount(name: string, props: GcpServiceAccountProps = {}): GcpServiceAccount {
     Program.of(this).assertOpen(this);
     return new GcpServiceAccount(this, name, props);
+  }
+
+  /** Later deploys may leave it out. The provider refuses a null beside a version, and ignores an empty text. */
+  private firstKey(credentials: SecretInput): string {
+    return `\${try(join("", [${credentials.expression(this, 'once')}]), "")}`;
   }
 
   /** Runs again only for a new mount or a new version of the key. */

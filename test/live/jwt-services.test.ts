@@ -110,17 +110,20 @@ describe.each([
 describe('every algorithm', () => {
   const asymmetric: SigningAlgorithm[] = ['ES256', 'ES384', 'ES512', 'EdDSA', 'RS256', 'PS256'];
   let deployment: Deployment, tokenFile: string;
-  const keyOf = (algorithm: string) => {
-    const name = algorithm.toLowerCase();
+  const keyOf = (algorithm: string, existing?: string) => {
+    const name = existing ?? algorithm.toLowerCase();
     const client = vaultClient({ address: vault.address, caFile: vault.caFile, tokenFile });
-    return signingKey(name, { mount: `all/${name}`, keyName: name, algorithm, vault: client });
+    return signingKey(name, { mount: existing ?? `all/${name}`, keyName: name, algorithm, vault: client });
   };
 
   beforeAll(async () => {
+    await vault.api('POST', 'sys/mounts/theirs', { type: 'transit' });
+    await vault.api('POST', 'theirs/keys/theirs', { type: 'hmac', key_size: 32, exportable: true });
     deployment = new Deployment(servers, { vault, clusters: [cluster] });
     await deployment.apply((app) => {
       const { platform, workload } = liveProgram(app, { vault, cluster }, { name: 'all' });
       const both = workload('both', { replicas: 0 });
+      SigningKey.existing(platform, 'theirs', { path: 'theirs', algorithm: 'HS256' }).grantSign(both);
       for (const algorithm of [...asymmetric, 'HS256'] as const) {
         const props = { algorithm, allowDestroy: true, rotateEvery: Duration.days(90) };
         const key = new SigningKey(platform, algorithm.toLowerCase(), props);
@@ -130,7 +133,6 @@ describe('every algorithm', () => {
     });
     tokenFile = join(servers.folder('token'), 'token');
     writeFileSync(tokenFile, (await loginAs({ vault, cluster }, 'all', 'both', 'all')).token);
-    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
   });
 
   test.each(asymmetric)('%s gives JWTs that jose accepts by the published keys', async (algorithm) => {
@@ -140,10 +142,9 @@ describe('every algorithm', () => {
     expect((await key.verify(token)).sub).toBe('zoë');
   });
 
-  test('HS256 gives JWTs that jose accepts, once an administrator has exported the key', async () => {
-    const token = await keyOf('HS256').sign({ sub: 'zoë' });
-    await vault.api('POST', 'all/hs256/keys/hs256/config', { exportable: true });
-    const { keys } = (await vault.api('GET', 'all/hs256/export/hmac-key/hs256')).data;
+  test('HS256 gives JWTs that jose accepts, by an existing key that an administrator can export', async () => {
+    const token = await keyOf('HS256', 'theirs').sign({ sub: 'zoë' });
+    const { keys } = (await vault.api('GET', 'theirs/export/hmac-key/theirs')).data;
     expect((await jwtVerify(token, Buffer.from(keys[1], 'base64'))).payload.sub).toBe('zoë');
   });
 
@@ -155,7 +156,8 @@ describe('every algorithm', () => {
     await expect(keyOf(algorithm).verify(token)).rejects.toThrow(InvalidJwtError);
   });
 
-  test('keys with allowDestroy can be destroyed', async () => {
+  test('Terraform would revive no retired version, and destroys keys with allowDestroy', async () => {
+    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
     await deployment.destroy();
     expect(Object.keys((await vault.api('GET', 'sys/mounts')).data).filter((path) => /^all\//.test(path))).toEqual([]);
   });

@@ -95,6 +95,8 @@ export class SigningKey extends Engine {
       allowPlaintextBackup: false,
       deletionAllowed: props.allowDestroy ?? false,
       autoRotatePeriod: props.rotateEvery?.toSeconds() ?? 0,
+      // The provider would set it back to 1, and so revive versions that an operator has retired.
+      lifecycle: { ...common.lifecycle, ignoreChanges: ['min_decryption_version'] },
     });
     after(this.key, [this.mount]);
   }

@@ -23,7 +23,7 @@ test('the key cannot be exported or destroyed, and exists before the pods', () =
 test('allowDestroy and rotateEvery reach the key', () => {
   const { key } = setUp({ allowDestroy: true, rotateEvery: Duration.days(90) });
   expect(key).toMatchObject({ deletion_allowed: true, auto_rotate_period: 7_776_000 });
-  expect(key.lifecycle).toBeUndefined();
+  expect(key.lifecycle).toEqual({ ignore_changes: ['min_decryption_version'] });
 });
 
 test.each([

@@ -6,7 +6,7 @@ export const handlers: Record<string, Handler> = {
     const mounted = await mountEngine('gcp', args, context);
     const { credentials, version } = args.pick('credentials_wo:credentials credentials_wo_version:version');
     const isNew = version !== context.previous?.credentials_wo_version;
-    const config = { ...args.pick('ttl max_ttl'), ...(isNew && { credentials }) };
+    const config = { ...args.pick('ttl max_ttl'), ...(isNew && credentials && { credentials }) };
     await context.vault.api('POST', `${args.get('path')}/config`, config);
     return mounted;
   },
