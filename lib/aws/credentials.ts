@@ -57,8 +57,8 @@ export function checkRoleSession(account: AwsAccount, role: string, ttl: number,
 
 function defaultType({ props }: AwsAccount, who: Grantee): CredentialType {
   if (props.vaultIdentity.mode === 'none') return 'web_identity';
-  const prefersFederation = who instanceof ProjectMember && who.prefersFederation;
-  return prefersFederation && props.vaultIdentity.mode === 'user' ? 'federation_token' : 'assumed_role';
+  // People times projects would soon use up the account's roles.
+  return who instanceof ProjectMember && props.vaultIdentity.mode === 'user' ? 'federation_token' : 'assumed_role';
 }
 
 /** Refuses what Vault's identity cannot issue. */

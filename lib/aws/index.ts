@@ -20,3 +20,6 @@ export { Secret, type SecretProps } from './secret';
 export type { Conditions, Statement } from './statements';
 export { Table, type TableAttribute, type TableProps } from './table';
 export { Topic, type TopicProps } from './topic';
+export { importVkccServiceAccounts, type VkccImportProps } from './vkcc/annotations';
+export { readVkccConfig, type VkccConfig } from './vkcc/config';
+export { vkccSidecar, type VkccSidecarOptions } from './vkcc/sidecar';

@@ -103,17 +103,17 @@ function soleCondition({ conditions = {} }: Statement): [operator: string, key: 
   return all.length === 1 && /^(ForAnyValue:)?String(Equals|Like)$/.test(all[0]![0]) ? all[0] : undefined;
 }
 
-export const AXES: readonly Axis[] = [
-  { get: ({ resources }) => resources, set: (each, resources) => ({ ...each, resources }) },
-  {
-    get: (each) => soleCondition(each)?.[2] ?? [],
-    set: (each, values) => {
-      const [operator, key] = soleCondition(each) ?? [];
-      return operator ? { ...each, conditions: { [operator]: { [key!]: values } } } : each;
-    },
+const RESOURCES: Axis = { get: ({ resources }) => resources, set: (each, resources) => ({ ...each, resources }) };
+const ACTIONS: Axis = { get: ({ actions }) => actions, set: (each, actions) => ({ ...each, actions }) };
+const CONDITION_VALUES: Axis = {
+  get: (each) => soleCondition(each)?.[2] ?? [],
+  set(each, values) {
+    const [operator, key] = soleCondition(each) ?? [];
+    return operator ? { ...each, conditions: { [operator]: { [key!]: values } } } : each;
   },
-  { get: ({ actions }) => actions, set: (each, actions) => ({ ...each, actions }) },
-];
+};
+
+export const AXES: readonly Axis[] = [RESOURCES, CONDITION_VALUES, ACTIONS];
 
 /** Allows exactly what `statements` do, with fewer of them: those that differ along one axis become one. */
 export function mergeStatements(statements: readonly Statement[]): Statement[] {
