@@ -69,6 +69,8 @@ function withKubernetesDefaults(value: unknown, mountsToken: (serviceAccount: un
   return {
     automountServiceAccountToken: mountsToken(value.serviceAccountName),
     ...value,
+    // cdk8s-plus writes out this default, for which the provider has no argument.
+    setHostnameAsFQDN: value.setHostnameAsFQDN || undefined,
     containers: value.containers.map(inherit),
     initContainers: (value.initContainers as Data[] | undefined)?.map(inherit),
   };
