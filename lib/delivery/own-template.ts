@@ -1,9 +1,10 @@
 import { fail } from '../core/findings';
 import { describeTarget, type Grant } from '../core/grant';
 
-/** An action, in whose comments and string literals `}}` ends nothing. */
-const ACTION = /\{\{(?:\/\*.*?\*\/|"(?:\\.|[^"\\])*"|`[^`]*`|'(?:\\.|[^'\\])'|[^"`])*?\}\}/gs;
-const LITERAL = /\/\*.*?\*\/|"(?:\\.|[^"\\])*"|`[^`]*`/gs;
+/** A comment, a string or a character. */
+const LITERAL = /\/\*(?:[^*]|\*(?!\/))*\*\/|"(?:\\.|[^"\\])*"|`[^`]*`|'(?:\\.|[^'\\])+'/g;
+/** Braces inside a literal end nothing. */
+const ACTION = new RegExp(`\\{\\{(?:${LITERAL.source}|[^"\`'/{}])*\\}\\}`, 'g');
 
 function faultIn(template: string, keys: readonly string[] | undefined): [problem: string, fix: string] | undefined {
   if (template.replace(ACTION, ' ').includes('{{')) return ['has a "{{" that is never closed', 'close it with "}}"'];
