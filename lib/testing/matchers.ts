@@ -96,8 +96,10 @@ function mayAct({ grant }: Access, verb: string): boolean {
 function toRefuse(subject: unknown, ...question: Question): Verdict {
   const verb = question[1];
   const { id, asked, rows, onResource } = ask(subject, question, verb === ANYTHING);
+  // Whoever asks that someone is no owner does not mean that it may not read.
+  const held = verb === 'owner' ? onResource.filter((row) => row.verb === verb) : onResource;
   const direct = asked.targets.flatMap((what) =>
-    verb === ANYTHING ? onResource.filter((row) => overlaps(row.what, what)) : touching(onResource, { verb, what }),
+    verb === ANYTHING ? held.filter((row) => overlaps(row.what, what)) : touching(held, { verb, what }),
   );
   const indirect = rows.filter((row) => row.verb === ADMINISTER || (asked.isReachedBy(row) && mayAct(row, verb)));
   const deciding = direct.length > 0 ? direct : indirect;
