@@ -13,6 +13,7 @@ export { Bucket, type BucketGrantOptions, type BucketProps, type HomesOptions } 
 export type { CredentialOptions, CredentialType } from './credentials';
 export type { ExistingEncryptedProps } from './encrypted';
 export { Key, type KeyProps } from './key';
+export { KmsSeal, type KmsSealProps, type SealIdentity } from './kms-seal';
 export { Queue, type QueueProps } from './queue';
 export type { ExistingProps } from './resource';
 export { type AssumeOptions, type ExistingRoleProps, Role } from './role';

@@ -1,7 +1,6 @@
 import type { IConstruct } from 'constructs';
 import type { Affinity, Container, EnvVar, PodSpec, Probe, Volume } from 'kubernetes-types/core/v1';
 import { sortedEntries } from '../core/collections';
-import { HOUR } from '../core/lifetime';
 import { kubeletText, memoryVolume, tokenVolume } from '../delivery/containers';
 import { resourcesOf } from '../kubernetes/container';
 import { merge } from '../kubernetes/merge';
@@ -57,7 +56,7 @@ function environment({ layout, tlsSecret, seal }: NodePod): EnvVar[] {
     VAULT_ADDR: layout.apiAddress('127.0.0.1'),
     ...(tlsSecret && { VAULT_CACERT: podTlsFiles.ca }),
     ...seal?.env,
-    ...(seal?.token && { [seal.token.variable]: `${nodePaths.sealToken}/token` }),
+    ...(seal?.token?.variable && { [seal.token.variable]: `${nodePaths.sealToken}/token` }),
   };
   return [
     { name: 'VAULT_RAFT_NODE_ID', valueFrom: { fieldRef: { fieldPath: 'metadata.name' } } },
@@ -88,7 +87,7 @@ function volumes({ layout, tlsSecret, seal }: NodePod): [string, Volume][] {
   ];
   if (tlsSecret) mounted.push([nodePaths.tls, { name: 'tls', secret: { secretName: tlsSecret, defaultMode: 0o440 } }]);
   if (seal?.token) {
-    const token = { path: 'token', audience: seal.token.audience, seconds: HOUR };
+    const token = { path: 'token', ...seal.token };
     mounted.push([nodePaths.sealToken, tokenVolume('seal-token', [token])]);
   }
   return mounted;

@@ -1,12 +1,18 @@
 import type { TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { Declaration } from '../core/declaration';
+import type { ProjectedToken } from '../core/grant';
+
+export interface SealedPods {
+  readonly namespace: string;
+  readonly serviceAccount: string;
+}
 
 /** The server that a seal unseals. */
 export interface SealedServer {
   readonly scope: IConstruct;
   /** Left out on plain hosts. */
-  readonly pods?: { readonly namespace: string; readonly serviceAccount: string };
+  readonly pods?: SealedPods;
 }
 
 /** What a server needs in order to use a seal. */
@@ -16,7 +22,7 @@ export interface SealSetup {
   readonly settings: Readonly<Record<string, string | undefined>>;
   readonly env?: Readonly<Record<string, string>>;
   /** A ServiceAccount token for the key's service, and the variable that names its file. */
-  readonly token?: { readonly audience: string; readonly variable: string };
+  readonly token?: ProjectedToken;
   /** What must exist before a node starts. */
   readonly requires: readonly TerraformResource[];
 }
