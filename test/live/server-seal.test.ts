@@ -1,0 +1,115 @@
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
+import { TLSSocket } from 'node:tls';
+import { type App, TerraformStack } from 'cdktf';
+import { decodeJwt } from 'jose';
+import { VaultServer } from 'grantline';
+import { KmsSeal } from 'grantline/aws';
+import { type LiveCluster, startCluster } from './servers/cluster';
+import { type LiveAws, startAws } from './servers/moto';
+import { install } from './servers/openbao-with-kms';
+import { type VaultClient, vaultClient } from './servers/vault';
+import { Deployment } from './support/deploy';
+import { initialise, storeCertificate } from './support/operator';
+import { type PodRunner, runPods } from './support/pods/runner';
+import { eventually, useServers } from './support/servers';
+
+const NODES = ['vault-0', 'vault-1', 'vault-2'];
+const STS = 'sts.eu-west-1.amazonaws.com';
+
+const servers = useServers();
+let cluster: LiveCluster, aws: LiveAws, pods: PodRunner, deployment: Deployment, root: VaultClient;
+let server: VaultServer;
+let sentToSts = '';
+
+/** The server's SDK has no setting for the STS endpoint. This proxy answers for that one name, and leads to moto. */
+async function startStsProxy(): Promise<string> {
+  const port = await servers.freePort();
+  const { cert, key } = servers.authority.issue('sts', [STS]);
+  const proxy = createServer().on('connect', ({ url }, socket) => {
+    if (url !== `${STS}:443`) return void socket.destroy();
+    socket.write('HTTP/1.1 200 OK\r\n\r\n');
+    const client = new TLSSocket(socket, { isServer: true, cert, key });
+    const moto = connect(Number(new URL(aws.endpoint).port), '127.0.0.1');
+    for (const each of [client, moto]) each.on('error', () => undefined);
+    client
+      .on('data', (chunk) => (sentToSts += chunk))
+      .pipe(moto)
+      .pipe(client);
+  });
+  await new Promise<void>((listening) => proxy.listen(port, '127.0.0.1', listening));
+  servers.onStop(() => proxy.close());
+  return `http://127.0.0.1:${port}`;
+}
+
+function declare(app: App): void {
+  const stack = new TerraformStack(app, 'vault');
+  const seal = new KmsSeal(stack, 'unseal', {
+    accountId: '123456789012',
+    region: 'eu-west-1',
+    identity: { mode: 'web-identity', issuer: 'https://oidc.example.com/eu-1' },
+    endpoint: aws.endpoint,
+  });
+  server = new VaultServer(stack, 'vault', {
+    connection: { context: cluster.name },
+    createNamespace: false,
+    tls: { mode: 'secret', ca: servers.authority.pem },
+    seal,
+    // Makes OpenBao, which stands in for Vault, take an audit device through its API as Vault does.
+    extraConfig: 'unsafe_allow_api_audit_creation = true',
+  });
+}
+
+beforeAll(async () => {
+  [cluster, aws] = await Promise.all([startCluster(servers), startAws(servers)]);
+  const env = { HTTPS_PROXY: await startStsProxy(), NO_PROXY: '.svc' };
+  const files = { '/bin/vault': install(), '/bin/bao': install() };
+  pods = runPods(servers, cluster, { 'hashicorp/vault': { files, env } });
+  deployment = new Deployment(servers, { aws, clusters: [cluster] });
+  await cluster.kubectl(['create', 'namespace', 'vault']);
+});
+
+test('after one initialisation, all nodes unseal themselves with the KMS key and no access key', async () => {
+  await deployment.apply(declare);
+  await storeCertificate(cluster, servers.authority.issue('vault', server.certificateNames));
+  const { rootToken: token, shares } = await initialise(pods, deployment);
+  for (const name of NODES) await pods.ready('vault', name);
+
+  const address = `https://127.0.0.1:${await pods.publish({ namespace: 'vault', service: 'vault' }, 8200)}`;
+  root = vaultClient({ address, ca: servers.authority.pem, caFile: servers.authority.file, token });
+  expect(await root.api('GET', 'sys/seal-status')).toMatchObject({
+    type: 'awskms',
+    recovery_seal: true,
+    n: shares.length,
+  });
+  const call = new URLSearchParams(/Action=AssumeRoleWithWebIdentity\S+/.exec(sentToSts)![0]);
+  expect(call.get('RoleArn')).toBe('arn:aws:iam::123456789012:role/unseal_seal');
+  expect(decodeJwt(call.get('WebIdentityToken')!)).toMatchObject({
+    aud: ['sts.amazonaws.com'],
+    sub: 'system:serviceaccount:vault:vault',
+  });
+  if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+});
+
+test('the printed step turns the audit log on', async () => {
+  const [, script] = /-- sh -c '(.+)'$/.exec(deployment.manualSteps.at(-1)!.command)!;
+  await pods.all('vault', NODES[0]!)[0]!.container().exec(['sh', '-c', script!], `${root.token}\n`);
+  await root.api('POST', 'sys/mounts/kept', { type: 'kv' });
+  await root.api('POST', 'kept/a', { value: 'from before' });
+  await eventually(() => expect(pods.logs()).toContain('"path":"kept/a"'));
+  expect(pods.logs()).not.toContain(root.token);
+});
+
+test('the volumes outlive a destroy, and the next deploy comes up unsealed with its data', async () => {
+  if (deployment.way !== 'replay') await deployment.terraform(['destroy', '-auto-approve']);
+  else await cluster.kubectl(['delete', `--filename=${deployment.folder}/cdk8s.out/vault/server`]);
+  await eventually(async () => (await cluster.kubectl(['get', 'pods', '--namespace=vault', '--output=name'])) === '');
+  const { items } = await cluster.api('GET', '/api/v1/namespaces/vault/persistentvolumeclaims');
+  expect(items.map(({ metadata }: any) => [metadata.name, metadata.deletionTimestamp])).toEqual(
+    NODES.map((name) => [`data-${name}`, undefined]),
+  );
+
+  await deployment.apply(declare);
+  for (const name of NODES) await pods.ready('vault', name);
+  await eventually(async () => expect((await root.api('GET', 'kept/a')).data).toEqual({ value: 'from before' }));
+});

@@ -1,0 +1,50 @@
+// What the operator of a VaultServer does.
+import type { LiveCluster } from '../servers/cluster';
+import type { Certificate } from './certificates';
+import type { Deployment } from './deploy';
+import type { PodRunner } from './pods/runner';
+import { eventually } from './servers';
+
+export interface Keys {
+  readonly rootToken: string;
+  /** Unseal keys, or recovery keys. */
+  readonly shares: readonly string[];
+}
+
+/** From the output of `operator init`. */
+export function keysOf(shown: string): Keys {
+  return { rootToken: /Root Token: (\S+)/.exec(shown)![1]!, shares: shown.match(/(?<=Key \d: )\S+/g)! };
+}
+
+export async function storeCertificate(cluster: LiveCluster, { certFile, keyFile }: Certificate): Promise<void> {
+  const create = ['create', 'secret', 'tls', 'vault-tls', `--cert=${certFile}`, `--key=${keyFile}`];
+  const secret = await cluster.kubectl([...create, '--namespace=vault', '--dry-run=client', '--output=json']);
+  await cluster.kubectl(['apply', '--filename=-'], secret);
+}
+
+/** The command line in a pod of the namespace `vault`, with the environment that the pod gives it. */
+export function exec(pods: PodRunner, pod: string, words: readonly string[]): Promise<string> {
+  return pods.all('vault', pod)[0]!.exec(words);
+}
+
+/** Waits until the node answers, and returns what `bao status` says. That ends with 2 while it is sealed. */
+export function statusOf(pods: PodRunner, pod: string): Promise<any> {
+  const status = ['sh', '-c', 'bao status -format=json || [ $? = 2 ]'];
+  return eventually(async () => JSON.parse(await exec(pods, pod, status))).catch((error) => {
+    throw new Error(`${error}\n${pods.logs().slice(-6000)}`);
+  });
+}
+
+/** Runs the first step that the synth prints. There is no kubelet for `kubectl exec`, so the runner takes its place. */
+export async function initialise(pods: PodRunner, deployment: Deployment): Promise<Keys> {
+  const [, pod, command] = /^kubectl .* exec -i (\S+) -- (.+ init .+)$/.exec(deployment.manualSteps[0]!.command)!;
+  await statusOf(pods, pod!);
+  return keysOf(await exec(pods, pod!, ['sh', '-c', command!]));
+}
+
+export async function unseal(pods: PodRunner, pod: string, { shares }: Keys): Promise<void> {
+  // A new node takes keys once it has found the leader.
+  await eventually(async () => (await statusOf(pods, pod)).initialized);
+  for (const share of shares.slice(0, 3)) await exec(pods, pod, ['bao', 'operator', 'unseal', share]);
+  await pods.ready('vault', pod);
+}
