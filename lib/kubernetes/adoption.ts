@@ -1,5 +1,5 @@
 // Workloads whose pods the user defines with cdk8s or cdk8s-plus.
-import { ApiObject } from 'cdk8s';
+import { ApiObject, JsonPatch } from 'cdk8s';
 import { Construct, type IConstruct } from 'constructs';
 import type { PodTemplateSpec, ServiceSpec } from 'kubernetes-types/core/v1';
 import type { OwnShape } from '../core/declaration';
@@ -61,8 +61,20 @@ export function adoptedTemplate(scope: IConstruct, object: ApiObject): PodTempla
   const kind = object.kind as WorkloadKind;
   const template = templateIn(kind, object.toJson().spec) as PodTemplateSpec | undefined;
   kubernetesFields('PodTemplateSpec')(template, ['spec', ...KINDS[kind].template].join('.'), scope);
-  if (template!.spec?.containers?.length) return template!;
-  return fail(scope, 'invalid-pod', `the ${kind} "${object.name}" has no container`, 'add one');
+  const { spec } = template!;
+  if (!spec?.containers?.length) fail(scope, 'invalid-pod', `the ${kind} "${object.name}" has no container`, 'add one');
+  // cdk8s-plus writes out this default, for which the Terraform provider has no argument.
+  return { ...template, spec: { ...spec, setHostnameAsFQDN: spec.setHostnameAsFQDN || undefined } };
+}
+
+/**
+ * Not by `addJsonPatch`: the classes that cdk8s generates convert their props after patching,
+ * and would drop each quantity and port that is already plain.
+ */
+export function replaceTemplate(object: ApiObject, template: PodTemplateSpec): void {
+  const patch = JsonPatch.replace(`/spec/${KINDS[object.kind as WorkloadKind].template.join('/')}`, template);
+  const toJson = object.toJson.bind(object);
+  object.toJson = (): unknown => JsonPatch.apply(toJson(), patch);
 }
 
 /** The names of the containers that `grantedContainers` leaves out. */

@@ -1,9 +1,11 @@
 import type { Duration } from 'cdk8s';
 import { distinct } from '../core/collections';
-import type { GrantOptions } from '../core/delivery';
+import { type GrantOptions, grantOptionsShape } from '../core/delivery';
 import { fail } from '../core/findings';
-import { grant, type GrantHandle } from '../core/grant';
+import { checkGrant, grant, type GrantHandle } from '../core/grant';
+import { DAY, duration } from '../core/lifetime';
 import { environmentName, serviceAccountUser } from '../core/names';
+import { checkProps, optional, type Shape } from '../core/props';
 import { SHORTEST_TOKEN } from '../delivery/containers';
 import { stemOf } from '../delivery/handle';
 import { principalName } from '../vault/policy';
@@ -18,12 +20,21 @@ export interface CallOptions extends Pick<GrantOptions, 'name' | 'rename'> {
   readonly tokenTtl?: Duration;
 }
 
+/** Fewer than other grants take: a call has no format and no delivery. */
+const callOptions: Shape<CallOptions> = {
+  name: grantOptionsShape.name,
+  rename: grantOptionsShape.rename,
+  tokenTtl: optional(duration(SHORTEST_TOKEN, DAY)),
+};
+
 export function grantCall(
   callee: Workload,
   serving: ServingProps,
   caller: Workload,
   options: CallOptions,
 ): GrantHandle {
+  checkProps(callee, options, callOptions);
+  checkGrant(callee, caller, options, callOptions);
   const { port, servicePort = port, verifyCallers } = serving;
   if (caller.cluster !== callee.cluster) {
     const problem = `${caller.node.path} is no workload of cluster "${callee.cluster.name}", so neither its token nor its address can be checked here`;

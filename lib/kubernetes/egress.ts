@@ -58,13 +58,13 @@ function vaultRules(who: Workload): NetworkPolicyEgressRule[] {
 /** What a workload with closed egress may connect to: what its grants need, what it asks for, and then DNS. */
 export function egressRules(
   who: Workload,
-  { egress = [], verifyCallers }: CommonWorkloadProps,
+  { egress = [], verifyCallers, vaultAccess }: CommonWorkloadProps,
 ): NetworkPolicyEgressRule[] {
   const { dns = KUBE_DNS, apiServer } = who.cluster.props.network ?? {};
   const granted = who.grants.flatMap(({ destinations = [] }) => destinations);
   const reviews = verifyCallers === 'token' ? [{ name: 'the API server', port: 443, peers: apiServer }] : [];
   const rules = [
-    ...(usesVault(who) ? vaultRules(who) : []),
+    ...(usesVault(who) || vaultAccess ? vaultRules(who) : []),
     ...granted.flatMap((each) => rulesFor(who, each, "give it network: [{ cidr: '...' }] or [{ namespace: '...' }]")),
     ...reviews.flatMap((each) => rulesFor(who, each, "give the cluster network: { apiServer: [{ cidr: '...' }] }")),
     ...egress.map((peer) => ruleFor(peer)),

@@ -33,7 +33,7 @@ export function jwtLogin(cluster: Cluster, login: JwtLogin): ServiceAccountAuth 
   apiServerCa(ca, 'login.ca', cluster);
   const binding = discoveryBinding(dottedName([...site.names, 'vault-discovery']));
   if (cluster.props.apply === 'kubectl') {
-    applyFirst(cluster, [binding], `let Vault read the public keys of ${cluster.name}`);
+    applyFirst(cluster, [binding], `Let Vault read the public keys of ${cluster.name}`);
     cluster.manifests.add(binding, { owner: cluster });
   } else createFirst(cluster, [binding], (created) => after(auth.config, [created]));
   return auth;

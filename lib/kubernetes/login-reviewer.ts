@@ -27,7 +27,8 @@ export function reviewerTokenLogin(
   { host, ca, token, namespace = 'kube-system' }: ReviewerTokenLogin,
 ): { auth: ServiceAccountAuth; account: string } {
   const site = authSite(cluster);
-  const name = dottedName([...site.names, 'vault-reviewer']);
+  // Two names, so that moving the token out of state also replaces it.
+  const name = dottedName([...site.names, token ? 'vault-reviewer' : 'vault-reviewer-in-state']);
   const objects = reviewerObjects(namespace, name);
   const review = { host, ca: privateCa(ca), fromOwnPod: false };
   const auth = kubernetesAuth(site, review);
@@ -40,7 +41,7 @@ export function reviewerTokenLogin(
     applyFirst(
       cluster,
       objects,
-      `make the token with which Vault reviews the logins of ${cluster.name}`,
+      `Make the token with which Vault reviews the logins of ${cluster.name}`,
       secret('wait', '--for=jsonpath={.data.token}'),
       `export TF_VAR_${token.name}="$(${secret('get', '--output=go-template={{.data.token | base64decode}}')})"`,
     );

@@ -43,6 +43,5 @@ export function applyFirst(cluster: Cluster, objects: readonly Manifest[], purpo
   const file = join(...authSite(cluster).names, 'login.k8s.yaml');
   program.files.set(file, YAML_HEADER + objects.map(toYaml).join('---\n'));
   const apply = kubectl(cluster, 'apply', `--filename=${join(App.of(cluster).outdir, 'grantline', file)}`);
-  const step = { purpose: `Before the first deploy: ${purpose}`, command: [apply, ...next].join(' && '), before: true };
-  program.manualSteps.push(step);
+  program.manualSteps.push({ purpose, command: [apply, ...next].join(' && '), before: true });
 }

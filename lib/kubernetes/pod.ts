@@ -71,6 +71,11 @@ export function configMapsOf({ patches, files }: Additions): [string, Readonly<R
   return [...patches, files].flatMap((patch) => sortedEntries(patch.configMaps ?? {}));
 }
 
+/** The first container that gets the grants. */
+export function applicationIn({ containers }: PodSpec, withheld: readonly string[]): Container {
+  return containers.find(({ name }) => !withheld.includes(name)) ?? containers[0]!;
+}
+
 function mounting(container: Container, mounts: readonly VolumeMount[]): Container {
   return { ...container, volumeMounts: unlessEmpty([...(container.volumeMounts ?? []), ...mounts]) };
 }
@@ -93,8 +98,13 @@ export function withGrants(scope: IConstruct, template: PodTemplateSpec, additio
     const all = [...variables(env).filter(({ name }) => !own.has(name)), ...(container.env ?? [])];
     return { ...mounting(container, mounts), env: unlessEmpty(all) };
   };
-  const [main, ...others] = spec.containers;
-  const containers = [patches.reduce((app, patch) => ({ ...app, ...patch.container }), main!), ...others].map(equip);
+  const application = applicationIn(spec, withheld);
+  const supervised = patches.reduce((app, patch) => ({ ...app, ...patch.container }), application);
+  if (withheld.includes(application.name) && patches.some((patch) => patch.container)) {
+    const problem = 'a grant starts the application with its credentials, but only init containers get the grants';
+    fault(scope, 'invalid-pod', problem, 'name the application in grantedContainers, or use a format with a file');
+  }
+  const containers = spec.containers.map((each) => equip(each === application ? supervised : each));
   const initContainers = [
     ...patches.flatMap((patch) => patch.initContainers ?? []),
     ...(spec.initContainers ?? []).map(equip),

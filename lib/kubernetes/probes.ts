@@ -81,9 +81,10 @@ export function probesOf(
   const make = (name: string, props: ProbeProps | false | undefined): Probe | undefined =>
     props ? probeOf(scope, `probes.${name}`, props, ownPort) : undefined;
   const listening = ownPort && readiness === undefined ? { tcpSocket: { port: ownPort }, periodSeconds: 2 } : undefined;
-  return {
-    readinessProbe: overrides.readinessProbe ?? make('readiness', readiness) ?? listening,
-    livenessProbe: overrides.livenessProbe ?? make('liveness', liveness),
-    startupProbe: overrides.startupProbe ?? make('startup', startup),
+  const own = {
+    readinessProbe: make('readiness', readiness) ?? listening,
+    livenessProbe: make('liveness', liveness),
+    startupProbe: make('startup', startup),
   };
+  return Object.fromEntries(Object.entries(own).filter(([field]) => !overrides[field as keyof Container]));
 }

@@ -1,9 +1,16 @@
 // A workload's controller and Services: made from its props, or defined by the user.
-import { type ApiObject, JsonPatch, Lazy } from 'cdk8s';
+import { type ApiObject, Lazy } from 'cdk8s';
 import type { IConstruct } from 'constructs';
 import type { PodTemplateSpec, ServiceSpec } from 'kubernetes-types/core/v1';
 import { fail } from '../core/findings';
-import { adopt, adoptedTemplate, type AdoptedWorkloadProps, checkOwnService, withheldFrom } from './adoption';
+import {
+  adopt,
+  adoptedTemplate,
+  type AdoptedWorkloadProps,
+  checkOwnService,
+  replaceTemplate,
+  withheldFrom,
+} from './adoption';
 import { checkKind, controllerSpec, KINDS, podsServiceName, type WorkloadKind } from './controller';
 import { merge } from './merge';
 import { declaredPod, withIdentity } from './pod';
@@ -102,7 +109,6 @@ export function adoptedObjects(owner: Workload, props: AdoptedWorkloadProps, obj
       if (ownService) checkOwnService(owner, ownService, props, template);
       return { template, withheld: withheldFrom(owner, template, props.grantedContainers) };
     },
-    setTemplate: (template) =>
-      controller.addJsonPatch(JsonPatch.replace(`/spec/${KINDS[kind].template.join('/')}`, template)),
+    setTemplate: (template) => replaceTemplate(controller, template),
   };
 }

@@ -6,14 +6,11 @@ import { unlessEmpty } from '../core/collections';
 import { ancestor } from '../core/declaration';
 import type { PodContext } from '../core/delivery';
 import { fail, warn } from '../core/findings';
-import { checkGrant, type Grant, Grantee, type GrantHandle, holdersOf, type VaultRule } from '../core/grant';
-import { DAY, duration } from '../core/lifetime';
+import { type Grant, Grantee, type GrantHandle, holdersOf, type VaultRule } from '../core/grant';
 import { dottedName, joinName, labelKeys, serviceAccountUser } from '../core/names';
 import type { Platform } from '../core/platform';
 import { atSynth, claim } from '../core/program';
-import { optional } from '../core/props';
 import type { GranteeDetails } from '../core/report';
-import { SHORTEST_TOKEN } from '../delivery/containers';
 import { deliver, locateInPod } from '../delivery/pod-grants';
 import { createPolicy, usesVault } from '../vault/policy';
 import { tokenLifetime } from '../vault/token';
@@ -26,7 +23,7 @@ import { filesPatch } from './files';
 import type { Reviewer } from './login';
 import { Namespace } from './namespace';
 import { ingressRules, type PodSelection } from './network-policy';
-import { configMapsOf, withGrants } from './pod';
+import { applicationIn, configMapsOf, withGrants } from './pod';
 import { checkPod, checkRestricted } from './pod-checks';
 import { reviewerBinding } from './rbac';
 import { addObject, adoptedObjects, declaredObjects, type WorkloadObjects } from './workload-objects';
@@ -88,7 +85,6 @@ export class Workload extends Grantee {
 
   /** Lets `caller` connect, and gives it this workload's address and a token that is good for this workload alone. */
   grantCall(caller: Workload, options: CallOptions = {}): GrantHandle {
-    checkGrant(this, caller, options, { tokenTtl: optional(duration(SHORTEST_TOKEN, DAY)) });
     return grantCall(this, this.props, caller, options);
   }
 
@@ -157,7 +153,7 @@ export class Workload extends Grantee {
     const { props, objects } = this;
     const callers = holdersOf(this).map(([caller]) => caller as Workload);
     const { template, withheld } = objects.declared();
-    const delivered = deliver(this, { ...this.context, container: template.spec!.containers[0]! });
+    const delivered = deliver(this, { ...this.context, container: applicationIn(template.spec!, withheld) });
     const env = { ...delivered.env, ...(props.verifyCallers === 'token' && calleeVariables(this, callers)) };
     const additions = { ...delivered, env, withheld, files: filesPatch(this.name, props.files) };
     const configMaps = configMapsOf(additions);
@@ -196,8 +192,9 @@ export class Workload extends Grantee {
     if (!usesVault(this)) {
       const idle = (['vaultAccess', 'token'] as const).find((prop) => this.props[prop]);
       const fix = 'remove it, or grant the workload something in Vault';
-      if (idle) warn(this, 'nothing-in-vault', `${idle} is set, but without a grant in Vault it does not log in`, fix);
-      return;
+      if (idle) warn(this, 'nothing-in-vault', `${idle} is set, but the workload has no grant in Vault`, fix);
+      // Its agent would otherwise fail to log in, and hold back the application.
+      if (!this.props.vaultAccess) return;
     }
     const { login, namespace } = this.context;
     const policy = createPolicy(this, extraRules);

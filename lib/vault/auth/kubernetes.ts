@@ -96,7 +96,7 @@ function versionOf(review: TokenReview, token: SecretInput): number {
   const known = digest(maskTokens(settings), 7);
   const unknown = settings.match(TOKENS);
   if (!unknown) return parseInt(known, 16);
-  return Fn.parseint(Fn.substr(Fn.sha256([known, ...unknown].join('')), 0, 7), 16) as number;
+  return Fn.parseint(Fn.substr(Fn.sha256(Fn.join('', [known, ...unknown])), 0, 7), 16) as number;
 }
 
 /** A Terraform expression for the claims of a JWT, whose base64 has its own alphabet and no padding. */
