@@ -11,6 +11,8 @@ export const DEEPEST_NESTING = 64;
 export const MOST_VALUES = 500_000;
 
 const JSON_LITERAL = /^(true|false|null|-?\d+(\.\d+)?([eE][-+]?\d+)?)$/;
+/** What comes along when a file is copied from a page or an editor. The parser's message would not name it. */
+const STRAY_LINE = /^[ \t]*(```|\/\/|\/\*)/m;
 
 /** One file, on its way from text to values. */
 class Reading {
@@ -24,10 +26,18 @@ class Reading {
 
   documents(): FileValue[] {
     const composer = new this.yaml.Composer({ schema: 'failsafe', uniqueKeys: false });
-    return [...composer.compose(this.tokens(readText(this.path)))].flatMap(({ errors: [error], contents }) => {
-      if (error) fail(this.place(error.pos[0]), 'invalid-file', error.message, 'correct the syntax');
+    const source = readText(this.path);
+    return [...composer.compose(this.tokens(source))].flatMap(({ errors: [error], contents }) => {
+      if (error) this.refuse(source, error);
       return contents && !this.isNull(contents) ? [this.convert(contents, '', 0, 0)] : [];
     });
+  }
+
+  private refuse(source: string, { pos: [offset], message }: Yaml.YAMLError): never {
+    const stray = STRAY_LINE.exec(source);
+    if (!stray) return fail(this.place(offset), 'invalid-file', message, 'correct the syntax');
+    const what = stray[1] === '```' ? 'a Markdown fence' : 'a comment that neither JSON nor YAML has';
+    return fail(this.place(stray.index), 'invalid-file', `this line is ${what}`, 'remove it');
   }
 
   /** Watches the depth while it parses, because the step after it is recursive. */

@@ -43,6 +43,8 @@ test.each([
   ['a code page', 'a.json', Buffer.from('{\n"names": ["Zoë"]}', 'latin1'), ':2:14', 'file-encoding', /UTF-8/],
   ['a key given twice', 'a.json', '{"names": [],\n "names": []}', ':2:2', 'invalid-file', /twice, first at .*:1:11/],
   ['a comment in JSON', 'a.json', '{"names": [\n// gone\n"a"]}', ':2:1', 'invalid-file', /not JSON/],
+  ['a comment above JSON', 'a.json', '// staff\n{"names": []}', ':1:1', 'invalid-file', /is a comment/],
+  ['a Markdown fence', 'a.json', '```json\n{"names": []}\n```', ':1:1', 'invalid-file', /Markdown fence/],
   ['curly quotes', 'a.json', '{"names": [“a”]}', ':1:12', 'invalid-file', /not JSON/],
   ['a cut-off file', 'a.json', '{"names": ["a"', ':1:15', 'invalid-file', /end with/],
   ['a misspelt key', 'a.yaml', 'nmes: []', ':1:7', 'invalid-file', /unknown key "nmes"/],
