@@ -10,6 +10,7 @@ export type {
   VaultIdentity,
 } from './account-props';
 export { Bucket, type BucketGrantOptions, type BucketProps, type HomesOptions } from './bucket';
+export { DominoImport, type DominoImportProps } from './domino';
 export type { CredentialOptions, CredentialType } from './credentials';
 export type { ExistingEncryptedProps } from './encrypted';
 export { Key, type KeyProps } from './key';
