@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ROOT } from '../../support/apps';
 import type { Servers } from '../support/servers';
 import { aptPackages, installOnce, npmPackage, TOOLS } from '../support/tools';
@@ -133,6 +134,8 @@ export async function startCassandra(servers: Servers): Promise<LiveCassandra> {
       for (const right of ['CREATE ON ALL ROLES', 'DESCRIBE ON ALL ROLES', `ALL ON KEYSPACE "${keyspace}"`]) {
         await query(`GRANT ${right} TO '${username}'`);
       }
+      // Cassandra refuses to change a password within five seconds of setting it.
+      await sleep(5500);
     },
   };
 }

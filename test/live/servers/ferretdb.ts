@@ -5,7 +5,7 @@ import type { Servers } from '../support/servers';
 import { goProgram } from '../support/tools';
 
 export function install(): string {
-  return goProgram('ferretdb', { package: 'github.com/FerretDB/FerretDB/cmd/ferretdb' });
+  return goProgram('ferretdb');
 }
 
 export interface MongoLogin {
@@ -28,29 +28,17 @@ export async function withMongo<T>(url: string, ca: string, use: (client: MongoC
 
 /** FerretDB 1.24 over SQLite on 127.0.0.1, with TLS and passwords. */
 export async function startFerretDb(servers: Servers): Promise<LiveFerretDb> {
-  const folder = servers.folder('ferretdb');
   const { certFile, keyFile } = servers.authority.issue('ferretdb');
   const port = await servers.freePort();
   const own = { username: 'tester', password: 'tester' };
-  const flags = {
-    handler: 'sqlite',
-    'sqlite-url': `file:${folder}/`,
-    'state-dir': folder,
-    'listen-addr': '',
-    'listen-tls': `127.0.0.1:${port}`,
-    'listen-tls-cert-file': certFile,
-    'listen-tls-key-file': keyFile,
-    'debug-addr': '-',
-    telemetry: 'disable',
-    'test-enable-new-auth': true,
-    'setup-database': 'admin',
-    'setup-username': own.username,
-    'setup-password': own.password,
+  const env = {
+    ADDRESS: `127.0.0.1:${port}`,
+    CERT_FILE: certFile,
+    KEY_FILE: keyFile,
+    USERNAME: own.username,
+    PASSWORD: own.password,
   };
-  const server = servers.spawn(
-    install(),
-    Object.entries(flags).map(([name, value]) => `--${name}=${value}`),
-  );
+  const server = servers.spawn(install(), [], { env, cwd: servers.folder('ferretdb') });
   const command: LiveFerretDb['command'] = (document, { username, password } = own) => {
     const url = `mongodb://${username}:${encodeURIComponent(password)}@127.0.0.1:${port}/admin?tls=true`;
     return withMongo(url, servers.authority.pem, (client) => client.db().command(document));

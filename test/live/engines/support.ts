@@ -1,0 +1,78 @@
+import { TerraformStack } from 'cdktf';
+import { Machine, Platform, type VaultProps } from 'grantline';
+import type { VaultClient } from '../servers/vault';
+import { Deployment } from '../support/deploy';
+import type { Servers } from '../support/servers';
+
+/** Everything that a connection string or a statement could trip over. */
+export const AWKWARD_PASSWORD = `marker #!/@ '"\\%41+:?{x}`;
+
+export interface Site {
+  readonly platform: Platform;
+  machine(name: string): Machine;
+}
+
+/** What a machine was issued: the fields of Vault's reply. */
+export interface Issued {
+  readonly username: string;
+  readonly password: string;
+  readonly token: string;
+  renew(): Promise<unknown>;
+  revoke(): Promise<unknown>;
+}
+
+/** A platform without a cluster, whose grantees are machines. */
+export class EngineDeployment extends Deployment {
+  constructor(
+    servers: Servers,
+    private readonly vault: VaultClient,
+    variables: Record<string, string> = {},
+    private readonly name = 'prod',
+  ) {
+    super(servers, { vault, variables });
+  }
+
+  deploy(declare: (site: Site) => void, vault: Partial<VaultProps> = {}): Promise<void> {
+    return this.apply((app) => {
+      const stack = new TerraformStack(app, this.name);
+      const platform = new Platform(stack, this.name, {
+        vault: { address: this.vault.address, server: 'openbao', ...vault },
+      });
+      declare({ platform, machine: (name) => new Machine(platform, name, { login: { mode: 'approle' } }) });
+    });
+  }
+
+  async loginAs(machine: string): Promise<VaultClient> {
+    const role = `auth/${this.name}/approle/role/${machine}`;
+    const [id, secret] = [
+      await this.vault.api('GET', `${role}/role-id`),
+      await this.vault.api('POST', `${role}/secret-id`, {}),
+    ];
+    return this.vault.login(`${this.name}/approle`, { ...id.data, secret_id: secret.data.secret_id });
+  }
+
+  /** The path of a machine's one credential, by the access report. */
+  pathOf(machine: string): string {
+    return this.report.grants.find(({ who }) => who === `${this.name}/machine/${machine}`)!.credentialPath!;
+  }
+
+  /** Reads that credential as the machine. */
+  async issue(machine: string): Promise<Issued> {
+    const own = await this.loginAs(machine);
+    const { data, lease_id } = await own.api('GET', this.pathOf(machine));
+    return {
+      ...data,
+      renew: () => own.api('PUT', 'sys/leases/renew', { lease_id }),
+      revoke: () => this.vault.api('PUT', 'sys/leases/revoke', { lease_id, sync: true }),
+    };
+  }
+
+  /** With the real providers: nothing is left to change, and state holds none of `secrets`. */
+  async expectSettled(...secrets: string[]): Promise<void> {
+    if (this.way === 'replay') return;
+    await this.expectEmptyPlan();
+    const state = this.state();
+    expect(state).toContain('vault_policy');
+    for (const secret of secrets) expect(state).not.toContain(secret);
+  }
+}
