@@ -96,6 +96,14 @@ export function serverImage(server: ServerKind): string {
   return server === 'openbao' ? 'openbao/openbao:2.7.2' : 'hashicorp/vault:1.21.4';
 }
 
+/** In these releases of Vault the binary carries a capability, so it cannot be executed once that is dropped. */
+export function checkUnprivileged(scope: IConstruct, reference: string): void {
+  const [, release, patch] = /(?:^|\/)hashicorp\/vault(?:-enterprise)?:v?(\d+\.\d+\.)(\d+)/.exec(reference) ?? [];
+  if (!['1.19.17', '1.20.11', '1.21.6', '2.0.1'].includes(`${release}${patch}`)) return;
+  const problem = `the image ${reference} does not start without IPC_LOCK, which a restricted pod cannot have`;
+  fail(scope, 'image-needs-privileges', problem, `use ${release}${Number(patch) + 1} or later`);
+}
+
 /** One Vault, and everything that is granted through it. Whatever is global starts with the platform's name. */
 export class Platform extends Declaration {
   readonly vault: VaultProps & { readonly server: ServerKind };
@@ -118,6 +126,7 @@ export class Platform extends Declaration {
       return provider;
     });
     this.checkServer();
+    checkUnprivileged(this, this.images.agent);
     claim(this, 'platform name', this.name, 'app');
     joinSynthesis(this);
   }

@@ -4,11 +4,16 @@
 export function terraformText(input: string): string {
   // cdktf takes even an escaped `${` as the start of an expression, and would unwrap the tokens that follow it.
   const hasTokens = input.includes('TfToken[');
-  return input.replace(/([$%]*?)([$%])\{(TfToken\[)?/g, (_match, run: string, sign: string, token: string = '') => {
-    if (token && sign === '$') return `${quoted(run)}\${${token}`;
-    // Doubling is ambiguous after another `$` or `%`.
-    return `${run || hasTokens ? quoted(run + sign) : sign + sign}{${token}`;
-  });
+  const escaped = input.replace(
+    /([$%]*?)([$%])\{(TfToken\[)?/g,
+    (_match, run: string, sign: string, token: string = '') => {
+      if (token && sign === '$') return `${quoted(run)}\${${token}`;
+      // Doubling is ambiguous after another `$` or `%`.
+      return `${run || hasTokens ? quoted(run + sign) : sign + sign}{${token}`;
+    },
+  );
+  // Terraform drops a byte-order mark at the start of each string.
+  return escaped.startsWith('\ufeff') ? `\${"\\ufeff"}${escaped.slice(1)}` : escaped;
 }
 
 /** An expression that gives a run of `$` and `%`. */

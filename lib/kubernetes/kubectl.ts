@@ -1,14 +1,20 @@
 import { distinct } from '../core/collections';
 import { labelKeys } from '../core/names';
 import type { Manifest } from '../core/program';
-import { shellCommand } from '../core/shell';
+import { shellCommand, shellWord } from '../core/shell';
 import { CLUSTER_KINDS, isClusterScoped, kindId, NAMESPACED_KINDS } from './kinds';
 
 export interface KubectlTarget {
-  /** The value of the owner label. */
-  readonly owner: string;
   readonly context?: string;
   readonly kubeconfig?: string;
+}
+
+/** A kubectl command for a shell. A leading `~/` is the home folder, as it is to Terraform's provider. */
+export function kubectl({ kubeconfig, context }: KubectlTarget, args: readonly string[]): string {
+  const file = kubeconfig?.startsWith('~/')
+    ? `"$HOME"${shellWord(kubeconfig.slice(1))}`
+    : kubeconfig && shellWord(kubeconfig);
+  return `kubectl ${file ? `--kubeconfig=${file} ` : ''}${shellCommand([...(context ? [`--context=${context}`] : []), ...args])}`;
 }
 
 /** `apps/v1/Deployment` as `kubectl delete` takes it: `deployment.apps`. */
@@ -25,13 +31,8 @@ function resourceName(id: string): string {
 export function applyCommand(
   folder: string,
   objects: readonly Manifest[],
-  { owner, context, kubeconfig }: KubectlTarget,
+  { owner, ...target }: KubectlTarget & { readonly owner: string },
 ): string {
-  const kubectl = [
-    'kubectl',
-    ...(kubeconfig ? [`--kubeconfig=${kubeconfig}`] : []),
-    ...(context ? [`--context=${context}`] : []),
-  ];
   const selector = `--selector=${labelKeys.owner}=${owner}`;
   const inNamespaces = objects.filter((object) => !isClusterScoped(object));
   const clusterWide = distinct([...CLUSTER_KINDS, ...objects.filter(isClusterScoped).map(kindId)]);
@@ -42,7 +43,6 @@ export function applyCommand(
   const allowed = [...namespaced, ...clusterWide].filter(prunable).map((id) => `--prune-allowlist=${id}`);
   const elsewhere = distinct(inNamespaces.map(({ metadata }) => `metadata.namespace!=${metadata.namespace}`));
   const remove = (kinds: readonly string[], ...flags: string[]): string[] => [
-    ...kubectl,
     'delete',
     kinds.filter(prunable).map(resourceName).join(','),
     '--all-namespaces',
@@ -50,13 +50,13 @@ export function applyCommand(
   ];
 
   // kubectl refuses to apply an empty folder.
-  if (objects.length === 0) return shellCommand(remove([...namespaced, ...clusterWide], selector));
+  if (objects.length === 0) return kubectl(target, remove([...namespaced, ...clusterWide], selector));
   return [
-    [...kubectl, 'apply', `--filename=${folder}`, '--prune', selector, ...allowed],
+    ['apply', `--filename=${folder}`, '--prune', selector, ...allowed],
     remove(namespaced, selector, ...(elsewhere.length > 0 ? [`--field-selector=${elsewhere.join(',')}`] : [])),
-    [...kubectl, 'delete', 'namespace', `${selector},${labelKeys.disposable}=true${keptNamespaces(objects)}`],
+    ['delete', 'namespace', `${selector},${labelKeys.disposable}=true${keptNamespaces(objects)}`],
   ]
-    .map(shellCommand)
+    .map((args) => kubectl(target, args))
     .join(' && ');
 }
 

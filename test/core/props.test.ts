@@ -76,6 +76,11 @@ test.each<[string, (f: Fixture) => unknown, string]>([
     () => vault({ namespace: 'team' }),
     "set vault.server to 'vault-enterprise' or 'openbao'",
   ],
+  [
+    'an agent that needs privileges',
+    (f) => new Platform(f.stack, 'p', { vault: { address: 'https://v' }, images: { agent: 'hashicorp/vault:2.0.1' } }),
+    'use 2.0.2 or later',
+  ],
   ['a reserved variable name', () => SecretInput.variable('count'), 'no reserved word'],
 ])('%s is refused at the call', (_case, declare, message) => {
   expect(() => declare(fixture())).toThrow(message);

@@ -11,6 +11,7 @@ const noReferences = (traversal: string[]) => {
 test.each([
   ['${aws:username}', '$${aws:username}'],
   ['%{ if }', '%%{ if }'],
+  ['\ufeffa\ufeff', '${"\\ufeff"}a\ufeff'],
   ['$$ and 100%%', '$$ and 100%%'],
   ['$${x}', '${"$$"}{x}'],
 ])('%s is written as %s', (text, written) => expect(terraformText(text)).toBe(written));

@@ -90,7 +90,7 @@ test('a missing secret or key holds the pod back, with a message that names it',
   );
   const messages = {
     'no-secret': /no secret exists at prod\/secrets\/data\/nowhere/,
-    'no-key': /prod\/secrets\/data\/partial has no key \\?"absent/,
+    'no-key': /prod\/secrets\/data\/partial has no key absent/,
   };
   for (const [name, message] of Object.entries(messages)) {
     await eventually(() => expect(pods.all('shop', name)[0]!.logs('vault-agent')).toMatch(message));
@@ -110,17 +110,19 @@ test.each([
     });
   await deployment.apply(withJob('grantReadWrite'));
   const job = await loginAs(shop, 'shop', 'job');
-  // The deploy may outlast a lease, so the credential that counts is the last one that it let through.
-  const path = 'prod/orders/creds/eu-1_shop_job_read-write';
-  let issued = await job.api('GET', path);
-  const deploying = deployment.apply(withJob(lowered)).then(() => true);
-  while (!(await Promise.race([deploying, sleep(1000, false)]))) {
-    const { status, json } = await job.call('GET', path);
-    if (status === 200) issued = json;
-  }
+  // A deploy may outlast a lease, so the credential that counts is the last one issued before the role went.
+  const role = 'eu-1_shop_job_read-write';
+  let issued = await job.api('GET', `prod/orders/creds/${role}`);
+  const deploying = deployment.apply(withJob(lowered));
+  await eventually(async () => {
+    const { status, json } = await job.call('GET', `prod/orders/creds/${role}`);
+    if (status === 200) issued = await sleep(1000, json);
+    return !(await shop.vault.list('prod/orders/roles')).includes(role);
+  }, 300);
 
   expect(await shop.databaseUsers()).toContain(issued.data.username);
   const renewal = await job.call('PUT', 'sys/leases/renew', { lease_id: issued.lease_id });
   expect(renewal.text).toContain('could not find role');
   await eventually(async () => expect(await shop.databaseUsers()).not.toContain(issued.data.username), 25);
+  await deploying;
 });

@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect as connectTls } from 'node:tls';
 import { request } from '../http';
-import { type Process, type Servers, track } from '../servers';
+import { eventually, type Process, type Servers, track } from '../servers';
 import { busyboxTools, type Image } from './images';
 import type { Netns } from './network';
 import { expand, type Volumes } from './volumes';
@@ -148,7 +148,10 @@ export class Container {
 
   /** Runs a command in the container, as its user and with its environment, and returns the standard output. */
   async exec(command: readonly string[], input?: string): Promise<string> {
-    const enter = [`--target=${await this.pid}`, '--mount', '--net', '--pid', '--uts', '--root', '--wd'];
+    const pid = await this.pid;
+    // Until bwrap has started the command, the container's root is not in place.
+    await eventually(() => !this.running || readFileSync(`/proc/${pid}/comm`, 'utf8') !== 'bwrap\n', 30);
+    const enter = [`--target=${pid}`, '--mount', '--net', '--pid', '--uts', '--root', '--wd'];
     const { servers } = this.sandbox;
     const env = { ...Object.fromEntries(Object.keys(servers.env).map((name) => [name, undefined])), ...this.env };
     return servers.run('/usr/bin/nsenter', [...enter, ...this.asUser, ...command], { env, input });
