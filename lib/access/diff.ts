@@ -5,7 +5,7 @@ import type { Lifetime } from '../core/lifetime';
 import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report-format';
 import { formatSeconds } from '../core/seconds';
 import { allowing, touching } from './levels';
-import { type Access, accessKey, describeThrough, describeWhat, reachOf } from './reach';
+import { type Access, accessKey, ADMINISTER, describeThrough, describeWhat, reachOf } from './reach';
 import { describeLifetime, routeLabel } from './words';
 
 /** Access that one report has and the other lacks. */
@@ -107,11 +107,10 @@ function changedGrants(before: readonly Access[], after: readonly Access[]): Cha
   });
 }
 
-/** The rules of a policy that no grant explains. */
+/** The rules of a policy that no grant explains. An administrator's follow each new resource, and limit nothing. */
 function ownRules({ vault }: ReportedGrantee, rows: readonly Access[]): string[] {
-  const granted = new Set(
-    rows.filter(({ grant }) => grant.from).flatMap(({ grant }) => grant.rules.map(({ path }) => path)),
-  );
+  if (rows.some(({ verb }) => verb === ADMINISTER)) return [];
+  const granted = new Set(rows.flatMap(({ grant }) => grant.rules.map(({ path }) => path)));
   return permissions(vault!.rules.filter(({ path }) => !granted.has(path)));
 }
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { CommandError } from '../access/errors';
 import { Cluster } from '../access/verify/cluster';
 import { Vault } from '../access/verify/vault';
-import type { Servers } from '../access/verify/verifier';
+import { clusterOf, type Servers } from '../access/verify/verifier';
 import { distinct } from '../core/collections';
 import type { AccessReport, ReportedGrantee } from '../core/report-format';
 
@@ -38,8 +38,9 @@ function vaultsOf(
   grantees: readonly ReportedGrantee[],
   options: ServerOptions,
 ): Map<string, Vault> {
-  const used = new Set(grantees.filter(({ vault }) => vault).map(({ platform }) => platform));
-  const platforms = report.platforms.filter(({ name }) => used.has(name));
+  const named = new Set(grantees.map(({ platform }) => platform));
+  const used = new Set(report.grantees.filter(({ vault }) => vault).map(({ platform }) => platform));
+  const platforms = report.platforms.filter(({ name }) => named.has(name) && used.has(name));
   const addresses = distinct(platforms.map(({ vault }) => vault.address.replace(/\/$/, '')));
   // One token must not travel to a Vault that did not issue it.
   if (addresses.length > 1) {
@@ -64,14 +65,12 @@ function vaultsOf(
   return new Map(platforms.map(({ name, vault }) => [name, connect(vault.namespace)]));
 }
 
-const clusterId = ({ platform, kubernetes }: ReportedGrantee): string => `${platform}/${kubernetes!.cluster}`;
-
 function clustersOf(
   grantees: readonly ReportedGrantee[],
   { contexts, kubeconfig, timeoutSeconds }: ServerOptions,
 ): Map<string, Cluster> {
   const workloads = grantees.filter(({ kubernetes }) => kubernetes);
-  const declared = new Map(workloads.map((who) => [clusterId(who), who.kubernetes!.context]));
+  const declared = new Map(workloads.map((who) => [clusterOf(who), who.kubernetes!.context]));
   const ids = [...declared.keys()];
   for (const given of contexts) {
     const [, name, context] = /^(?:([^=]+)=)?(.+)$/s.exec(given)!;
@@ -98,5 +97,5 @@ export function serversFor(
   options: ServerOptions,
 ): Servers {
   const [vaults, clusters] = [vaultsOf(report, grantees, options), clustersOf(grantees, options)];
-  return { vault: (who) => vaults.get(who.platform)!, cluster: (who) => clusters.get(clusterId(who))! };
+  return { vault: (who) => vaults.get(who.platform)!, cluster: (who) => clusters.get(clusterOf(who))! };
 }

@@ -19,12 +19,18 @@ export interface Verified {
   readonly drift: readonly Drift[];
 }
 
+/** `prod/eu-1`. */
+export function clusterOf({ platform, kubernetes }: ReportedGrantee): string {
+  return `${platform}/${kubernetes!.cluster}`;
+}
+
 /** Compares one grantee at a time with the servers. */
 export class Verifier {
   private readonly grants: Map<string, ReportedGrant[]>;
   private readonly roleUsers: Map<string, ReportedGrantee[]>;
   /** Ids of the workloads that review their callers' tokens. */
   private readonly reviewing: Set<string>;
+  private readonly clusterLogins: Map<string, VaultDetails['login']>;
   private readonly foreignRoles = new Map<string, Promise<[string, Role][]>>();
   private readonly refusals = new Map<string, Promise<Drift>>();
 
@@ -36,17 +42,20 @@ export class Verifier {
   ) {
     this.grants = groupBy(report.grants, ({ who }) => who);
     this.roleUsers = groupBy(report.grantees, ({ vault }) => `${vault?.login.mount} ${vault?.login.role}`);
+    const loggingIn = report.grantees.filter(({ vault, kubernetes }) => vault && kubernetes);
+    this.clusterLogins = new Map(loggingIn.map((who) => [clusterOf(who), who.vault!.login]));
     const calls = report.grants.filter(({ what, tokenTtl }) => what.kind === 'workload' && tokenTtl);
     this.reviewing = new Set(calls.map(({ who, what }) => `${who.split('/')[0]}/${what.name}`));
   }
 
   async verify(who: ReportedGrantee): Promise<Verified> {
     const inVault = who.vault ? await this.checkVault(who, who.vault) : [];
+    const otherRoles = who.kubernetes ? await this.checkOtherRoles(who) : [];
     const inCluster = who.kubernetes ? await this.checkWorkload(who, inVault) : [];
     return {
       who: who.id,
       by: who.vault && who.kubernetes ? 'login' : 'configuration',
-      drift: [...inVault, ...inCluster],
+      drift: [...inVault, ...otherRoles, ...inCluster],
     };
   }
 
@@ -71,16 +80,14 @@ export class Verifier {
     if (!policies.includes(policy))
       drift.push({ cause: 'policy-missing', problem: `${name} lacks the policy ${policy}` });
     for (const extra of policies) if (extra !== policy) drift.push(await describeExtraPolicy(vault, extra, name));
-    return [
-      ...drift,
-      ...checkRole(name, role, who),
-      ...(who.kubernetes ? await this.checkOtherRoles(who, folder) : []),
-    ];
+    return [...drift, ...checkRole(name, role, who)];
   }
 
-  /** A second role on the cluster's mount is a second way in, with policies of its own. */
-  private async checkOtherRoles(who: ReportedGrantee, folder: string): Promise<Drift[]> {
-    const [vault, { mount }] = [this.servers.vault(who), who.vault!.login];
+  /** Another role on the cluster's mount is another way in, also for a workload that was granted nothing in Vault. */
+  private async checkOtherRoles(who: ReportedGrantee): Promise<Drift[]> {
+    const login = this.clusterLogins.get(clusterOf(who));
+    if (!login) return [];
+    const [vault, { mount }, folder] = [this.servers.vault(who), login, roleFolder(login)!];
     const roles = await remember(this.foreignRoles, `${who.platform} ${folder}`, async () => {
       const names = ((await vault.inspect(folder, 'LIST'))?.keys ?? []) as string[];
       const found: [string, Role][] = [];
