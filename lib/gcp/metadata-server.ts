@@ -40,6 +40,7 @@ export const TOKEN_TEMPLATE =
 /**
  * A script for busybox, whose arguments are the rendered file, the address and an empty folder.
  * Its httpd runs index.cgi for a folder, and redirects there from the folder's name; any other path gets 404.
+ * The shell stays, because httpd as a container's first process would ignore SIGTERM and delay the pod's end.
  */
 export function metadataServer(facts: MetadataFacts): string {
   return `set -e
@@ -52,6 +53,8 @@ cat > cgi-bin/index.cgi <<'HANDLER'
 ${handler(facts)}
 HANDLER
 chmod +x cgi-bin/index.cgi
-TOKEN_FILE=$1 exec httpd -f -p "$2"
+TOKEN_FILE=$1 httpd -f -p "$2" &
+trap 'kill $!; exit 0' TERM
+wait $!
 `;
 }

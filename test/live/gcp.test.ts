@@ -68,6 +68,14 @@ test('the token is served only with the header, and only inside the pod', async 
   await expect(other.exec(get(api.sandbox.ip, ...header))).rejects.toThrow('refused');
 });
 
+test('the metadata server ends cleanly when told to, and serves again after its restart', async () => {
+  const api = await pods.ready('shop', 'api');
+  const server = api.container('gcp-metadata');
+  await server.signal('SIGTERM');
+  expect(await server.process.exited).toBe(0);
+  await eventually(async () => expect(await whoami('api')).toMatchObject({ email: READER }));
+});
+
 test("Google's library takes the key file; a pod and a token grantee cost one key each", async () => {
   expect(await whoami('signer')).toMatchObject({ email: SIGNER, own: SIGNER });
   expect([google.keysOf(SIGNER).length, google.keysOf(READER).length]).toEqual([1, 1]);
