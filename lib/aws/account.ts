@@ -16,7 +16,14 @@ import { Engine } from '../vault/engine';
 import { accountShape, type AwsAccountProps } from './account-props';
 import { parseArn, partitionOf } from './arns';
 import { buildAccount, type Holding, type Permissions } from './build';
-import { checkRoleSession, type Choice, choose, type CredentialOptions, credentialShape } from './credentials';
+import {
+  checkRoleSession,
+  type Choice,
+  choose,
+  type CredentialOptions,
+  credentialShape,
+  withDefaults,
+} from './credentials';
 import { Iam } from './iam';
 import { type AwsMount, createMount } from './mount';
 import { roleNameOf } from './principals';
@@ -143,7 +150,9 @@ export class AwsAccount extends Engine {
     const { statements, ceiling, ...spec } = access;
     const holding = this.holdingOf(who);
     const { type, ttl } = holding.choice;
-    const source = { type, ttl, roleArn: this.iam.arn(`role/${roleNameOf(who)}`), nameParts: who.nameParts };
+    // The provider cannot turn a role for sessions into one for users, so that one has a name of its own.
+    const nameParts = type === 'iam_user' ? [...who.nameParts, 'iam-user'] : who.nameParts;
+    const source = { type, ttl, roleArn: this.iam.arn(`role/${roleNameOf(who)}`), nameParts };
     const handle = this.issue(from, holding, spec, source, given);
     // A token's number follows the order of the program, so it must not be what the keys are sorted by.
     const key = JSON.stringify([from.node.path, spec.what, spec.verb]);
@@ -177,8 +186,7 @@ export class AwsAccount extends Engine {
   private issue(from: Grantor, holding: Holding, spec: Allowed, source: Source, given: GrantOptions): GrantHandle {
     const { who, choice, engineRoles } = holding;
     const { type, ttl, roleArn } = source;
-    const options = { ...choice.options, ...given };
-    if (choice.options.rename) options.rename = { ...choice.options.rename, ...given.rename };
+    const options = withDefaults(choice, given);
     const name = options.delivery?.roleName?.(who, 'aws') ?? joinName(source.nameParts);
     const { settings, ...means } =
       type === 'web_identity' ? webIdentityGrant(roleArn) : vaultGrant(this.path, name, type, ttl);

@@ -72,7 +72,7 @@ export const SHARING = [
 ] as const;
 
 /** The actions that make, change or become a principal. */
-export const IDENTITY = [
+const IDENTITY = [
   'account:*',
   'iam:*',
   'identitystore:*',
@@ -81,3 +81,6 @@ export const IDENTITY = [
   'sts:Assume*',
   'sts:GetFederationToken',
 ] as const;
+
+/** The ways by which a grantee could give itself or someone else more than it has. */
+export const ESCALATION: readonly string[] = [...IDENTITY, ...SHARING].sort();

@@ -4,7 +4,7 @@ import { fault, warn } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { joinName } from '../core/names';
 import { maskTokens } from '../core/terraform-text';
-import { dataActions, IDENTITY, serviceOf, SHARING } from './actions';
+import { dataActions, ESCALATION, serviceOf } from './actions';
 import { coverage, type Verdict } from './coverage';
 import type { Iam } from './iam';
 import { includes } from './patterns';
@@ -33,6 +33,7 @@ export interface Boundary {
   check(who: Grantee, statements: readonly Statement[]): void;
 }
 
+/** It outlasts the last grant: its stack is deployed first, while roles of other stacks still have it. */
 export function createBoundary(iam: Iam, granted: readonly Statement[]): Boundary {
   const { account } = iam;
   const { boundary } = account.props;
@@ -42,7 +43,7 @@ export function createBoundary(iam: Iam, granted: readonly Statement[]): Boundar
   }
   const fixed = boundary?.allow.flatMap((entry) => (entry.includes(':') ? entry : dataActions(entry)));
   const actions = fixed ? fewest(fixed) : actionsInUse(granted);
-  const document = policyOf([{ actions, resources: ['*'] }], distinct([...IDENTITY, ...SHARING]));
+  const document = policyOf(actions.length > 0 ? [{ actions, resources: ['*'] }] : [], ESCALATION);
   const names = [...iam.names, 'boundary'];
   const shorter = "list wider patterns in boundary: { allow: ['ses:*'] }";
   const policy = iam.policy(account, names, joinName(names), document, shorter);

@@ -21,7 +21,7 @@ import {
 } from './principals';
 import { mergeStatements, type Statement } from './statements';
 import { createVaultUser, empowerVaultRole } from './vault-identity';
-import { webIdentityTrust } from './web-identity';
+import { checkNothingShadowed, webIdentityTrust } from './web-identity';
 
 /** What one grant allows. */
 export interface Permissions {
@@ -65,19 +65,13 @@ export function buildAccount(iam: Iam, all: readonly Holding[], accounts: readon
   const granted = holdings.filter(({ statements }) => statements.length > 0);
   const ofType = (type: Choice['type']): Holding[] => granted.filter(({ choice }) => choice.type === type);
   const existing = holdings.flatMap(({ engineRoles }) => values(engineRoles).flatMap((role) => role.existing ?? []));
-  const isFixed = props.boundary && 'allow' in props.boundary;
-  const boundary =
-    granted.length > 0 || isFixed
-      ? createBoundary(
-          iam,
-          granted.flatMap(({ statements }) => statements),
-        )
-      : undefined;
+  const inUse = granted.flatMap(({ statements }) => statements);
+  const boundary = createBoundary(iam, inUse);
 
   const duties = {
     ownRoles: props.vaultIdentity.mode === 'user' || ofType('assumed_role').length > 0,
     existingRoles: existing.map(({ arn }) => arn),
-    userBoundary: ofType('iam_user').length > 0 ? boundary!.arn : undefined,
+    userBoundary: ofType('iam_user').length > 0 ? boundary.arn : undefined,
     federated: ofType('federation_token').flatMap(({ permissions }) =>
       values(permissions).flatMap((each) => each.ceiling ?? each.statements()),
     ),
@@ -109,10 +103,9 @@ export function buildAccount(iam: Iam, all: readonly Holding[], accounts: readon
   }
 
   for (const { who, choice, statements, engineRoles } of holdings) {
+    if (choice.type === 'web_identity') checkNothingShadowed(who);
     const own =
-      statements.length > 0
-        ? carry({ iam, who, statements, ttl: choice.ttl, boundary: boundary! }, choice.type)
-        : undefined;
+      statements.length > 0 ? carry({ iam, who, statements, ttl: choice.ttl, boundary }, choice.type) : undefined;
     for (const { name, existing: role } of values(engineRoles)) {
       const issuing = role ? assuming(role.arn, role.ttl, []) : own!;
       who.waitFor(createEngineRole(iam, who, name, issuing, [mount!, ...userLease]));

@@ -95,3 +95,9 @@ export function choose(account: AwsAccount, who: Grantee, wanted: CredentialOpti
   }
   return choice;
 }
+
+/** A grant's own options, on top of those that were chosen for all grants of its grantee. */
+export function withDefaults({ options: defaults }: Choice, given: GrantOptions): GrantOptions {
+  const own = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
+  return { ...defaults, ...own, ...(defaults.rename && { rename: { ...defaults.rename, ...given.rename } }) };
+}

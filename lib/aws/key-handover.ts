@@ -68,6 +68,6 @@ echo "Vault holds the only key of $user."
   program.files.set(path, script);
   program.manualSteps.push({
     purpose: `Give Vault the key of ${user}. Start this beside the first deploy, whose pods wait for it`,
-    command: shellCommand(['sh', `cdktf.out/grantline/${path}`]),
+    command: `sh "\${CDKTF_OUTDIR:-cdktf.out}"/grantline/${path}`,
   });
 }

@@ -4,13 +4,16 @@ import { IamRolePolicy } from '@cdktf/provider-aws/lib/iam-role-policy';
 import { IamRolePolicyAttachment } from '@cdktf/provider-aws/lib/iam-role-policy-attachment';
 import type { AwsSecretBackendRoleConfig } from '@cdktf/provider-vault/lib/aws-secret-backend-role';
 import type { TerraformResource } from 'cdktf';
+import { fault } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { HOUR } from '../core/lifetime';
 import { after, resource } from '../core/stacks';
 import { terraformJson, terraformText } from '../core/terraform-text';
 import { principalName } from '../vault/policy';
+import { ESCALATION } from './actions';
 import type { Boundary } from './boundary';
 import type { Holder, Iam } from './iam';
+import { overlaps } from './patterns';
 import { POLICY_LIMITS, policySize } from './policy-size';
 import { policyArgument, policyDocument, type Statement } from './statements';
 import type { Trust } from './web-identity';
@@ -91,7 +94,12 @@ function policies(
 const ROLE_INSTEAD = "use type: 'assumed_role'";
 
 export function federating(principal: Principal): Issuing {
-  const { iam, who, ttl } = principal;
+  const { iam, who, ttl, statements } = principal;
+  for (const action of statements.flatMap(({ actions }) => actions)) {
+    if (!ESCALATION.some((denied) => overlaps(denied.toLowerCase(), action.toLowerCase()))) continue;
+    const problem = `a federation token is held to the boundary of Vault's user, which keeps all or part of ${action} from it`;
+    fault(who, 'outside-boundary', problem, `name fewer actions, or ${ROLE_INSTEAD}`);
+  }
   // The ARNs of a session's policies count towards its size too.
   const arnLength = iam.arn(`policy/${[...iam.names, ...who.nameParts, 'grants-10'].join('_').slice(0, 128)}`).length;
   const most = Math.min(10, Math.floor(POLICY_LIMITS.session / arnLength));

@@ -2,8 +2,8 @@
 import { IamOpenidConnectProvider } from '@cdktf/provider-aws/lib/iam-openid-connect-provider';
 import type { TerraformResource } from 'cdktf';
 import { remember } from '../core/collections';
-import { fail } from '../core/findings';
-import type { Grantee } from '../core/grant';
+import { fail, fault } from '../core/findings';
+import { describeTarget, type Grantee } from '../core/grant';
 import { HOUR } from '../core/lifetime';
 import { serviceAccountUser } from '../core/names';
 import { resource } from '../core/stacks';
@@ -12,9 +12,10 @@ import type { Cluster } from '../kubernetes/cluster';
 import { Workload } from '../kubernetes/workload';
 import type { AwsAccount } from './account';
 import type { Iam } from './iam';
-import type { Means } from './session';
+import { CREDENTIALS_URL, type Means } from './session';
 
 const AUDIENCE = 'sts.amazonaws.com';
+const TOKEN_FILE = 'AWS_WEB_IDENTITY_TOKEN_FILE';
 const LONGEST_ISSUER = 255;
 
 function withoutScheme(url: string): string {
@@ -39,9 +40,25 @@ export function issuerOf(account: AwsAccount, who: Grantee): string {
 /** What makes an unmodified SDK assume the role. */
 export function webIdentityGrant(roleArn: string): Means {
   return {
-    token: { audience: AUDIENCE, seconds: HOUR, variable: 'AWS_WEB_IDENTITY_TOKEN_FILE' },
+    token: { audience: AUDIENCE, seconds: HOUR, variable: TOKEN_FILE },
     settings: { AWS_ROLE_ARN: roleArn, AWS_STS_REGIONAL_ENDPOINTS: 'regional' },
   };
+}
+
+/** SDKs prefer a web identity to the endpoint, and would never see what Vault issues for another account. */
+export function checkNothingShadowed(who: Grantee): void {
+  if (!who.grants.some(({ token, options }) => token?.variable === TOKEN_FILE && !options.rename?.[TOKEN_FILE])) return;
+  for (const { what, credential, options } of who.grants) {
+    if (credential?.native?.variable !== CREDENTIALS_URL || options.format || options.rename?.[CREDENTIALS_URL])
+      continue;
+    const problem = `an SDK would take its web identity, and never the credentials for ${describeTarget(what)}`;
+    fault(
+      who,
+      'variable-collision',
+      problem,
+      `give that grant { rename: { ${CREDENTIALS_URL}: '...' } }, and name it to the SDK`,
+    );
+  }
 }
 
 export interface TrustedServiceAccount {

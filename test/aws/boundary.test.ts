@@ -70,6 +70,11 @@ test('a fixed boundary is the same with and without grants, and refuses one outs
   );
 });
 
+test('the boundary outlasts the last grant, since roles of later stacks still have it', () => {
+  const { policy } = awsFixture().synth().resource('aws_iam_policy.prod_aws_boundary');
+  expect(JSON.parse(policy).Statement).toMatchObject([{ Effect: 'Deny' }]);
+});
+
 describe("the user's own boundary", () => {
   const arn = `arn:aws:iam::${ACCOUNT}:policy/company`;
   const allow = (rest: object) => ({ Effect: 'Allow', Action: 's3:*', Resource: '*', ...rest });
@@ -116,6 +121,13 @@ describe("the user's own boundary", () => {
     Queue.existing(referring.aws, 'jobs', { arn: queue.arn }).grantSend(referring.api);
     for (const { synth } of [conditional, referring])
       expect(synth().access.findings).toMatchObject([{ rule: 'boundary-not-checked' }]);
+  });
+
+  test("does not lift that of Vault's user from a federation token", () => {
+    const { aws, api, synth } = awsFixture({ ...asUser, boundary: { arn, policy: { Statement: allow({}) } } });
+    aws.useCredentials(api, { type: 'federation_token' });
+    aws.grantStatement(api, { actions: ['s3:PutObjectAcl'], resources: ['arn:aws:s3:::files/*'] });
+    expect(refusal(synth)).toMatch(/^outside-boundary: a federation token .* s3:PutObjectAcl/);
   });
 
   test('must be a policy', () => {

@@ -24,21 +24,18 @@ test('the default is a role under the boundary that trusts Vault alone, with the
 });
 
 test.each([
-  ['assumed_role', 'sts'],
-  ['federation_token', 'sts'],
-  ['iam_user', 'creds'],
-] as const)(
-  '%s: the policy and the agent name one path, and the credentials reach the prefix alone',
-  (type, folder) => {
-    const { synth, judge } = granted({ type });
-    const { resource, agentConfig } = synth();
-    const path = `prod/aws/${folder}/eu-1_shop_api`;
-    expect(resource(ROLE).credential_type).toBe(type);
-    expect(resource('vault_policy.prod_eu-1_shop_api').policy).toContain(`path "${path}" {\n  capabilities = ["read"]`);
-    expect(agentConfig('api').template[0].contents).toContain(`secret "${path}"`);
-    expect(['a/x', 'b/x'].map((key) => judge()('s3:GetObject', `arn:aws:s3:::files/${key}`))).toEqual([true, false]);
-  },
-);
+  ['assumed_role', 'sts/eu-1_shop_api'],
+  ['federation_token', 'sts/eu-1_shop_api'],
+  ['iam_user', 'creds/eu-1_shop_api_iam-user'],
+] as const)('%s: the policy and the agent name one path, and the credentials reach the prefix alone', (type, end) => {
+  const { synth, judge } = granted({ type });
+  const { resource, agentConfig } = synth();
+  const path = `prod/aws/${end}`;
+  expect(resource(`vault_aws_secret_backend_role.prod_aws_${end.split('/')[1]}`).credential_type).toBe(type);
+  expect(resource('vault_policy.prod_eu-1_shop_api').policy).toContain(`path "${path}" {\n  capabilities = ["read"]`);
+  expect(agentConfig('api').template[0].contents).toContain(`secret "${path}"`);
+  expect(['a/x', 'b/x'].map((key) => judge()('s3:GetObject', `arn:aws:s3:::files/${key}`))).toEqual([true, false]);
+});
 
 test("a long session raises the IAM role's maximum and the mount's", () => {
   const { resource } = granted({ ttl: Duration.hours(8) }).synth();
@@ -49,7 +46,7 @@ test("a long session raises the IAM role's maximum and the mount's", () => {
 
 test('an IAM user has the boundary, the path and one fixed lifetime', () => {
   const { resource } = granted({ type: 'iam_user' }).synth();
-  expect(resource(ROLE)).toMatchObject({
+  expect(resource(`${ROLE}_iam-user`)).toMatchObject({
     user_path: '/grantline/prod/aws/',
     permissions_boundary_arn: `arn:aws:iam::${ACCOUNT}:policy/prod_aws_boundary`,
   });
@@ -92,6 +89,17 @@ test('a choice after the first grant is refused, since its handle has been given
   expect(refusal(() => aws.useCredentials(api, { type: 'iam_user' }))).toMatch(/^credentials-already-chosen/);
 });
 
+test("the options of a choice are the defaults of the grantee's grants", () => {
+  const { aws, api } = awsFixture();
+  aws.useCredentials(api, { name: 'cloud', rename: { AWS_REGION: 'REGION' } });
+  const { env } = new Bucket(aws, 'files').grantRead(api, { name: undefined, rename: { FILES_BUCKET: 'BUCKET' } });
+  expect(env).toMatchObject({
+    REGION: 'eu-west-1',
+    BUCKET: 'files',
+    AWS_CONTAINER_CREDENTIALS_FULL_URI: 'http://127.0.0.1:8098/cloud.json',
+  });
+});
+
 describe('a role that is assumed directly', () => {
   test("trusts one ServiceAccount, and the pod gets a token and none of Vault's parts", () => {
     const { resource, resources, pod, env } = granted({}, { vaultIdentity: { mode: 'none' } }).synth();
@@ -124,6 +132,16 @@ describe('a role that is assumed directly', () => {
       'files',
     ).grantRead(api);
     expect(synth().resources('aws_iam_openid_connect_provider')).toEqual({});
+  });
+
+  test("may not hide another account's credentials from the SDK", () => {
+    const declare = (options: object) => {
+      const { account, api, synth } = granted({ type: 'web_identity' });
+      new Bucket(account('data', { accountId: '210987654321' }), 'more').grantRead(api, options);
+      return synth;
+    };
+    expect(refusal(declare({}))).toMatch(/^variable-collision: an SDK would take its web identity.*s3 more/);
+    expect(declare({ rename: { AWS_CONTAINER_CREDENTIALS_FULL_URI: 'DATA_URL' } })).not.toThrow();
   });
 
   test("needs a workload, and the cluster's issuer", () => {

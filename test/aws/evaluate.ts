@@ -16,6 +16,7 @@ export interface Request {
 }
 
 function matches(pattern: string, value: string, { context = {} }: Request, wildcards = true): boolean {
+  if (!value.startsWith(pattern.split(/[*?$]/, 1)[0]!)) return false;
   const literal = (text: string): string => text.replace(/[^\w\s]/g, (c) => `\\u{${c.codePointAt(0)!.toString(16)}}`);
   const source = pattern.replace(/\$\{([^}]+)\}|./gsu, (piece, variable?: string) => {
     if (!variable) return (wildcards && { '*': '.*', '?': '.' }[piece]) || literal(piece);

@@ -17,8 +17,11 @@ export function awsFixture(props: Partial<AwsAccountProps> = {}, base: Parameter
       vaultIdentity: { mode: 'role', arn: VAULT_ROLE },
       ...own,
     });
+  let output: ReturnType<typeof start.synth> | undefined;
+  const synth = () => (output ??= start.synth());
   return {
     ...start,
+    synth,
     account,
     aws: account('aws', props),
     directory() {
@@ -30,7 +33,10 @@ export function awsFixture(props: Partial<AwsAccountProps> = {}, base: Parameter
     api: start.workload('api'),
     /** Synthesizes, and judges requests by the credentials that Vault issues to a workload. */
     judge(name = 'api') {
-      const policies = principalOf(start.synth(), `prod/aws/sts/eu-1_shop_${name}`);
+      const policies = principalOf(
+        synth(),
+        synth().access.grants.find(({ who }) => who.endsWith(`/${name}`))!.credentialPath!,
+      );
       return (action: string, resource: string, context?: Request['context']) =>
         allows(policies, { action, resource, context });
     },

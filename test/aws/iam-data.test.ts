@@ -54,7 +54,7 @@ test('every action exists, in that spelling', async () => {
   ).toEqual([]);
   for (const action of emitted) {
     const [service, pattern] = action.split(':') as [string, string];
-    const matching = (await iamActionsForService(service)).filter((name) => includes(pattern.toLowerCase(), name));
+    const matching = (await iamActionsForService(service)).filter((name) => includes(pattern, name));
     expect([action, matching.length > 0]).toEqual([action, true]);
     if (!pattern.includes('*')) expect((await detailsOf(action)).name).toBe(pattern);
   }

@@ -24,7 +24,7 @@ describe.each([
 ] as const)('%s', (type, limit, fitting) => {
   const inline = ({ resources }: any): string | undefined =>
     resources('aws_iam_role_policy')['prod_aws_eu-1_shop_api']?.policy ??
-    resources('vault_aws_secret_backend_role')['prod_aws_eu-1_shop_api'].policy_document;
+    Object.values<any>(resources('vault_aws_secret_backend_role'))[0].policy_document;
 
   test(`has two statements inline up to ${limit} characters`, () => {
     const policy = inline(withPrefixes(fitting, type).synth())!;

@@ -80,7 +80,10 @@ describe('a bucket', () => {
     new Person(staff, 'user-10');
     const output = synth();
     const reaches = (name: string) => {
-      const policies = principalOf(output, output.access.grants.find(({ who }) => who.endsWith(`/${name}`))!.path!);
+      const policies = principalOf(
+        output,
+        output.access.grants.find(({ who }) => who.endsWith(`/${name}`))!.credentialPath!,
+      );
       return ['user-1', 'user-10'].filter((home) =>
         allows(policies, { action: 's3:PutObject', resource: `${B}/home/${home}/a` }),
       );
@@ -227,7 +230,7 @@ describe('an existing role', () => {
     expect(Object.values(resources('vault_aws_secret_backend_role'))).toMatchObject([
       { credential_type: 'assumed_role', role_arns: [`arn:aws:iam::${ACCOUNT}:role/Reader`] },
     ]);
-    expect([resources('aws_iam_role'), resources('aws_iam_policy')]).toEqual([{}, {}]);
+    expect(resources('aws_iam_role')).toEqual({});
     expect(resources('aws_iam_role_policy').prod_aws_vault).toMatchObject({
       role: 'vault',
       policy: expect.stringContaining('role/Reader'),

@@ -87,7 +87,7 @@ describe("Vault's user", () => {
     expect([output.resources('aws_iam_access_key'), output.resources('vault_aws_secret_backend')]).toEqual([{}, {}]);
     expect(output.resource('vault_mount.prod_aws').type).toBe('aws');
     expect(Program.of(app).manualSteps).toMatchObject([
-      { command: 'sh cdktf.out/grantline/aws/prod/aws/hand-over-key.sh' },
+      { command: 'sh "${CDKTF_OUTDIR:-cdktf.out}"/grantline/aws/prod/aws/hand-over-key.sh' },
     ]);
   });
 

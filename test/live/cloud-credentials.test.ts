@@ -212,7 +212,7 @@ describe('Vault as an IAM user', () => {
     const { creation_time: created } = tokens.find(({ data }) => data.meta?.role === 'stage_user').data;
     expect(Date.parse(JSON.parse(served).Expiration) / 1000).toBe(created + 3600 - 2);
 
-    const prefix = `aws/creds/${cluster.name}_stage_user`;
+    const prefix = `aws/creds/${cluster.name}_stage_user_iam-user`;
     const lease_id = `${prefix}/${(await vault.list(`sys/leases/lookup/${prefix}`))[0]}`;
     await vault.api('PUT', 'sys/leases/renew', { lease_id, increment: '2h' });
     const { issue_time, expire_time } = (await vault.api('PUT', 'sys/leases/lookup', { lease_id })).data;
