@@ -6,7 +6,7 @@ const MANAGE: readonly Capability[] = [...WRITE, 'read'];
 
 /** In a path, `{name}` stands for the resource's argument of that name. */
 type Needs = Readonly<Record<string, readonly Capability[]>>;
-/** By resource type, without `vault_`. */
+/** By type, without `vault_`. That of a data source starts with `data.`. */
 type Table = readonly (readonly [RegExp, Needs])[];
 
 /** Mounts and what is in them. The paths stop short of those that read a secret or issue a credential. */
@@ -29,6 +29,7 @@ const MOUNTED: Table = [
       'auth/{path}/*': [...MANAGE, 'list'],
     },
   ],
+  [/^data\.auth_backend$/, { 'sys/mounts/auth/{path}': ['read'] }],
   [/^[a-z]+_auth_backend_(?!login$)/, { 'auth/{backend}/*': [...MANAGE, 'list'] }],
   [/^database_secret_backend_connection$/, { '{backend}/config/*': MANAGE }],
   [/^[a-z]+_secret_backend_role$/, { '{backend}/roles/+': MANAGE }],
@@ -85,7 +86,7 @@ function toRules(needs: Needs, value: (name: string) => string): VaultRule[] {
 
 /** The rules that one resource needs, or why they cannot be told. */
 export function rulesFor(type: string, argument: Arguments): VaultRule[] | { readonly unknown: string } {
-  const needs = needsOf(type.replace(/^vault_/, ''), argument);
+  const needs = needsOf(type.replace('vault_', ''), argument);
   if (!needs) return { unknown: 'the paths of that type are not known' };
   const missing = new Set<string>();
   const plain = (name: string): string => {

@@ -1,6 +1,6 @@
 import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
 import type { Duration } from 'cdk8s';
-import { TerraformResource } from 'cdktf';
+import type { TerraformResource } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
 import { remember } from '../core/collections';
 import type { OwnShape } from '../core/declaration';
@@ -20,7 +20,7 @@ import { createPolicy, policyDocument, principalName } from '../vault/policy';
 import { tokenArguments } from '../vault/token';
 import { checkClaims, type DeployerLogin, deployerLogin } from './deployer-login';
 import { rulesFor, standingRules } from './deployer-rules';
-import { argumentsOf, type VaultElement, vaultElementsOf } from './vault-resources';
+import { argumentsOf, typeOf, type VaultElement, vaultElementsOf } from './vault-resources';
 
 export interface DeployerProps extends PlatformMemberProps, DestroyProps {
   readonly login: DeployerLogin;
@@ -133,9 +133,8 @@ export class Deployer extends Grantee {
 
   private needsOf(element: VaultElement): readonly VaultRule[] {
     const stated = element.node.scopes.filter((scope) => this.allowed.has(scope));
-    const type = element.terraformResourceType;
-    const derived =
-      element instanceof TerraformResource ? rulesFor(type, argumentsOf(element)) : { unknown: 'it is a data source' };
+    const type = typeOf(element);
+    const derived = rulesFor(type, argumentsOf(element));
     const rules = stated.flatMap((scope) => this.allowed.get(scope)!);
     if (Array.isArray(derived)) return [...derived, ...rules];
     if (stated.length === 0) {

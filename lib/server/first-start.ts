@@ -1,19 +1,18 @@
 import type { IConstruct } from 'constructs';
 import { Program } from '../core/program';
-import { shellCommand } from '../core/shell';
 import { binaryOf, type Product } from './config';
 
 export interface FirstStart {
   readonly product: Product;
   readonly unsealsItself: boolean;
-  /** For each node, the words that run a command against it. `terminal` is for a command that prompts. */
-  readonly nodes: readonly ((terminal: boolean) => readonly string[])[];
+  /** For each node, how a shell runs a command against it. `prompts` says that the command needs a terminal. */
+  readonly nodes: readonly ((words: readonly string[], prompts: boolean) => string)[];
 }
 
 /** What the operator does once. Keys and the root token pass through their terminal, and nowhere else. */
 export function addFirstStart(scope: IConstruct, { product, unsealsItself, nodes }: FirstStart): void {
   const binary = binaryOf(product);
-  const onFirst = (...words: string[]): string => shellCommand([...nodes[0]!(false), ...words]);
+  const onFirst = (...words: string[]): string => nodes[0]!(words, false);
   const keys = unsealsItself ? 'recovery' : 'key';
   const threshold = [`-${keys}-shares=5`, `-${keys}-threshold=3`];
   const steps: [purpose: string, command: string][] = [
@@ -23,7 +22,7 @@ export function addFirstStart(scope: IConstruct, { product, unsealsItself, nodes
     ],
   ];
   if (!unsealsItself) {
-    const unseal = nodes.map((node) => shellCommand([...node(true), binary, 'operator', 'unseal']));
+    const unseal = nodes.map((node) => node([binary, 'operator', 'unseal'], true));
     steps.push([
       'unseal each node with three of the keys, now and whenever it restarts',
       unseal.map((command) => `for key in 1 2 3; do ${command}; done`).join('\n  '),

@@ -7,6 +7,7 @@ import { certificates, host, hostAndPort } from '../core/formats';
 import type { VaultProps } from '../core/platform';
 import { claim, Program } from '../core/program';
 import { all, integer, known, listOf, matching, optional, tagged, text } from '../core/props';
+import { shellCommand } from '../core/shell';
 import { joinSynthesis } from '../core/synthesis';
 import { API_PORT, serverConfig, type TlsFiles } from './config';
 import { addFirstStart } from './first-start';
@@ -108,7 +109,7 @@ export class VaultHosts extends Declaration {
     addFirstStart(this, {
       product,
       unsealsItself: Boolean(seal),
-      nodes: hosts.map((name) => () => ['env', `VAULT_ADDR=${apiAddress(name)}`]),
+      nodes: hosts.map((name) => (words) => shellCommand(['env', `VAULT_ADDR=${apiAddress(name)}`, ...words])),
     });
     joinSynthesis(this);
   }

@@ -1,12 +1,10 @@
 // What is known about releases of Vault and OpenBao.
 import type { IConstruct } from 'constructs';
 import { fail } from '../core/findings';
+import { checkUnprivileged } from '../core/platform';
 import { show } from '../core/props';
 import type { Product } from './config';
 import type { SealSetup } from './seal';
-
-/** In these images the binary carries the capability, so it cannot be executed once that is dropped. */
-const NEED_IPC_LOCK = ['1.19.17', '1.20.11', '1.21.6', '2.0.1'];
 
 const OFFICIAL_IMAGE =
   /(?:^|\/)(?:hashicorp\/(vault)|openbao\/(openbao)(-[\w-]+)?)(?::v?(\d+\.\d+(?:\.\d+)?)?[\w.-]*)?(?:@|$)/;
@@ -28,11 +26,7 @@ export function checkImage(scope: IConstruct, product: Product, image: string): 
     const problem = `${named} has no shell, which the pod needs to pick up renewed certificates`;
     fail(scope, 'wrong-server-image', problem, 'use openbao/openbao or openbao/openbao-ubi');
   }
-  if (vault && version && NEED_IPC_LOCK.includes(version)) {
-    const next = version.replace(/\d+$/, (patch) => String(Number(patch) + 1));
-    const problem = `${named} does not start without IPC_LOCK, which a restricted pod cannot have`;
-    fail(scope, 'image-needs-privileges', problem, `use ${next} or later`);
-  }
+  checkUnprivileged(scope, image);
   return version;
 }
 

@@ -12,6 +12,7 @@ import { all, matching } from '../core/props';
 import { stackAfter, stackOf } from '../core/stacks';
 import { joinSynthesis } from '../core/synthesis';
 import { kubernetesFields } from '../kubernetes/fields';
+import { kubectl } from '../kubernetes/kubectl';
 import { Manifests } from '../kubernetes/manifests';
 import { checkPod, checkRestricted } from '../kubernetes/pod-checks';
 import { API_PORT, serverConfig } from './config';
@@ -78,7 +79,7 @@ export class VaultServer extends Declaration {
     addFirstStart(this, {
       product: node.product,
       unsealsItself: Boolean(node.seal),
-      nodes: layout.pods.map((name) => (terminal) => this.exec(name, terminal)),
+      nodes: layout.pods.map((name) => (words, prompts) => this.exec(name, words, prompts)),
     });
     atSynth(this, 'checks', () => this.checkPlatforms());
     joinSynthesis(this);
@@ -146,14 +147,9 @@ export class VaultServer extends Declaration {
     if (tls.mode === 'cert-manager') this.add(objects.certificate(layout, tls, tlsSecret!, this.certificateNames));
   }
 
-  private exec(pod: string, terminal: boolean): string[] {
-    const { kubeconfig, context } = this.props.connection ?? {};
-    return [
-      'kubectl',
-      ...(kubeconfig ? [`--kubeconfig=${kubeconfig}`] : []),
-      ...(context ? [`--context=${context}`] : []),
-      ...[`--namespace=${this.layout.namespace}`, 'exec', terminal ? '-it' : '-i', pod, '--'],
-    ];
+  private exec(pod: string, words: readonly string[], prompts: boolean): string {
+    const exec = [`--namespace=${this.layout.namespace}`, 'exec', prompts ? '-it' : '-i', pod, '--'];
+    return kubectl(this.props.connection ?? {}, [...exec, ...words]);
   }
 
   private checkPlatforms(): void {

@@ -30,10 +30,18 @@ function literal(template: string): string | undefined {
   return computed ? undefined : text;
 }
 
+/** As in a Terraform address: `vault_mount`, `data.vault_auth_backend`. */
+export function typeOf(element: VaultElement): string {
+  return `${element instanceof TerraformDataSource ? 'data.' : ''}${element.terraformResourceType}`;
+}
+
+/** By type, then by name. */
+type Blocks = Record<string, Record<string, Record<string, unknown>>>;
+
 /** Overrides included. */
-export function argumentsOf(target: TerraformResource): Arguments {
-  const written = target.toTerraform() as { resource: Record<string, Record<string, Record<string, unknown>>> };
-  const body = written.resource[target.terraformResourceType]![target.friendlyUniqueId]!;
+export function argumentsOf(element: VaultElement): Arguments {
+  const { resource, data } = element.toTerraform() as { resource?: Blocks; data?: Blocks };
+  const body = (resource ?? data)![element.terraformResourceType]![element.friendlyUniqueId]!;
   return (name) => {
     const value = body[name] ?? (name === 'namespace' ? '' : undefined);
     return typeof value === 'string' || typeof value === 'boolean' ? literal(String(value)) : undefined;

@@ -1,3 +1,5 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { DataVaultGenericSecret } from '@cdktf/provider-vault/lib/data-vault-generic-secret';
 import { IdentityGroup } from '@cdktf/provider-vault/lib/identity-group';
 import { Mount } from '@cdktf/provider-vault/lib/mount';
@@ -7,7 +9,8 @@ import { TerraformStack, TerraformVariable } from 'cdktf';
 import { Deployer, type DeployerLogin, KvStore, Platform, Postgres, SecretInput, type VaultProps } from 'grantline';
 import { synthesize, testApp } from 'grantline/testing';
 import { covers } from '../../lib/core/rules';
-import { appNames, declareApp } from '../support/apps';
+import { rulesFor } from '../../lib/server/deployer-rules';
+import { appNames, declareApp, ROOT } from '../support/apps';
 import { admin, findingsOf, fixture } from '../support/fixture';
 import { rulesOf } from './support';
 
@@ -106,6 +109,22 @@ describe('the policy', () => {
     expect(may('sys/mounts/pki')).toContain('create');
   });
 
+  test('knows every type of Vault resource and data source that the library can write', () => {
+    const files = readdirSync(join(ROOT, 'lib'), { recursive: true, encoding: 'utf8' }).filter((file) =>
+      file.endsWith('.ts'),
+    );
+    const source = files.map((file) => readFileSync(join(ROOT, 'lib', file), 'utf8')).join();
+    const modules = source.match(/(?<=provider-vault\/lib\/)(?!provider')[\w-]+/g)!;
+    const types = modules.map((name) =>
+      name
+        .replace(/^(?!data-vault)/, 'vault-')
+        .replace(/^data-/, 'data.')
+        .replaceAll('-', '_'),
+    );
+    expect(types).toEqual(expect.arrayContaining(['vault_mount', 'data.vault_auth_backend']));
+    expect(types.filter((type) => !Array.isArray(rulesFor(type, () => 'a')))).toEqual([]);
+  });
+
   test.each(appNames())('covers every Vault resource of apps/%s.ts', (name) => {
     const app = testApp();
     declareApp(name, app);
@@ -126,7 +145,7 @@ describe('a resource whose paths cannot be told', () => {
     expect(findingsOf(synth).map(({ rule, place, problem }) => [rule, place, problem.split(': ')[1]])).toEqual([
       ['deployer-cannot-cover', 'prod/mount', 'its path is not given as plain text'],
       ['deployer-cannot-cover', 'prod/quota', 'the paths of that type are not known'],
-      ['deployer-cannot-cover', 'prod/read', 'it is a data source'],
+      ['deployer-cannot-cover', 'prod/read', 'the paths of that type are not known'],
     ]);
   });
 
