@@ -61,10 +61,8 @@ export function adoptedTemplate(scope: IConstruct, object: ApiObject): PodTempla
   const kind = object.kind as WorkloadKind;
   const template = templateIn(kind, object.toJson().spec) as PodTemplateSpec | undefined;
   kubernetesFields('PodTemplateSpec')(template, ['spec', ...KINDS[kind].template].join('.'), scope);
-  const { spec } = template!;
-  if (!spec?.containers?.length) fail(scope, 'invalid-pod', `the ${kind} "${object.name}" has no container`, 'add one');
-  // cdk8s-plus writes out this default, for which the Terraform provider has no argument.
-  return { ...template, spec: { ...spec, setHostnameAsFQDN: spec.setHostnameAsFQDN || undefined } };
+  if (template!.spec?.containers?.length) return template!;
+  return fail(scope, 'invalid-pod', `the ${kind} "${object.name}" has no container`, 'add one');
 }
 
 /**

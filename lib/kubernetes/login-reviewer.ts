@@ -4,8 +4,9 @@ import type { Manifest } from '../core/program';
 import { addressOf } from '../core/stacks';
 import { kubernetesAuth, sendReviewerToken, type ServiceAccountAuth } from '../vault/auth/kubernetes';
 import type { Cluster } from './cluster';
+import { kubectl } from './kubectl';
 import { privateCa, type ReviewerTokenLogin } from './login-props';
-import { applyFirst, authSite, createFirst, kubectl } from './login-site';
+import { applyFirst, authSite, createFirst } from './login-site';
 
 /** A token in a Secret of this type lasts until the Secret is deleted. Any other would expire, or die with a pod. */
 function reviewerObjects(namespace: string, name: string): Manifest[] {
@@ -37,7 +38,7 @@ export function reviewerTokenLogin(
   if (token) {
     // Terraform would read the Secret into its state, so it must not manage it.
     const secret = (verb: string, flag: string): string =>
-      kubectl(cluster, verb, `--namespace=${namespace}`, `secret/${name}`, flag);
+      kubectl(cluster.props.connection ?? {}, [verb, `--namespace=${namespace}`, `secret/${name}`, flag]);
     applyFirst(
       cluster,
       objects,

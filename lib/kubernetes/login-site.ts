@@ -4,10 +4,10 @@ import { App, TerraformResource } from 'cdktf';
 import { Construct } from 'constructs';
 import { YAML_HEADER } from '../core/output';
 import { atSynth, type Manifest, Program } from '../core/program';
-import { shellCommand } from '../core/shell';
 import type { AuthSite } from '../vault/auth/mount';
 import type { Cluster } from './cluster';
 import { describeObject } from './kinds';
+import { kubectl } from './kubectl';
 import { toYaml } from './yaml';
 
 export function authSite(cluster: Cluster): AuthSite {
@@ -31,17 +31,14 @@ export function createFirst(
   );
 }
 
-export function kubectl({ props: { connection } }: Cluster, ...args: string[]): string {
-  const { kubeconfig, context } = connection ?? {};
-  const flags = [kubeconfig && `--kubeconfig=${kubeconfig}`, context && `--context=${context}`];
-  return shellCommand(['kubectl', ...flags.filter((flag) => flag !== undefined), ...args]);
-}
-
 /** Leaves `objects` to the user, who applies them before the first deploy and then runs `next`. */
 export function applyFirst(cluster: Cluster, objects: readonly Manifest[], purpose: string, ...next: string[]): void {
   const program = Program.of(cluster);
   const file = join(...authSite(cluster).names, 'login.k8s.yaml');
   program.files.set(file, YAML_HEADER + objects.map(toYaml).join('---\n'));
-  const apply = kubectl(cluster, 'apply', `--filename=${join(App.of(cluster).outdir, 'grantline', file)}`);
+  const apply = kubectl(cluster.props.connection ?? {}, [
+    'apply',
+    `--filename=${join(App.of(cluster).outdir, 'grantline', file)}`,
+  ]);
   program.manualSteps.push({ purpose, command: [apply, ...next].join(' && '), before: true });
 }
