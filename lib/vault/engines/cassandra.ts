@@ -69,6 +69,7 @@ export class Cassandra extends Database {
         pem_json: mode === 'disable' ? undefined : JSON.stringify({ ca_chain: ca && [ca] }),
       },
       passwordArguments: (password) => ({ password: password.argument(this, 'stored') }),
+      limits: { keyspace },
       constants: { host, port, keyspace, datacenter, tls: mode, ca },
       statements: (level) => ({
         creation: [

@@ -18,7 +18,7 @@ export interface Statements {
 }
 
 /** What sets one kind of database apart. */
-export interface Dialect extends Pick<Service, 'kind' | 'port' | 'constants' | 'url'> {
+export interface Dialect extends Pick<Service, 'kind' | 'port' | 'constants' | 'url' | 'limits'> {
   /** The block of `vault_database_secrets_mount`: `postgresql`. */
   readonly block: string;
   /** That block's arguments in Terraform's spelling, unescaped, without name, roles and admin. */

@@ -28,6 +28,8 @@ export interface Service {
   /** What travels with them. Those that are undefined are left out. */
   readonly constants: Readonly<Record<string, string | number | undefined>>;
   readonly url?: Credential['url'];
+  /** What all its grants are limited to, such as `{ keyspace }`, so that a difference of reports shows a change. */
+  readonly limits?: Readonly<Record<string, string | undefined>>;
 }
 
 /** What one credential allows. Each part of the service is a grant of its own in the report. */
@@ -73,13 +75,14 @@ export abstract class Issuer extends Engine {
 
   /** @internal */
   protected grantCredential(who: Grantee, folder: 'creds' | 'static-creds', role: string, offer: Offer): GrantHandle {
-    const { kind, route, host, port, keys, constants, url } = this.service;
+    const { kind, route, host, port, keys, constants, url, limits = {} } = this.service;
     const { parts, ...rest } = offer;
     const path = `${this.path}/${folder}/${role}`;
     const fields: Record<string, Field> = {};
     for (const [name, constant] of Object.entries(constants)) if (constant !== undefined) fields[name] = { constant };
     for (const key of keys) fields[key] = { key };
     const lease = folder === 'creds' ? { ...this.lifetime, renewable: true } : undefined;
+    const telling = Object.entries(limits).filter(([, limit]) => limit !== undefined && limit !== this.name);
     const handles = parts.map(({ verb, ...part }) =>
       grant(this, who, {
         ...rest,
@@ -88,7 +91,7 @@ export abstract class Issuer extends Engine {
         rules: [{ path, capabilities: ['read'] }],
         credential: { path, fields, url, lease },
         destinations: [{ name: this.node.path, host, port, peers: this.peers }],
-        route: { [route]: role },
+        route: { [route]: role, ...(Object.fromEntries(telling) as Record<string, string>) },
       }),
     );
     return handles[0]!;

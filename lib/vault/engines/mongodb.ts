@@ -86,6 +86,7 @@ export abstract class MongoCompatible extends Database {
         password_wo: `\${try(replace(urlencode(${password.expression(this, needed)}), "+", "%20"), null)}`,
         password_wo_version: password.version,
       }),
+      limits: { database },
       constants: { host, port, database, authSource: AUTH_SOURCE, replicaSet, tls: mode, ca },
       url: { scheme: 'mongodb', rest },
       statements: (level) => this.statementsFor(this.rolesOf(level, database)),

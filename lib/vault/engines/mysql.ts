@@ -58,6 +58,7 @@ export class MySql extends Database {
         username_template: usernameTemplate(LONGEST_USERNAME, 12),
         tls_ca: ca,
       },
+      limits: { database },
       constants: { host, port, database, sslmode: client, ca },
       url: {
         scheme: 'mysql',

@@ -91,6 +91,7 @@ export class Postgres extends Database {
         username_template: usernameTemplate(LONGEST_IDENTIFIER),
         tls_ca: caFileOnVault ? undefined : ca,
       },
+      limits: { database, schemas: props.schemas && layout.schemas.join(', '), ownerRole },
       constants: { host, port, database, sslmode: mode, ca },
       url: { scheme: 'postgresql', rest, jdbc: `jdbc:postgresql://${rest}` },
       statements: (level) => postgresStatements(layout, level),

@@ -133,6 +133,7 @@ export class RabbitMq extends Issuer {
       ...USERS,
       host,
       port,
+      limits: { vhost },
       constants: { host, port, vhost, tls: mode, ca },
       url: { scheme: secure ? 'amqps' : 'amqp', rest: `${hostAndPort(host, port)}/${encodeURIComponent(vhost)}` },
     };

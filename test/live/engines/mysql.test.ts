@@ -144,7 +144,7 @@ test('without verification or without TLS, the users connect as the mode says', 
   const lax = new EngineDeployment(servers, vault, { password: 'lax' }, 'lax');
   await lax.deploy((site) => {
     for (const mode of ['require', 'disable'] as const) {
-      new MySql(site.platform, mode, {
+      new MySql(site.platform, `db-${mode}`, {
         host: '127.0.0.1',
         port: db.port,
         database: 'lax',

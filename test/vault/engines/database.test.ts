@@ -59,6 +59,13 @@ describe('roles', () => {
     expect(team.dependencies).toContain(stack);
   });
 
+  test('the report says what a grant is limited to, where the name does not', () => {
+    const { orders, api, synth } = setUp({ database: 'shop', schemas: ['sales', 'audit'] });
+    orders.grantRead(api);
+    const route = { databaseRole: 'eu-1_shop_api_read', database: 'shop', schemas: 'audit, sales' };
+    expect(synth().access.grants[0]!.route).toEqual(route);
+  });
+
   test('mount and connection are one resource, so a destroy can still revoke', () => {
     const output = setUp().synth();
     expect(connectionOf(output, 'postgresql').name).toBe('orders');
