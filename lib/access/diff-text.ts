@@ -1,7 +1,7 @@
 import type { Finding } from '../core/findings';
 import { printable } from '../core/table';
 import type { AccessDiff, Change, Difference } from './diff';
-import { verbPhrase } from './words';
+import { verbPhrase } from './verbs';
 
 /** Sets users' text off from our own words. */
 type Quote = (text: string) => string;

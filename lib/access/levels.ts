@@ -1,14 +1,5 @@
 import type { Target } from '../core/target';
-
-const COMPOSITES = new Map([
-  ['read-write', ['read', 'write']],
-  ['owner', ['read', 'write', 'publish', 'consume', 'owner']],
-]);
-
-/** The single things that a verb allows: `read-write` is `read` and `write`, and a raw path's `list+read` is two. */
-export function actionsOf(verb: string): readonly string[] {
-  return COMPOSITES.get(verb) ?? verb.split('+');
-}
+import { actionsOf } from './verbs';
 
 /** Whether all of `inner` lies in `outer`. */
 export function contains(outer: Target, inner: Target): boolean {

@@ -7,7 +7,7 @@ import { atSynth } from '../core/program';
 import { callback, oneOf, optional, show, text } from '../core/props';
 import { buildReport } from '../core/report';
 import { type Access, describeThrough, describeWhat, reachOf } from './reach';
-import { verbPhrase } from './words';
+import { verbPhrase } from './verbs';
 
 export interface AccessRuleProps extends DeclarationProps {
   /** Whether this access breaks the rule. It is asked about everything that each grantee of the app can do. */

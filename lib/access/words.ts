@@ -1,24 +1,10 @@
 import type { Lifetime } from '../core/lifetime';
 import { formatSeconds } from '../core/seconds';
-import { actionsOf } from './levels';
 import { type Access, ADMINISTER } from './reach';
+import { actionsOf } from './verbs';
 
 export function count(amount: number, noun: string): string {
   return `${amount.toLocaleString('en')} ${noun}${amount === 1 ? '' : 's'}`;
-}
-
-const PHRASES = new Map([
-  ['owner', 'own'],
-  ['read-write', 'read and write'],
-  ['sign', 'sign with'],
-  ['verify', 'verify with'],
-  ['publish', 'publish to'],
-  ['consume', 'consume from'],
-]);
-
-/** A verb as it stands before a target in a sentence. */
-export function verbPhrase(verb: string): string {
-  return PHRASES.get(verb) ?? verb;
 }
 
 export function describeLifetime({ ttl, maxTtl }: Lifetime): string {
@@ -44,12 +30,12 @@ export function routeOf({ who, holder, grant }: Access): [string, string][] {
   return [...steps, ...Object.entries(grant.route).map(([key, value]): [string, string] => [routeLabel(key), value])];
 }
 
-/** How long the thing lasts that the grantee presents. */
-export function lifetimeOf({ who, holder, grant, sameAs = grant }: Access): string {
+/** How long the thing lasts that the grantee presents, if the report knows of one. */
+export function lifetimeOf({ who, holder, grant, sameAs = grant }: Access): string | undefined {
   const token = (who.vault ?? holder.vault)?.token;
   if (sameAs.lease) return describeLifetime(sameAs.lease);
   if (grant.tokenTtl) return `token ${formatSeconds(grant.tokenTtl)}`;
-  return token && grant.rules.length > 0 ? `token ${describeLifetime(token)}` : 'no expiry';
+  return token && grant.rules.length > 0 ? `token ${describeLifetime(token)}` : undefined;
 }
 
 /** How long what was stolen stays usable once the intruder is out. */
@@ -71,7 +57,9 @@ export function exposureOf({ who, holder, verb, grant, sameAs = grant }: Access)
     if (lease.renewable && token) return { revoked: 'ends at once', otherwise: upTo(token) };
     return { revoked: upTo(lease.maxTtl), otherwise: upTo(lease.maxTtl + (token ?? grant.tokenTtl ?? 0)) };
   }
-  if (grant.tokenTtl) return either(upTo(grant.tokenTtl));
+  if (verb === 'call') return either(grant.tokenTtl ? upTo(grant.tokenTtl) : 'ends at once');
+  if (verb === 'exchange') return either('as for each person who used it');
+  if (grant.tokenTtl) return either(`${upTo(grant.tokenTtl)}, plus the session that its token buys`);
   if (sameAs.credentialPath || actionsOf(verb).includes('read')) return either('until the value is changed');
-  return token ? { revoked: 'ends at once', otherwise: upTo(token) } : either('ends with the intruder');
+  return token ? { revoked: 'ends at once', otherwise: upTo(token) } : either('not known');
 }

@@ -40,7 +40,7 @@ function printAccess(rows: readonly Access[]): void {
       .join(' > ');
   printTable(
     ['WHO', 'MAY', 'WHAT', 'LIFETIME', 'GRANTED AT', 'ROUTE'],
-    rows.map((row) => [row.who.id, row.verb, target(row), lifetimeOf(row), row.grant.source ?? '', route(row)]),
+    rows.map((row) => [row.who.id, row.verb, target(row), lifetimeOf(row) ?? '-', row.grant.source ?? '-', route(row)]),
   );
 }
 

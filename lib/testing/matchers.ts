@@ -1,7 +1,8 @@
 import type {} from 'expect';
-import { actionsOf, allowing, overlaps, touching } from '../access/levels';
+import { allowing, overlaps, touching } from '../access/levels';
 import { findGrantees } from '../access/query';
 import { type Access, ADMINISTER, describeThrough, describeWhat, reachOf } from '../access/reach';
+import { actionsOf, KNOWN_VERBS } from '../access/verbs';
 import { distinct, remember } from '../core/collections';
 import type { Grantee } from '../core/grant';
 import type { AccessReport } from '../core/report-format';
@@ -49,17 +50,16 @@ function list(rows: readonly Access[]): string {
 }
 
 /** A misspelt verb would be refused to everyone, and the test would pass for ever. */
-function checkVerb(report: AccessReport, verb: string, what: Resource): void {
-  const known = distinct([...report.grants.flatMap((grant) => actionsOf(grant.verb)), 'read', 'write', 'read-write']);
-  const method = `grant${String(verb).replace(/(?:^|-)(.)/g, (_match, letter: string) => letter.toUpperCase())}`;
-  if (known.includes(verb) || verb === 'owner' || (verb && typeof what === 'object' && method in what)) return;
-  throw new Error(`"${verb}" is no verb of this app or resource; those of the app are: ${known.join(', ')}`);
+function checkVerb(report: AccessReport, verb: string): void {
+  const granted = distinct(report.grants.flatMap((grant) => [grant.verb, ...actionsOf(grant.verb)]));
+  if (KNOWN_VERBS.includes(verb) || granted.includes(verb)) return;
+  throw new Error(`"${verb}" is no verb; those that this app grants are: ${granted.join(', ')}`);
 }
 
 function ask(subject: unknown, [who, verb, what, scope]: Question, everyVerb: boolean) {
   const report = locatedReport(subject as Synthesized);
   const asked = resolveResource(report, what, scope);
-  if (!everyVerb) checkVerb(report, verb, what);
+  if (!everyVerb) checkVerb(report, verb);
   const found = findGrantees(report, typeof who === 'string' ? who : String(who?.id));
   if (found.length > 1)
     throw new Error(`"${who}" names ${found.length} grantees, such as ${found[0]!.id} and ${found[1]!.id}`);

@@ -57,6 +57,13 @@ test('whoever may write policies administers Vault', () => {
   expect(rows(report, report.grantees[1].id)).not.toContain('administer vault prod');
 });
 
+test('a token that is traded for a session does not claim to end with the token', () => {
+  const report = readSample();
+  Object.assign(report.grants[2], { rules: [], lease: undefined, credentialPath: undefined, tokenTtl: 3600 });
+  const { otherwise } = exposureOf(reachOf(report).get('prod/eu-1/shop/api')![2]!);
+  expect(otherwise).toBe('up to 1h, plus the session that its token buys');
+});
+
 test('what a compromise exposes lasts as long as the kind of credential lets it', () => {
   const exposures = reachOf(readSample())
     .get('prod/eu-1/shop/api')!

@@ -54,6 +54,7 @@ test.each<[string, () => void]>([
   ['did you mean "api"', () => expect(output).toRefuse('apj', 'read', stripe)],
   ['names 4 grantees', () => expect(output).toRefuse('shop/*', 'read', stripe)],
   ['"raed" is no verb', () => expect(output).not.toAllow(api, 'raed', stripe)],
+  ['"role" is no verb', () => expect(output).toRefuse(api, 'role', orders)],
   ['"anything" is no verb', () => expect(output).not.toAllow(api, 'anything', stripe)],
   ['is called "postgres order"', () => expect(output).toRefuse(api, 'read', 'postgres order')],
   ['Pass what was granted from', () => expect(output).toRefuse(api, 'read', undefined as never)],

@@ -27,7 +27,7 @@ export interface PageData {
     readonly what: number;
     readonly verb: string;
     readonly through?: string;
-    readonly lifetime: string;
+    readonly lifetime?: string;
     readonly route: readonly [string, string][];
     readonly exposure: Exposure;
     readonly source?: string;

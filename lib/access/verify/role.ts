@@ -6,10 +6,11 @@ import type { Reply } from './vault';
 
 export type Role = Reply['data'];
 
-/** Where each auth method keeps the roles that belong to one grantee. People share a role, and get policies otherwise. */
+/** Where each auth method keeps its roles. LDAP has none. */
 const ROLE_FOLDERS = new Map([
   ['kubernetes', 'role'],
   ['jwt', 'role'],
+  ['oidc', 'role'],
   ['approle', 'role'],
   ['cert', 'certs'],
 ]);

@@ -27,7 +27,7 @@ export function clusterOf({ platform, kubernetes }: ReportedGrantee): string {
 /** Compares one grantee at a time with the servers. */
 export class Verifier {
   private readonly grants: Map<string, ReportedGrant[]>;
-  private readonly roleUsers: Map<string, ReportedGrantee[]>;
+  private readonly declaredRoles: Set<string>;
   /** Ids of the workloads that review their callers' tokens. */
   private readonly reviewing: Set<string>;
   private readonly clusterLogins: Map<string, VaultDetails['login']>;
@@ -41,7 +41,7 @@ export class Verifier {
     private readonly issue: boolean,
   ) {
     this.grants = groupBy(report.grants, ({ who }) => who);
-    this.roleUsers = groupBy(report.grantees, ({ vault }) => `${vault?.login.mount} ${vault?.login.role}`);
+    this.declaredRoles = new Set(report.grantees.map(({ vault }) => `${vault?.login.mount} ${vault?.login.role}`));
     const loggingIn = report.grantees.filter(({ vault, kubernetes }) => vault && kubernetes);
     this.clusterLogins = new Map(loggingIn.map((who) => [clusterOf(who), who.vault!.login]));
     const calls = report.grants.filter(({ what, tokenTtl }) => what.kind === 'workload' && tokenTtl);
@@ -64,8 +64,7 @@ export class Verifier {
     const vault = this.servers.vault(who);
     const drift = checkPolicy(declared, await readPolicy(vault, policy));
     const folder = roleFolder(login);
-    const isOwnRole = login.role && this.roleUsers.get(`${login.mount} ${login.role}`)!.length === 1;
-    if (!folder || !(isOwnRole || who.kubernetes)) return drift;
+    if (!folder || !login.role) return drift;
 
     const name = `the role ${folder}/${login.role}`;
     const role = await vault.inspect(`${folder}/${login.role}`);
@@ -77,7 +76,8 @@ export class Verifier {
       return [...drift, missing];
     }
     const policies = policiesOf(role);
-    if (!policies.includes(policy))
+    // A group's policy comes by its identity group, not by its role.
+    if (who.kind !== 'group' && !policies.includes(policy))
       drift.push({ cause: 'policy-missing', problem: `${name} lacks the policy ${policy}` });
     for (const extra of policies) if (extra !== policy) drift.push(await describeExtraPolicy(vault, extra, name));
     return [...drift, ...checkRole(name, role, who)];
@@ -91,7 +91,7 @@ export class Verifier {
     const roles = await remember(this.foreignRoles, `${who.platform} ${folder}`, async () => {
       const names = ((await vault.inspect(folder, 'LIST'))?.keys ?? []) as string[];
       const found: [string, Role][] = [];
-      for (const name of names.filter((each) => !this.roleUsers.has(`${mount} ${each}`))) {
+      for (const name of names.filter((each) => !this.declaredRoles.has(`${mount} ${each}`))) {
         const role = await vault.inspect(`${folder}/${name}`);
         if (role) found.push([name, role]);
       }
