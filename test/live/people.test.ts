@@ -35,7 +35,7 @@ const subOf = (name: string) => Object.keys(ACCOUNTS).find((sub) => ACCOUNTS[sub
 let vault: VaultClient, oidc: LiveOidc, ldap: LiveLdap, postgres: LivePostgres, deployment: Deployment;
 let callback: URL;
 
-function declare(app: App, names: readonly string[]): void {
+function declare(app: App, names: readonly string[], withGroups = true): void {
   const platform = new Platform(new TerraformStack(app, 'prod'), 'prod', {
     vault: { address: vault.address, server: 'openbao', plugins: ['ldap'] },
   });
@@ -58,11 +58,14 @@ function declare(app: App, names: readonly string[]): void {
   });
   staff.eachPerson((person) => secrets.folder(`homes/${person.home}`).grantReadWrite(person));
   const [alice, bob, weiss] = names.map((name) => new Person(staff, name));
+  const team = new TerraformStack(app, 'team');
+  platform.vaultProvider(team);
+  if (!withGroups) return;
   const ops = new Group(staff, 'Ops Team', { members: [alice!, weiss!] });
   secrets.folder('ops').grantRead(ops);
   orders.grantRead(ops);
   secrets.folder('churn').grantRead(new Project(staff, 'churn').member(bob!));
-  secrets.folder('library').grantRead(new Group(new TerraformStack(app, 'team'), 'readers', { directory: staff }));
+  secrets.folder('library').grantRead(new Group(team, 'readers', { directory: staff }));
 }
 
 const FOLDERS = [
@@ -185,4 +188,12 @@ test('a login that came before the person was declared does not break the deploy
   await deployment.expectEmptyPlan();
   expect(deployment.state()).toContain('vault_ldap_auth_backend');
   expect(deployment.state()).not.toContain('marker-');
+});
+
+test('once no group is left, a token without a groups claim is accepted', async () => {
+  oidc.setAccounts({ [subOf('alice')]: { preferred_username: 'alice' } });
+  await expect(byOidc('alice')).rejects.toThrow(/groups/);
+  await deployment.apply((app) => declare(app, ['alice'], false));
+  expect(await reads(await byOidc('alice'))).toEqual(['homes/alice']);
+  expect(await reads(await byLdap('carol'))).toEqual([]);
 });

@@ -17,6 +17,7 @@ describe('OIDC', () => {
         role_type: 'oidc',
         user_claim: 'email',
         bound_audiences: ['vault'],
+        oidc_scopes: ['openid'],
         bound_claims: { email: 'O, Ana@example.com', hd: 'example.com' },
         bound_claims_type: 'string',
         disable_bound_claims_parsing: true,
@@ -65,7 +66,7 @@ describe('OIDC', () => {
     new Person(staff, 'alone');
     new Group(staff, 'team', { members: [new Person(staff, 'member')] });
     const { resource } = synth();
-    expect(resource('vault_jwt_auth_backend_role.prod_staff_person_alone').groups_claim).toBeUndefined();
+    expect(resource('vault_jwt_auth_backend_role.prod_staff_person_alone').groups_claim).toBe('');
     expect(resource('vault_jwt_auth_backend_role.prod_staff_person_member').groups_claim).toBe('groups');
   });
 

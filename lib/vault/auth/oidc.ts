@@ -136,7 +136,7 @@ export class OidcAuth implements DirectoryAuth {
       // No two declared names differ in case alone, so no two of these roles lead to one entity.
       userClaim: this.userClaim,
       // Vault refuses a token that lacks the claim, and many providers leave it out for someone in no group.
-      groupsClaim: inGroups ? this.login.groupsClaim : undefined,
+      groupsClaim: inGroups ? this.login.groupsClaim : '',
       boundClaims: { [this.userClaim]: person.who.name },
       tokenPolicies: [person.policy.name],
     });
@@ -174,7 +174,7 @@ export class OidcAuth implements DirectoryAuth {
   /** One role for the browser, and one for the tokens that applications present. */
   private createRoles({ who, policy }: DirectoryEntry, admission: Admission): DirectoryLogin {
     const { platform, path } = this.site;
-    const { clientId, requiredClaims, scopes, redirectUris } = this.login;
+    const { clientId, requiredClaims, scopes = [], redirectUris } = this.login;
     const create = (prefix: string[], seconds: number, own: object): string => {
       const roleName = joinName([...prefix, ...who.nameParts.slice(1)]);
       const role = resource(who, JwtAuthBackendRole, [platform.name, ...who.nameParts, ...prefix], {
@@ -194,7 +194,8 @@ export class OidcAuth implements DirectoryAuth {
     const role = create([], this.seconds, {
       roleType: 'oidc',
       boundAudiences: [clientId],
-      oidcScopes: scopes,
+      // The provider never sends an empty list, so the last scope could not be removed.
+      oidcScopes: distinct(['openid', ...scopes]),
       allowedRedirectUris: redirectUris ?? ['http://localhost:8250/oidc/callback', web],
     });
     if (this.audiences.size > 0) {
