@@ -24,6 +24,7 @@ const MOUNTED: Table = [
     /^([a-z]+_)?auth_backend$/,
     {
       'sys/auth/{path}': [...MANAGE, 'sudo'],
+      'sys/auth/{path}/tune': ['read', 'update', 'sudo'],
       'sys/mounts/auth/{path}': ['read'],
       'sys/mounts/auth/{path}/tune': ['read', 'update', 'sudo'],
       'auth/{path}/*': [...MANAGE, 'list'],
