@@ -133,6 +133,7 @@ describe('annotations', () => {
     ['a role name for an ARN', account({ 'aws-role': 'reader' }), /give an IAM role's ARN/],
     ['too short a lifetime', account({ 'aws-role': ROLE, 'default-sts-ttl': '5m' }), /^lifetime-limit/],
     ['a bad address', account({ 'gcp-service-account': 'a@example.com' }), /gserviceaccount/],
+    ['a misspelt kind', { ...account({ 'aws-role': ROLE }), kind: 'Serviceaccount' }, /of kind "Serviceaccount"/],
     ['a file without annotations', account({}), /holds no ServiceAccount/],
   ])('%s is refused in the file', (_name, manifest, expected) => {
     expect(refusal(() => imported(manifest))).toMatch(expected);

@@ -58,6 +58,10 @@ type Annotations = Partial<Record<keyof typeof ANNOTATIONS, FileValue>>;
 /** The ServiceAccounts of a manifest, which may be a list as `kubectl get -o yaml` prints it. */
 function serviceAccounts(object: FileValue, kind: string | undefined = object.get('kind')?.text()): FileValue[] {
   if (kind === 'ServiceAccount') return [object];
+  if (Object.keys(annotationsOf(object.get('metadata'))).length > 0) {
+    const problem = `an object of kind ${show(kind)} has ${DOMAIN} annotations`;
+    fail(object.place, 'invalid-file', problem, 'put them on an object of kind "ServiceAccount"');
+  }
   const items = kind === 'List' || kind === 'ServiceAccountList' ? (object.get('items')?.list() ?? []) : [];
   return items.flatMap((item) => serviceAccounts(item, kind === 'List' ? undefined : 'ServiceAccount'));
 }
