@@ -10,24 +10,24 @@ export const run = command({
   name: 'page',
   description: 'Writes one HTML page with a graph, a matrix and the findings. It needs no network.',
   options: {
-    out: { value: 'FILE', help: 'where to write it, or - for standard output (default: cdktf.out/access.html)' },
+    output: { value: 'FILE', help: 'where to write it, or - for standard output (default: cdktf.out/access.html)' },
     report: reportOption,
     json: jsonOption,
   },
-  async run({ report = defaultReportPath(), out = join(dirname(defaultReportPath()), 'access.html'), json }) {
+  async run({ report = defaultReportPath(), output = join(dirname(defaultReportPath()), 'access.html'), json }) {
     const html = renderPage(await readReport(report));
-    if (out === '-') {
+    if (output === '-') {
       process.stdout.write(html);
       return EXIT.yes;
     }
     try {
-      mkdirSync(dirname(out), { recursive: true });
-      writeFileSync(out, html);
+      mkdirSync(dirname(output), { recursive: true });
+      writeFileSync(output, html);
     } catch (error) {
-      throw new CommandError(`${out} cannot be written: ${(error as Error).message}`);
+      throw new CommandError(`${output} cannot be written: ${(error as Error).message}`);
     }
-    if (json) printJson({ file: out });
-    else print(`Wrote ${out}`);
+    if (json) printJson({ file: output });
+    else print(`Wrote ${output}`);
     return EXIT.yes;
   },
 });

@@ -123,7 +123,7 @@ test.each([
   [['access', `--report=${SAMPLE}`, '--what=order'], 'did you mean "orders"?'],
   [['diff', SAMPLE], 'diff takes OLD and NEW'],
   [['diff', SAMPLE, SAMPLE, '--fail-on-gain=false'], 'takes no value'],
-  [['page', `--report=${SAMPLE}`, `--out=${folder}`], 'cannot be written'],
+  [['page', `--report=${SAMPLE}`, `--output=${folder}`], 'cannot be written'],
   [['verify', '--timeout=soon'], 'give whole seconds'],
 ])('%j is an error that says: %s', async (args, words) => {
   expect(await run(args)).toEqual({ status: 2, stdout: '', stderr: expect.stringContaining(words) });
