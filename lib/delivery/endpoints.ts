@@ -8,6 +8,8 @@ import { nativeFormOf } from './formats';
 import type { Site } from './vault-access';
 
 const SCRATCH = '/srv';
+/** As a container's first process, httpd would ignore SIGTERM and hold the pod for its whole grace period. */
+const HTTPD = 'trap "exit 0" TERM; httpd -f "$@" & wait $!';
 
 interface Endpoint {
   readonly name: string;
@@ -25,7 +27,7 @@ function endpointOf(grant: Grant, site: Site): Endpoint[] {
     return [{ name, port, command, scratch: `grantline-${name}` }];
   }
   if (native?.serve !== 'http') return [];
-  const command = ['httpd', '-f', '-p', `127.0.0.1:${ENDPOINT_PORT}`, '-h', `${site.credentials}/${SERVED}`];
+  const command = ['sh', '-c', HTTPD, 'sh', '-p', `127.0.0.1:${ENDPOINT_PORT}`, '-h', `${site.credentials}/${SERVED}`];
   return [{ name: 'credentials-endpoint', port: ENDPOINT_PORT, command }];
 }
 

@@ -112,7 +112,7 @@ describe("an SDK's own form", () => {
     expect(grantCustom(api, 'cloud', { native }).env).toEqual({ SDK_URL: 'http://127.0.0.1:8098/cloud.json' });
     const output = synth();
     const served = `${FOLDER}/.served`;
-    expect(output.pod('api').initContainers[1].command).toEqual(['httpd', '-f', '-p', '127.0.0.1:8098', '-h', served]);
+    expect(output.pod('api').initContainers[1].command.slice(-4)).toEqual(['-p', '127.0.0.1:8098', '-h', served]);
     const files = output.agentConfig('api').template.map(({ destination }: any) => destination);
     expect(files).toEqual([`${served}/cloud.json`, `${FOLDER}/secrets-stripe.json`]);
   });

@@ -1,4 +1,5 @@
 import { Duration, KvStore, Postgres, SecretInput } from 'grantline';
+import { grant } from '../../lib/core/grant';
 import { declareApp } from '../support/apps';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LivePostgres, startPostgres } from './servers/postgres';
@@ -128,6 +129,14 @@ describe('the other ways into a pod, in a Vault namespace', () => {
       for (const vaultAccess of ['token', 'wrapped-token', 'proxy'] as const) {
         secrets.folder('open').grantRead(workload(vaultAccess, { vaultAccess }));
       }
+      const path = `${secrets.path}/data/open/a`;
+      const native = { template: '{{ .Data.data.key }}', serve: 'http', variable: 'SDK_URL' } as const;
+      grant(secrets, workload('sdk'), {
+        ...{ what: { kind: 'kv', name: 'secrets', scope: 'open/a' }, verb: 'read', stem: 'sdk', options: {} },
+        rules: [{ path, capabilities: ['read'] }],
+        credential: { path, nested: true, native },
+        requires: [secrets.mount!],
+      });
       const orders = new Postgres(platform, 'orders', {
         ...{ host: '127.0.0.1', port: postgres.port, database: 'orders', maxTtl: Duration.seconds(20) },
         admin: { username: 'vault', password: SecretInput.variable('key'), rotate: false },
@@ -168,6 +177,15 @@ describe('the other ways into a pod, in a Vault namespace', () => {
     expect(JSON.parse(await get('auth/token/lookup-self')).data.id).toBeFalsy();
     expect(await pod.exec(['find', '/var/run/secrets', '-type', 'f'])).toBe('');
     await expect(request(`http://127.0.0.1:${await pods.publish(pod, 8100)}/v1/sys/health`)).rejects.toThrow();
+  });
+
+  test("an SDK's endpoint, which ends at once when it is asked to", async () => {
+    const pod = await pods.ready('team', 'sdk');
+    expect(await pod.exec(['sh', '-c', 'wget -qO- $SDK_URL'])).toBe(MARKER);
+    const endpoint = pod.container('credentials-endpoint');
+    await endpoint.signal('SIGTERM');
+    await eventually(() => !endpoint.running, 20);
+    expect(await endpoint.process.exited).toBe(0);
   });
 
   test('variables, in an image without agent or shell, which is restarted with each new credential', async () => {
