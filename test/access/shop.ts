@@ -33,7 +33,7 @@ export function emptyShop() {
 
 export type Shop = ReturnType<typeof emptyShop>;
 
-/** Every kind of grantee, an enclosing folder, a group, an open warning and an accepted one. */
+/** Every kind of grantee, an enclosing folder, a group, and an acknowledged warning. */
 export function fullShop() {
   const shop = emptyShop();
   const { platform, workload, secrets, stripe, orders, reports, api, store } = shop;

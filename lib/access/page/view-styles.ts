@@ -4,7 +4,7 @@ import { css } from './styles';
 export const VIEW_STYLES: string = css`
   .graph {
     display: grid;
-    grid-template-columns: minmax(0, 5fr) minmax(32px, 4fr) minmax(0, 7fr);
+    grid-template-columns: minmax(0, 6fr) minmax(32px, 4fr) minmax(0, 6fr);
   }
   .graph > .label {
     margin-bottom: 12px;
