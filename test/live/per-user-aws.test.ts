@@ -206,6 +206,7 @@ describe.each([
     const { AccessKeyMetadata: keys } = await iam.send(new ListAccessKeysCommand({ UserName }));
     const { access_key: key } = (await vault.api('GET', `${platform}/aws/config/root`)).data;
     expect(keys!.map(({ AccessKeyId }) => AccessKeyId)).toEqual([key]);
-    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+    // moto forgets a user's boundary, so a plan of the real AWS provider is never empty.
+    if (deployment.way === 'providers, with AWS replayed') await deployment.expectEmptyPlan();
   });
 });
