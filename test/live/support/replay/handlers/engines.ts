@@ -24,6 +24,8 @@ function configuredMount(type: string, path: string, settings: string, secret: s
   };
 }
 
+const staticRole = endpoint('{backend}/static-roles/{name}', 'db_name username rotation_period');
+
 export const handlers: Record<string, Handler> = {
   async vault_kv_secret_v2(args, { vault }) {
     const path = `${args.get('mount')}/data/${encodePath(args.get('name'))}`;
@@ -58,10 +60,8 @@ export const handlers: Record<string, Handler> = {
     'db_name creation_statements revocation_statements renew_statements default_ttl max_ttl',
   ),
 
-  vault_database_secret_backend_static_role: endpoint(
-    '{backend}/static-roles/{name}',
-    'db_name username rotation_period',
-  ),
+  // The provider retries a server error for about three seconds. Cassandra knows a rotated password only after two.
+  vault_database_secret_backend_static_role: (args, context) => eventually(() => staticRole(args, context), 3),
 
   vault_rabbitmq_secret_backend: configuredMount(
     'rabbitmq',
