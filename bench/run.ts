@@ -1,0 +1,149 @@
+// `npm run bench [part...]`: measures each ratio side by side in one run, and exits with 1 if one misses its target.
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpus, totalmem } from 'node:os';
+import { join, resolve } from 'node:path';
+import { buildSync } from 'esbuild';
+import { benchmarkGuard, LEAST_RATIO } from './guard';
+import type { Cost } from './measure';
+import { changedStacks } from './stacks';
+import { hasProvider, timeTerraform } from './terraform';
+
+const ROOT = resolve(__dirname, '..');
+// Inside the package, so that `grantline` resolves to the compiled dist/.
+const WORK = join(ROOT, '.cache/bench');
+
+function report(what: string, measured: string, holds: boolean, target: string): void {
+  console.log(`${holds ? 'ok  ' : 'MISS'}  ${what}: ${measured} (${target})`);
+  if (!holds) process.exitCode = 1;
+}
+
+function ratio(what: string, seconds: number, yardstick: number, target: { most: number } | { least: number }): void {
+  const times = seconds / yardstick;
+  const measured = `${seconds.toFixed(2)} s against ${yardstick.toFixed(2)} s, ${times.toFixed(2)} times`;
+  if ('most' in target) report(what, measured, times <= target.most, `at most ${target.most}`);
+  else report(what, measured, times >= target.least, `at least ${target.least}`);
+}
+
+function compile(entry: string, name: string): void {
+  buildSync({
+    entryPoints: [join(ROOT, entry)],
+    outfile: join(WORK, name),
+    bundle: true,
+    platform: 'node',
+    packages: 'external',
+    tsconfigRaw: {},
+  });
+}
+
+function node(...args: string[]): string {
+  return execFileSync(process.execPath, args, {
+    cwd: WORK,
+    encoding: 'utf8',
+    env: { ...process.env, GRANTLINE_QUIET: '1' },
+  });
+}
+
+function median(values: number[]): number {
+  return values.sort((a, b) => a - b)[values.length >> 1]!;
+}
+
+function cost(subject: string, size: number): Cost {
+  const runs = [1, 2, 3].map(() => JSON.parse(node('measure.js', subject, String(size))) as Cost);
+  return {
+    cpuSeconds: median(runs.map((run) => run.cpuSeconds)),
+    megabytes: Math.max(...runs.map((run) => run.megabytes)),
+  };
+}
+
+const PARTS: Record<string, () => void | Promise<void>> = {
+  synth() {
+    compile('bench/measure.ts', 'measure.js');
+    node('measure.js', 'prepare', '1500');
+    const large = cost('fleet', 1500);
+    ratio('Synth of 1,500 workloads, against bare constructs', large.cpuSeconds, cost('bare', 1500).cpuSeconds, {
+      most: 1.25,
+    });
+    report('Its memory', `${large.megabytes.toFixed(0)} MB`, large.megabytes < 1000, 'under 1,000');
+    ratio('1,500 workloads, against 150', large.cpuSeconds, cost('fleet', 150).cpuSeconds, { most: 12 });
+    for (const subject of ['one-workload', 'one-resource']) {
+      ratio(
+        `1,000 grants on ${subject.replace('-', ' ')}, against 100`,
+        cost(subject, 1000).cpuSeconds,
+        cost(subject, 100).cpuSeconds,
+        { most: 12 },
+      );
+    }
+  },
+
+  start() {
+    compile('apps/main.ts', 'main.js');
+    compile('apps/without-aws.ts', 'without-aws.js');
+    writeFileSync(join(WORK, 'empty.js'), "require('cdktf'); require('cdk8s');");
+    const run = (file: string): { cpu: number; loaded: string[] } =>
+      JSON.parse(
+        node(
+          '-p',
+          `require('./${file}'); c = process.cpuUsage(); JSON.stringify({ cpu: (c.user + c.system) / 1e6, loaded: Object.keys(require.cache) })`,
+        ),
+      );
+    const pairs = Array.from({ length: 15 }, () => [run('main.js').cpu, run('empty.js').cpu] as const);
+    ratio(
+      'The compiled example, against loading cdktf and cdk8s',
+      median(pairs.map(([own]) => own)),
+      median(pairs.map(([, empty]) => empty)),
+      { most: 2 },
+    );
+    const roots = run('main.js').loaded.filter((file) => /provider-\w+\/lib\/(lazy-)?index\.js$/.test(file));
+    const aws = run('without-aws.js').loaded.filter((file) => /provider-aws|dist\/aws/.test(file));
+    report(
+      "Providers' root modules loaded; AWS modules without AWS",
+      `${roots.length}; ${aws.length}`,
+      roots.length + aws.length === 0,
+      'none',
+    );
+  },
+
+  stacks() {
+    for (const [change, stacks] of Object.entries(changedStacks())) {
+      const allowed = ['team-1', change.includes('call') ? 'team-2' : 'shared'];
+      const holds = stacks.includes('team-1') && stacks.every((stack) => allowed.includes(stack));
+      report(`Stacks changed by ${change} for team-1`, stacks.join(', '), holds, `at most ${allowed.join(', ')}`);
+    }
+  },
+
+  async guard() {
+    const { cached, reviewEach, ratio: times } = await benchmarkGuard();
+    const measured = `${cached.toFixed(0)} requests a second against ${reviewEach.toFixed(0)}, ${times.toFixed(1)} times`;
+    report(
+      "The runtime's guard, against one TokenReview for each request",
+      measured,
+      times >= LEAST_RATIO,
+      `at least ${LEAST_RATIO}`,
+    );
+  },
+
+  async terraform() {
+    if (!hasProvider('kubernetes'))
+      return console.log('skip  Typed resources against kubernetes_manifest: set GRANTLINE_PROVIDERS');
+    const [typed, untyped] = [await timeTerraform(50, true), await timeTerraform(50, false)];
+    ratio('Apply of 50 workloads by kubernetes_manifest, against ours', untyped.apply, typed.apply, { least: 5 });
+    ratio('Plan with no change by kubernetes_manifest, against ours', untyped.plan, typed.plan, { least: 5 });
+  },
+};
+
+async function main(wanted: readonly string[]): Promise<void> {
+  const unknown = wanted.find((name) => !Object.hasOwn(PARTS, name));
+  if (unknown) throw new Error(`There is no part "${unknown}". The parts are: ${Object.keys(PARTS).join(', ')}.`);
+  rmSync(WORK, { recursive: true, force: true });
+  mkdirSync(WORK, { recursive: true });
+  console.log(
+    `${cpus().length} cores of ${cpus()[0]!.model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
+  );
+  for (const name of wanted.length > 0 ? wanted : Object.keys(PARTS)) await PARTS[name]!();
+}
+
+main(process.argv.slice(2)).catch((error: Error) => {
+  console.error(error.message);
+  process.exitCode = 2;
+});
