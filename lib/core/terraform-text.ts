@@ -2,6 +2,7 @@
 
 /** Text that Terraform reads back unchanged. cdktf's own tokens stay live. */
 export function terraformText(input: string): string {
+  if (!/[$%]\{|^\ufeff/.test(input)) return input;
   // cdktf takes even an escaped `${` as the start of an expression, and would unwrap the tokens that follow it.
   const hasTokens = input.includes('TfToken[');
   const escaped = input.replace(
@@ -51,4 +52,9 @@ export const TOKENS = /\$\{TfToken\[[^\]]+\]\}/g;
 /** For output that people read: a token's number depends on the program's order, and its value is not known yet. */
 export function maskTokens(input: string): string {
   return input.replace(TOKENS, '(known after deploy)');
+}
+
+/** A quick test on JSON text. cdktf encodes a numeric token as a double near -1.888e+289. */
+export function mayHoldToken(json: string): boolean {
+  return json.includes('TfToken[') || json.includes('e+289');
 }

@@ -50,3 +50,5 @@ export function applyOrder(manifest: Manifest): string {
   const stage = first ? Number(manifest.kind === 'ServiceAccount') : runsPods(manifest) ? 3 : 2;
   return `${stage} ${manifest.metadata.namespace ?? ''} ${manifest.metadata.name} ${manifest.kind}`;
 }
+
+export const LARGEST_CONFIG_MAP = 1024 * 1024;

@@ -2,7 +2,7 @@ import { distinct } from '../core/collections';
 import { labelKeys } from '../core/names';
 import type { Manifest } from '../core/program';
 import { shellCommand, shellWord } from '../core/shell';
-import { CLUSTER_KINDS, isClusterScoped, kindId, NAMESPACED_KINDS } from './kinds';
+import { CLUSTER_KINDS, kindId, NAMESPACED_KINDS } from './kinds';
 
 export interface KubectlTarget {
   readonly context?: string;
@@ -34,8 +34,11 @@ export function applyCommand(
   { owner, ...target }: KubectlTarget & { readonly owner: string },
 ): string {
   const selector = `--selector=${labelKeys.owner}=${owner}`;
-  const inNamespaces = objects.filter((object) => !isClusterScoped(object));
-  const clusterWide = distinct([...CLUSTER_KINDS, ...objects.filter(isClusterScoped).map(kindId)]);
+  const inNamespaces = objects.filter(({ metadata }) => metadata.namespace);
+  const clusterWide = distinct([
+    ...CLUSTER_KINDS,
+    ...objects.filter(({ metadata }) => !metadata.namespace).map(kindId),
+  ]);
   const namespaced = distinct([...NAMESPACED_KINDS, ...inNamespaces.map(kindId)]);
   // These hold data, so pruning leaves them alone.
   const prunable = (id: string): boolean =>

@@ -8,11 +8,12 @@ import { YAML_HEADER } from '../core/output';
 import { atSynth, claim, type Manifest, Program } from '../core/program';
 import { flag, oneOf, optional, type Shape } from '../core/props';
 import { perStack } from '../core/stacks';
-import { maskTokens } from '../core/terraform-text';
-import { applyOrder, describeObject, isClusterScoped } from './kinds';
+import { maskTokens, mayHoldToken } from '../core/terraform-text';
+import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP } from './kinds';
 import { applyCommand } from './kubectl';
 import { bridge, handOver, type PlacedObject } from './terraform/bridge';
 import { type ClusterConnection, clusterConnection, KubernetesProvider } from './terraform/provider';
+import { typedResourceType } from './terraform/typed';
 import { toYaml } from './yaml';
 
 export interface ApplyProps {
@@ -46,6 +47,28 @@ type Placement = Omit<PlacedObject, 'manifest'>;
 
 /** `kubectl apply` copies each object into an annotation, and all annotations share 256 KiB. */
 const LARGEST_APPLIED = 256 * 1024;
+
+/** `appliedBytes` is the object's size if kubectl applies it. */
+function checkObject(owner: IConstruct, manifest: Manifest, appliedBytes: number): void {
+  const name = describeObject(manifest);
+  const values = manifest.kind === 'ConfigMap' ? Object.values<string>({ ...(manifest.data as object) }) : [];
+  const bytes = values.reduce((total, value) => total + Buffer.byteLength(String(value)), 0);
+  if (bytes > LARGEST_CONFIG_MAP) {
+    const problem = `${name} holds ${bytes} bytes, and a ConfigMap takes ${LARGEST_CONFIG_MAP}`;
+    fault(owner, 'object-too-large', problem, 'split it; for many secrets, grant their folder');
+  } else if (appliedBytes > LARGEST_APPLIED) {
+    const problem = `${name} has ${appliedBytes} bytes, and kubectl apply takes ${LARGEST_APPLIED}`;
+    fault(owner, 'object-too-large', problem, 'split it, or let Terraform apply the cluster');
+  }
+  if (!manifest.metadata.namespace && !isClusterScoped(manifest) && typedResourceType(manifest)) {
+    fault(
+      owner,
+      'missing-prop',
+      `${name} has no namespace`,
+      "create it in a namespace's chart, or give metadata.namespace",
+    );
+  }
+}
 
 /** The paths of the fields that hold a cdktf token: a string, a part of one, a number or a list. */
 function tokenFields(value: unknown, path: string): string[] {
@@ -154,16 +177,11 @@ export class Manifests {
     const name = describeObject(manifest);
     claim(owner, 'Kubernetes object', name, this.names.join('/'));
     const json = JSON.stringify(manifest);
-    const fields = /TfToken\[|e\+289/.test(json) ? tokenFields(manifest, '') : [];
-    if (apply === 'kubectl') {
-      for (const field of fields) {
-        const fix = 'give a plain value, or let Terraform apply the cluster';
-        fault(owner, 'token-in-yaml', `${field} of ${name} holds a Terraform token, which kubectl cannot resolve`, fix);
-      }
-      if (Buffer.byteLength(json) > LARGEST_APPLIED) {
-        const problem = `${name} has ${Buffer.byteLength(json)} bytes, and kubectl apply takes ${LARGEST_APPLIED}`;
-        fault(owner, 'object-too-large', problem, 'split it, or let Terraform apply the cluster');
-      }
+    checkObject(owner, manifest, apply === 'kubectl' ? Buffer.byteLength(json) : 0);
+    const fields = mayHoldToken(json) ? tokenFields(manifest, '') : [];
+    for (const field of apply === 'kubectl' ? fields : []) {
+      const problem = `${field} of ${name} holds a Terraform token, which kubectl cannot resolve`;
+      fault(owner, 'token-in-yaml', problem, 'give a plain value, or let Terraform apply the cluster');
     }
     return fields.length > 0 ? `# ${name} is left out: only Terraform knows its ${fields[0]}.\n` : toYaml(manifest);
   }

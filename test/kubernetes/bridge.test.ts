@@ -144,3 +144,18 @@ test('a hand-over forgets exactly the addresses that Terraform had', () => {
   );
   expect(new Set(removed.map(({ lifecycle }) => lifecycle.destroy))).toEqual(new Set([false]));
 });
+
+test.each([
+  ['terraform', 1024 * 1024 + 1, 'a ConfigMap takes 1048576'],
+  ['kubectl', 256 * 1024, 'kubectl apply takes 262144'],
+] as const)('an object that is too large for %s is an error', (apply, bytes, limit) => {
+  const { shop, synth } = fixture({ cluster: { apply } });
+  new ApiObject(shop.chart, 'big', { apiVersion: 'v1', kind: 'ConfigMap', data: { text: 'x'.repeat(bytes) } });
+  expect(synth).toThrow(limit);
+});
+
+test('a namespaced object without a namespace is an error, since it would land wherever the context points', () => {
+  const { cluster, synth } = fixture();
+  new ApiObject(cluster.chart, 'lost', { apiVersion: 'v1', kind: 'ConfigMap', metadata: { name: 'lost' } });
+  expect(synth).toThrow('ConfigMap lost has no namespace');
+});
