@@ -1,6 +1,9 @@
 import { synthesize, testApp } from 'grantline/testing';
 import { appNames, declareApp } from './support/apps';
 
+// The services' code has tests of its own.
+jest.mock('../apps/services/bundle', () => ({ bundle: (name: string) => `// apps/services/${name}.ts` }));
+
 test.each(appNames())('apps/%s.ts', (name) => {
   const app = testApp();
   declareApp(name, app);

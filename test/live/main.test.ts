@@ -89,12 +89,10 @@ describe('apps/main.ts', () => {
   test('a token of another audience or ServiceAccount cannot log in', async () => {
     const login = async (name: string, audience?: string) =>
       (
-        await shop.vault
-          .as({ token: '' })
-          .call('POST', 'auth/prod/eu-1/login', {
-            role: 'shop_api',
-            jwt: await shop.cluster.token('shop', name, audience),
-          })
+        await shop.vault.as({ token: '' }).call('POST', 'auth/prod/eu-1/login', {
+          role: 'shop_api',
+          jwt: await shop.cluster.token('shop', name, audience),
+        })
       ).status;
     expect(await login('api', 'vault')).toBe(200);
     expect([

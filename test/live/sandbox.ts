@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { S3 } from '@aws-sdk/client-s3';
 import { shellWord } from '../../lib/core/shell';
-import { appNames, appSource, declareApp } from '../support/apps';
+import { appSource, declareApp } from '../support/apps';
 import { startAws } from './servers/moto';
 import { Deployment } from './support/deploy';
 import { IDLE } from './support/pods/images';
@@ -12,9 +12,7 @@ import { SECRETS, shopImages, startShop } from './support/shop';
 import { BIN, VENV } from './support/tools';
 
 /** The apps that need no server beyond Vault, one cluster, Postgres and AWS. */
-const APPS = ['main', 'without-aws', 'service-calls', 'jwt-services', 'wrapped-token'].filter((app) =>
-  appNames().includes(app),
-);
+const APPS = ['main', 'without-aws', 'service-calls', 'jwt-services', 'wrapped-token'];
 
 async function start(servers: Servers, name: string): Promise<void> {
   console.error('Starting Kubernetes, OpenBao, PostgreSQL and moto ...');

@@ -5,7 +5,7 @@ import { aptPackages } from '../support/tools';
 import type { VaultClient } from './vault';
 
 export function install(): void {
-  aptPackages('slapd');
+  aptPackages('jq', 'slapd');
 }
 
 export interface LiveLdap {
