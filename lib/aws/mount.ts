@@ -10,11 +10,12 @@ import { serviceUrl } from './arns';
 export type AwsMount = AwsSecretBackend | Mount;
 
 /** Where the engine calls AWS. */
-export function rootSettings({ region, partition, props }: AwsAccount): {
+export function rootSettings(account: AwsAccount): {
   region: string;
   iamEndpoint?: string;
   stsEndpoint?: string;
 } {
+  const { region, partition, props } = account;
   // Vault's own guess at the STS endpoint is wrong in China.
   const sts = props.vaultEndpoints?.sts ?? (partition === 'aws-cn' ? serviceUrl('sts', region) : undefined);
   return { region, iamEndpoint: props.vaultEndpoints?.iam, stsEndpoint: sts };

@@ -1,9 +1,30 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 
 /** Starts each YAML file that we write. It is how a later synth knows which files it may remove. */
 export const YAML_HEADER = '# Written by grantline. Changes are lost at the next synth.\n';
 export const MANIFESTS_FILE = 'manifests.k8s.yaml';
+
+/** An ending that neither Terraform nor kubectl reads, should a synth be killed halfway. */
+const SET_ASIDE = '.previous';
+
+function hasOurHeader(file: string): boolean {
+  const [descriptor, start] = [openSync(file, 'r'), Buffer.alloc(YAML_HEADER.length)];
+  readSync(descriptor, start);
+  closeSync(descriptor);
+  return start.toString() === YAML_HEADER;
+}
 
 function folders(parent: string): string[] {
   if (!existsSync(parent)) return [];
@@ -35,20 +56,21 @@ export class Output {
 
   /** Runs `write` on clean folders. If it throws, they are put back as they were. */
   replace(write: () => void): void {
-    const before = new Map(this.generated().map((file) => [file, readFileSync(file)]));
-    this.clear();
+    const before = this.generated();
+    for (const file of before) renameSync(file, file + SET_ASIDE);
     try {
       write();
+      for (const file of before) rmSync(file + SET_ASIDE);
     } catch (error) {
-      this.clear();
-      for (const [file, content] of before) this.write(file, content);
+      for (const file of this.generated()) rmSync(file);
+      for (const file of before) renameSync(file + SET_ASIDE, file);
       throw error;
     } finally {
-      this.removeEmptyFolders(before.keys());
+      this.removeEmptyFolders(before);
     }
   }
 
-  write(file: string, content: string | Buffer): void {
+  write(file: string, content: string): void {
     mkdirSync(dirname(file), { recursive: true });
     writeFileSync(file, content);
   }
@@ -58,19 +80,15 @@ export class Output {
     const yaml = folders(this.kubernetes)
       .flatMap(folders)
       .map((folder) => join(folder, MANIFESTS_FILE))
-      .filter((file) => existsSync(file) && readFileSync(file, 'utf8').startsWith(YAML_HEADER));
+      .filter((file) => existsSync(file) && hasOurHeader(file));
     const terraform = [...stacks, join(this.terraform, 'manifest.json'), this.report].filter(existsSync);
-    return [...terraform, ...filesBelow(this.extras), ...yaml];
+    return [...terraform, ...filesBelow(this.extras).filter((file) => !file.endsWith(SET_ASIDE)), ...yaml];
   }
 
-  private clear(): void {
-    for (const file of this.generated()) rmSync(file);
-  }
-
-  private removeEmptyFolders(files: Iterable<string>): void {
+  private removeEmptyFolders(files: readonly string[]): void {
     const stacks = join(this.terraform, 'stacks');
     const kept = new Set([stacks, join(this.terraform), join(this.kubernetes)]);
-    for (let folder of [...[...files].map(dirname), ...folders(stacks)]) {
+    for (let folder of [...files.map(dirname), ...folders(stacks)]) {
       for (; !kept.has(folder) && existsSync(folder) && readdirSync(folder).length === 0; folder = dirname(folder)) {
         rmdirSync(folder);
       }

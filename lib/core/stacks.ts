@@ -4,6 +4,7 @@ import { distinct, remember } from './collections';
 import { fault } from './findings';
 import { logicalId } from './names';
 import { claim } from './program';
+import { takeShortcut } from './shortcut';
 
 const stacks = new WeakMap<IConstruct, TerraformStack>();
 
@@ -36,6 +37,7 @@ export function resource<Resource extends TerraformElement, Config>(
   while (scope.node.tryFindChild(childId)) childId += '+';
   const created = new Type(scope, childId, config);
   created.overrideLogicalId(id);
+  takeShortcut(created);
   const type = (created as Partial<TerraformResource>).terraformResourceType ?? Type.name;
   claim(scope, 'Terraform address', `${type}.${id}`, stackOf(scope).node.path);
   return created;

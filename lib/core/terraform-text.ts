@@ -53,8 +53,3 @@ export const TOKENS = /\$\{TfToken\[[^\]]+\]\}/g;
 export function maskTokens(input: string): string {
   return input.replace(TOKENS, '(known after deploy)');
 }
-
-/** A quick test on JSON text. cdktf encodes a numeric token as a double near -1.888e+289. */
-export function mayHoldToken(json: string): boolean {
-  return json.includes('TfToken[') || json.includes('e+289');
-}

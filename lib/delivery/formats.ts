@@ -1,4 +1,4 @@
-import { distinct } from '../core/collections';
+import { distinct, remember } from '../core/collections';
 import type { Credential, NativeForm } from '../core/credential';
 import type { Format } from '../core/delivery';
 import type { Grant } from '../core/grant';
@@ -104,8 +104,14 @@ export function fileNameOf(grant: Grant): string {
   return stemOf(grant) + (typeof format === 'string' ? EXTENSIONS[format] : '');
 }
 
+const rendered = new WeakMap<Grant, Rendering[]>();
+
 /** The templates of a grant that has a credential. Throws if its format cannot hold that credential. */
 export function renderingsOf(grant: Grant): Rendering[] {
+  return remember(rendered, grant, () => render(grant));
+}
+
+function render(grant: Grant): Rendering[] {
   const credential = grant.credential!;
   const { format = 'json', keys } = grant.options;
   const entries = (naming: Naming, chosen = keys): Entry[] => entriesOf(grant, stemOf(grant), naming, chosen);

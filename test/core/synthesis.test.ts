@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
 import { Annotations, App, Aspects, TerraformResource, TerraformStack, Testing } from 'cdktf';
 import { Cluster, KvStore, Namespace, Platform, Postgres, SecretInput, Workload } from 'grantline';
+import { synthesize, testApp } from 'grantline/testing';
+import { appNames, declareApp } from '../support/apps';
 import { admin, fixture } from '../support/fixture';
 
 describe('app.synth()', () => {
@@ -12,6 +14,7 @@ describe('app.synth()', () => {
   beforeEach(() => {
     folder = mkdtempSync(join(tmpdir(), 'grantline-test-'));
     process.env.CDK8S_OUTDIR = join(folder, 'cdk8s.out');
+    delete process.env.GRANTLINE_QUIET;
     printed = '';
     jest.spyOn(process.stdout, 'write').mockImplementation((text) => Boolean((printed += text)));
   });
@@ -111,4 +114,16 @@ test('a secret is an ephemeral variable, which is optional only if every use rot
   new KvStore(platform, 'kv').secret('a', { key: SecretInput.variable('shared') });
   const secret = { type: 'string', sensitive: true, ephemeral: true };
   expect(synth().terraform.prod!.variable).toEqual({ rotated: { ...secret, default: null }, shared: secret });
+});
+
+test("the shortcut past cdktf's search for tokens changes no output", () => {
+  for (const name of appNames()) {
+    const app = testApp();
+    declareApp(name, app);
+    synthesize(app);
+    for (const stack of app.node.findAll().filter(TerraformStack.isStack)) {
+      const [short, long] = [stack.toTerraform(), TerraformStack.prototype.toTerraform.call(stack)];
+      expect(JSON.parse(JSON.stringify(short))).toEqual(JSON.parse(JSON.stringify(long)));
+    }
+  }
 });

@@ -34,7 +34,7 @@ test('a reference resolves whatever text surrounds it', () => {
     const { stack, workload, synth } = fixture();
     const { stringValue } = new TerraformVariable(stack, 'given', { type: 'string' });
     workload('api', { annotations: { note: before + stringValue + after } });
-    const [metadata] = synth().resource('kubernetes_deployment_v1.prod_eu-1_shop_api').spec[0].template[0].metadata;
+    const { metadata } = synth().resource('kubernetes_deployment_v1.prod_eu-1_shop_api').spec.template;
     expect(evaluate(metadata.annotations.note, () => 'VALUE')).toBe(`${before}VALUE${after}`);
   });
   fc.assert(property, { ...seeded, numRuns: 150 });

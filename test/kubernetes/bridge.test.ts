@@ -1,5 +1,5 @@
 import { ApiObject, JsonPatch } from 'cdk8s';
-import { TerraformVariable } from 'cdktf';
+import { Aspects, type TerraformResource, TerraformVariable } from 'cdktf';
 import { Postgres } from 'grantline';
 import { admin, findingsOf, fixture } from '../support/fixture';
 
@@ -11,7 +11,7 @@ const CERTIFICATE = {
 };
 
 function podOf(output: ReturnType<ReturnType<typeof fixture>['synth']>) {
-  return output.resource('kubernetes_deployment_v1.prod_eu-1_shop_api').spec[0].template[0].spec[0];
+  return output.resource('kubernetes_deployment_v1.prod_eu-1_shop_api').spec.template.spec;
 }
 
 test('built-in kinds become typed resources, and only other kinds a kubernetes_manifest', () => {
@@ -48,8 +48,8 @@ test("the provider's own defaults do not loosen a pod", () => {
   });
   expect(podOf(synth())).toMatchObject({
     automount_service_account_token: false,
-    container: [{ security_context: [{ run_as_non_root: true }] }],
-    volume: [{ secret: [{ default_mode: '0440' }] }, { empty_dir: [{}] }],
+    container: [{ security_context: { run_as_non_root: true } }],
+    volume: [{ secret: { default_mode: '0440' } }, { empty_dir: {} }],
   });
 });
 
@@ -87,10 +87,10 @@ describe('a Terraform token', () => {
 
   test('resolves where Terraform applies, rolls the pods when it changes, and keeps its object out of the YAML', () => {
     const output = withTokens('terraform')();
-    const [spec] = output.resource('kubernetes_deployment_v1.prod_eu-1_shop_api').spec;
+    const { spec } = output.resource('kubernetes_deployment_v1.prod_eu-1_shop_api');
     expect(spec.replicas).toBe('${var.given}');
     expect(podOf(output).container[0].env).toContainEqual({ name: 'URL', value: 'https://${var.given}/' });
-    expect(spec.template[0].metadata[0].annotations['grantline.dev/config']).toContain('${sha256(var.given)}');
+    expect(spec.template.metadata.annotations['grantline.dev/config']).toContain('${sha256(var.given)}');
     expect(output.yaml['prod/eu-1']).toContain('# Deployment shop/api is left out');
     expect(JSON.stringify([output.yaml, output.manifests, output.access])).not.toMatch(/TfToken|e\+289/);
   });
@@ -158,4 +158,22 @@ test('a namespaced object without a namespace is an error, since it would land w
   const { cluster, synth } = fixture();
   new ApiObject(cluster.chart, 'lost', { apiVersion: 'v1', kind: 'ConfigMap', metadata: { name: 'lost' } });
   expect(synth).toThrow('ConfigMap lost has no namespace');
+});
+
+test.each<[string, (deployment: TerraformResource) => void]>([
+  ['the resource', (deployment) => deployment.addOverride('spec.paused', true)],
+  [
+    'the stack',
+    ({ cdktfStack }) =>
+      cdktfStack.addOverride('resource.kubernetes_deployment_v1.prod_eu-1_shop_api.spec.paused', true),
+  ],
+])("an override on %s is merged into an object's spec", (_where, override) => {
+  const { stack, workload, synth } = fixture();
+  workload('api');
+  const isDeployment = (node: any) => node.terraformResourceType === 'kubernetes_deployment_v1';
+  Aspects.of(stack).add({ visit: (node) => void (isDeployment(node) && override(node as TerraformResource)) });
+  expect(synth().resource('kubernetes_deployment_v1.prod_eu-1_shop_api').spec).toMatchObject({
+    paused: true,
+    replicas: 1,
+  });
 });

@@ -126,7 +126,7 @@ describe('overrides', () => {
     const { stack, workload, synth } = fixture();
     const seconds = new TerraformVariable(stack, 'seconds', { type: 'number' }).numberValue;
     workload('api', { overrides: { spec: { minReadySeconds: seconds } } });
-    expect(synth().resource('kubernetes_deployment_v1.prod_eu-1_shop_api').spec[0].min_ready_seconds).toBe(
+    expect(synth().resource('kubernetes_deployment_v1.prod_eu-1_shop_api').spec.min_ready_seconds).toBe(
       '${var.seconds}',
     );
   });

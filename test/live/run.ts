@@ -6,7 +6,7 @@ import { ROOT } from '../support/apps';
 import { install as installPodRunner } from './support/pods/runner';
 
 installPodRunner();
-for (const file of readdirSync(join(__dirname, 'servers'))) {
+for (const file of readdirSync(join(__dirname, 'servers')).filter((name) => name.endsWith('.ts'))) {
   // eslint-disable-next-line @typescript-eslint/no-require-imports
   require(join(__dirname, 'servers', file)).install?.();
 }

@@ -38,12 +38,11 @@ function convert(data: Data, block: Block, path: string, uncarried: string[]): D
     const type = name === undefined ? undefined : block[name];
     if (name === undefined || type === undefined) uncarried.push(path + field);
     else if (typeof type === 'number') {
-      // Always a list: cdktf would merge objects, and an empty block has a meaning.
-      body[name] = [value].flat().map((item, index) => {
-        const at = `${path}${field}${Array.isArray(value) ? `[${index}]` : ''}`;
-        if (isRecord(item)) return convert(item, blocks[type]!, `${at}.`, uncarried);
-        return uncarried.push(at);
-      });
+      const nested = (item: unknown, at: string): unknown =>
+        isRecord(item) ? convert(item, blocks[type]!, `${at}.`, uncarried) : uncarried.push(at);
+      body[name] = Array.isArray(value)
+        ? value.map((item, index) => nested(item, `${path}${field}[${index}]`))
+        : nested(value, path + field);
     } else if (type === 'string' && typeof value === 'number' && /^(default_)?mode$/.test(name)) {
       body[name] = `0${value.toString(8)}`;
     } else body[name] = terraformData(value);

@@ -1,5 +1,5 @@
 import type { Construct } from 'constructs';
-import { distinct } from '../../core/collections';
+import { distinct, remember } from '../../core/collections';
 import type { GrantOptions } from '../../core/delivery';
 import { fail } from '../../core/findings';
 import { hostAndPort } from '../../core/formats';
@@ -7,7 +7,7 @@ import type { Grantee, GrantHandle } from '../../core/grant';
 import { joinName } from '../../core/names';
 import { all, known, listOf, matching, object, oneOf, optional, satisfying, text } from '../../core/props';
 import { Database, type DatabaseProps, type DatabaseShape } from './database';
-import { checkTextStatements, type Dialect, usernameTemplate } from './dialect';
+import { checkTextStatements, type Dialect, usernameTemplate, type Statements } from './dialect';
 import { type LastingRoles, postgresStatements } from './postgres-sql';
 import { tlsShape, warnIfUnverified } from './tls';
 
@@ -79,6 +79,8 @@ export class Postgres extends Database {
     const layout = { roles, schemas: distinct(schemas), ownerExists: ownerRole !== undefined };
     const rest = `${hostAndPort(host, port)}/${encodeURIComponent(database)}?sslmode=${mode}`;
     const rootCertificate = caFileOnVault ? `&sslrootcert=${encodeURIComponent(caFileOnVault)}` : '';
+    // They are long, and the same for every grantee of a level.
+    const statements = new Map<string, Statements>();
     this.dialect = {
       kind: 'postgres',
       block: 'postgresql',
@@ -94,8 +96,8 @@ export class Postgres extends Database {
       limits: { database, schemas: props.schemas && layout.schemas.join(', '), ownerRole },
       constants: { host, port, database, sslmode: mode, ca },
       url: { scheme: 'postgresql', rest, jdbc: `jdbc:postgresql://${rest}` },
-      statements: (level) => postgresStatements(layout, level),
-      custom: (statements) => checkTextStatements(this, statements, ['name', 'username'], ['expiration']),
+      statements: (level) => remember(statements, level, () => postgresStatements(layout, level)),
+      custom: (own) => checkTextStatements(this, own, ['name', 'username'], ['expiration']),
     };
   }
 
