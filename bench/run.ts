@@ -48,31 +48,29 @@ function median(values: number[]): number {
   return values.sort((a, b) => a - b)[values.length >> 1]!;
 }
 
-function cost(subject: string, size: number): Cost {
-  const runs = [1, 2, 3].map(() => JSON.parse(node('measure.js', subject, String(size))) as Cost);
-  return {
-    cpuSeconds: median(runs.map((run) => run.cpuSeconds)),
-    megabytes: Math.max(...runs.map((run) => run.megabytes)),
-  };
+/** The two run in turn, so that a machine whose speed drifts treats both alike. Returns the pair with the median ratio. */
+function sideBySide(
+  subject: [string, number],
+  yardstick: [string, number],
+): { own: Cost; other: Cost; megabytes: number } {
+  const cost = ([name, size]: [string, number]): Cost => JSON.parse(node('measure.js', name, String(size))) as Cost;
+  const pairs = [1, 2, 3].map(() => ({ own: cost(subject), other: cost(yardstick) }));
+  pairs.sort((a, b) => a.own.cpuSeconds / a.other.cpuSeconds - b.own.cpuSeconds / b.other.cpuSeconds);
+  return { ...pairs[1]!, megabytes: Math.max(...pairs.map(({ own }) => own.megabytes)) };
 }
 
 const PARTS: Record<string, () => void | Promise<void>> = {
   synth() {
     compile('bench/measure.ts', 'measure.js');
     node('measure.js', 'prepare', '1500');
-    const large = cost('fleet', 1500);
-    ratio('Synth of 1,500 workloads, against bare constructs', large.cpuSeconds, cost('bare', 1500).cpuSeconds, {
-      most: 1.25,
-    });
-    report('Its memory', `${large.megabytes.toFixed(0)} MB`, large.megabytes < 1000, 'under 1,000');
-    ratio('1,500 workloads, against 150', large.cpuSeconds, cost('fleet', 150).cpuSeconds, { most: 12 });
-    for (const subject of ['one-workload', 'one-resource']) {
-      ratio(
-        `1,000 grants on ${subject.replace('-', ' ')}, against 100`,
-        cost(subject, 1000).cpuSeconds,
-        cost(subject, 100).cpuSeconds,
-        { most: 12 },
-      );
+    const { own, other, megabytes } = sideBySide(['fleet', 1500], ['bare', 1500]);
+    ratio('Synth of 1,500 workloads, against bare constructs', own.cpuSeconds, other.cpuSeconds, { most: 1.25 });
+    report('Its peak memory', `${megabytes.toFixed(0)} MiB`, megabytes < 1024, 'under 1 GiB');
+    const sizes = { fleet: 1500, 'one-workload': 1000, 'one-resource': 1000 };
+    for (const [subject, size] of Object.entries(sizes)) {
+      const pair = sideBySide([subject, size], [subject, size / 10]);
+      const what = subject === 'fleet' ? 'workloads' : `grants on ${subject.replace('-', ' ')}`;
+      ratio(`${size} ${what}, against ${size / 10}`, pair.own.cpuSeconds, pair.other.cpuSeconds, { most: 12 });
     }
   },
 

@@ -7,7 +7,7 @@ import { DAY, formatSeconds, HOUR } from './seconds';
 export { DAY, formatSeconds, HOUR };
 
 /** Vault's own ceiling of 768 hours. Nothing that we issue lives longer. */
-export const LONGEST_LIFETIME = 32 * DAY;
+const LONGEST_LIFETIME = 32 * DAY;
 
 const isDuration = satisfying('a Duration, such as Duration.minutes(15)', (value) => value instanceof Duration);
 

@@ -37,7 +37,10 @@ export function summarize(program: Program, report: AccessReport, output: Output
     folder: shortPath(join(output.kubernetes, folder)),
     applyCommand,
   }));
-  const variables = distinct(stacks.flatMap(secretVariables)).map((name) => `TF_VAR_${name}=...`);
+  const first = program.manualSteps.filter(({ before }) => before);
+  const variables = distinct(stacks.flatMap(secretVariables))
+    .filter((name) => !first.some(({ command }) => command.includes(`TF_VAR_${name}=`)))
+    .map((name) => `TF_VAR_${name}=...`);
   const warnings = report.findings.filter(({ acknowledged }) => !acknowledged);
   const files = [
     ['Terraform', shortPath(join(output.terraform, 'stacks', stacks.length === 1 ? stacks[0]!.node.id : ''))],
@@ -54,7 +57,7 @@ export function summarize(program: Program, report: AccessReport, output: Output
     section('Access', alignColumns(report.grants.map(({ who, verb, what }) => [who, verb, describeTarget(what)]))),
     section('Warnings', warnings.map(describeFinding).map(printable)),
     section('Files', alignColumns(files)),
-    section('First, once', stepLines(program.manualSteps.filter(({ before }) => before)), Infinity),
+    section('First, once', stepLines(first), Infinity),
     section('Deploy', deploy, Infinity),
     section('Then, once', stepLines(program.manualSteps.filter(({ before }) => !before)), Infinity),
   ].join('');

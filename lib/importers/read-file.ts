@@ -6,9 +6,9 @@ import { type Content, FileValue } from './file-value';
 
 export type { FileValue };
 
-export const DEEPEST_NESTING = 64;
+const DEEPEST_NESTING = 64;
 /** Counted with YAML's aliases written out, since a few lines of them can stand for billions. */
-export const MOST_VALUES = 500_000;
+const MOST_VALUES = 500_000;
 
 const JSON_LITERAL = /^(true|false|null|-?\d+(\.\d+)?([eE][-+]?\d+)?)$/;
 /** What comes along when a file is copied from a page or an editor. The parser's message would not name it. */

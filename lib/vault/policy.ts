@@ -6,7 +6,7 @@ import { resource } from '../core/stacks';
 import { hclString, terraformText } from '../core/terraform-text';
 
 /** What an agent needs to keep its token and leases. It replaces Vault's `default` policy, which gives more. */
-export const SELF_SERVICE: readonly VaultRule[] = [
+const SELF_SERVICE: readonly VaultRule[] = [
   { path: 'auth/token/lookup-self', capabilities: ['read'] },
   { path: 'auth/token/renew-self', capabilities: ['update'] },
   { path: 'auth/token/revoke-self', capabilities: ['update'] },

@@ -5,11 +5,6 @@ export function goString(value: string): string {
   return JSON.stringify(value);
 }
 
-/** Text that a template puts out unchanged. */
-export function goText(text: string): string {
-  return /\{\{|\{$/.test(text) ? `{{ ${goString(text)} }}` : text;
-}
-
 /**
  * `body` with Vault's reply for `path` as its dot. Calls that are spelled alike share one read,
  * and so one lease, across all templates of an agent.
