@@ -67,7 +67,9 @@ async function start(servers: Servers, name: string): Promise<void> {
   console.log(`\n# apps/${name}.ts is running. In another terminal:\n`);
   console.log(`export PATH=${shellWord(`${BIN}:${VENV}/bin`)}:"$PATH"`);
   for (const [variable, value] of Object.entries(variables)) console.log(`export ${variable}=${shellWord(value)}`);
-  console.log('\n# Then try:\n#   kubectl get pods -A\n#   bao policy list');
+  console.log(
+    '\n# Then try:\n#   kubectl get pods -A\n#   bao policy list\n#   npm run -s grantline -- verify --report $ACCESS_REPORT',
+  );
   if (edits["'orders.db.example.com'"])
     console.log('#   curl $API_URL/orders -d \'{"item": "kettle"}\'\n#   curl $API_URL/data');
   console.log('\n# Ctrl-C stops the servers and deletes their data.');

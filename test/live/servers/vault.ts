@@ -86,17 +86,7 @@ async function asPodOf(servers: Servers, cluster: LiveCluster): Promise<string[]
   const folder = servers.folder('vault-pod');
   writeFileSync(join(folder, 'token'), await cluster.token('vault', 'vault'));
   writeFileSync(join(folder, 'ca.crt'), cluster.ca);
-  return [
-    '--die-with-parent',
-    '--dev-bind',
-    '/',
-    '/',
-    '--tmpfs',
-    '/run',
-    '--ro-bind',
-    folder,
-    '/run/secrets/kubernetes.io/serviceaccount',
-  ];
+  return ['--tmpfs', '/run', '--ro-bind', folder, '/run/secrets/kubernetes.io/serviceaccount'];
 }
 
 /** Registers Vault's backends with an OpenBao whose `plugin_directory` is `BIN`. */
@@ -142,15 +132,15 @@ export async function startVault(servers: Servers, options: VaultOptions = {}): 
   };
   writeFileSync(join(folder, 'config.json'), JSON.stringify(config));
   const command = [bao, 'server', `-config=${join(folder, 'config.json')}`, '-log-level=debug'];
-  const [program, ...args] = options.inCluster
-    ? ['bwrap', ...(await asPodOf(servers, options.inCluster)), ...command]
-    : command;
+  // In a process namespace of its own, so that its plugins end with it.
+  const isolation = ['--die-with-parent', '--unshare-pid', '--dev-bind', '/', '/', '--proc', '/proc'];
+  const args = [...isolation, ...(options.inCluster ? await asPodOf(servers, options.inCluster) : []), ...command];
 
   const anonymous = vaultClient({ address, ca: authority.pem, caFile: authority.file, token: '' });
   let server: Process;
   let keys: { keys: string[]; root_token: string } | undefined;
   const start = async () => {
-    server = servers.spawn(program!, args);
+    server = servers.spawn('bwrap', args);
     await servers.waitFor(server, () => anonymous.api('GET', 'sys/seal-status'));
     keys ??= await anonymous.api('PUT', 'sys/init', { secret_shares: 1, secret_threshold: 1 });
     await anonymous.api('PUT', 'sys/unseal', { key: keys!.keys[0] });

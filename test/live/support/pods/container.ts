@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect as connectTls } from 'node:tls';
@@ -41,6 +42,15 @@ function mount(kind: string, outside: string, inside: string): string[] {
   return [...parents, kind, outside, inside];
 }
 
+/** The one child of a process, or NaN if it has ended. */
+function childOf(pid: number): number {
+  try {
+    return parseInt(readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8'));
+  } catch {
+    return NaN;
+  }
+}
+
 /** One run of a container's own command, as its own user, in namespaces of its own. */
 export class Container {
   readonly process: Process;
@@ -60,14 +70,7 @@ export class Container {
     if (security.runAsNonRoot && user === 0)
       throw new Error(`${spec.name} has runAsNonRoot, and its image runs as root`);
     const groups = [security.runAsGroup ?? 0, security.fsGroup ?? [], security.supplementalGroups ?? []].flat();
-    this.asUser = [
-      SETPRIV,
-      `--reuid=${user}`,
-      `--regid=${groups[0]}`,
-      `--groups=${groups}`,
-      '--no-new-privs',
-      '--pdeathsig=KILL',
-    ];
+    this.asUser = [SETPRIV, `--reuid=${user}`, `--regid=${groups[0]}`, `--groups=${groups}`, '--no-new-privs'];
     const hostname = pod.spec.hostname ?? pod.metadata.name;
     this.env = {
       PATH: '/usr/local/bin:/usr/bin:/bin:/sbin',
@@ -113,15 +116,24 @@ export class Container {
       ...this.asUser,
       ...command,
     ];
-    const child = spawn('nsenter', [`--net=/proc/${netns.pid}/ns/net`, ...bwrap], {
+    // bwrap gives up the right to kill another user's process. An outer process namespace ends it with the suite.
+    const tether = [
+      '--pdeathsig=KILL',
+      'nsenter',
+      `--net=/proc/${netns.pid}/ns/net`,
+      'unshare',
+      '--pid',
+      '--fork',
+      '--kill-child',
+      '--mount-proc',
+    ];
+    const child = spawn('setpriv', [...tether, ...bwrap], {
       stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
     });
     this.process = track(child);
-    let info = '';
-    this.pid = new Promise((resolve) =>
-      child.stdio[3]!.on('data', (chunk) => (info += chunk)).on('close', () =>
-        resolve(Number(/"child-pid": (\d+)/.exec(info)?.[1])),
-      ),
+    // bwrap writes to this once it has started the container's first process.
+    this.pid = Promise.race([once(child.stdio[3]!, 'data'), this.process.exited]).then(() =>
+      childOf(childOf(child.pid!)),
     );
   }
 
