@@ -66,6 +66,10 @@ const PARTS: Record<string, () => void | Promise<void>> = {
     const { own, other, megabytes } = sideBySide(['fleet', 1500], ['bare', 1500]);
     ratio('Synth of 1,500 workloads, against bare constructs', own.cpuSeconds, other.cpuSeconds, { most: 1.25 });
     report('Its peak memory', `${megabytes.toFixed(0)} MiB`, megabytes < 1024, 'under 1 GiB');
+  },
+
+  growth() {
+    compile('bench/measure.ts', 'measure.js');
     const sizes = { fleet: 1500, 'one-workload': 1000, 'one-resource': 1000 };
     for (const [subject, size] of Object.entries(sizes)) {
       const pair = sideBySide([subject, size], [subject, size / 10]);

@@ -4,7 +4,7 @@ import { type TerraformElement, type TerraformStack, Token } from 'cdktf';
 import { remember } from './collections';
 
 /** By type, then by name. */
-type Resources = Record<string, Record<string, unknown>>;
+export type Resources = Record<string, Record<string, unknown>>;
 
 interface Fragment {
   resource?: Resources;
@@ -26,9 +26,16 @@ function isFinal(value: unknown): boolean {
   return true;
 }
 
+export function addResources(json: Fragment, resources: Resources): void {
+  for (const [type, named] of Object.entries(resources)) Object.assign(((json.resource ??= {})[type] ??= {}), named);
+}
+
 class Shortcut {
   /** Set while cdktf walks the stack. */
   private withhold?: (resources: Resources) => void;
+
+  /** Takes the withheld resources in place of the finished stack, at its next rendering. */
+  handTo?: (resources: Resources) => void;
 
   constructor(stack: TerraformStack) {
     const [prepare, render] = [stack.prepareStack.bind(stack), stack.toTerraform.bind(stack)];
@@ -38,12 +45,14 @@ class Shortcut {
       const json = this.during<Fragment>(render, (resources) => {
         for (const type in resources) Object.assign((withheld[type] ??= {}), resources[type]);
       });
-      for (const [type, named] of Object.entries(withheld)) {
-        const others = (json.resource ??= {})[type] ?? {};
-        // An override on the stack itself has reached into a resource, so cdktf must merge the two.
-        if (Object.keys(others).some((name) => Object.hasOwn(named, name))) return render();
-        json.resource[type] = Object.assign(named, others);
-      }
+      const { handTo } = this;
+      this.handTo = undefined;
+      // An override on the stack itself has reached into a resource, so cdktf must merge the two.
+      const overlaps = ([type, named]: [string, object]): boolean =>
+        Object.keys(json.resource?.[type] ?? {}).some((name) => Object.hasOwn(named, name));
+      if (Object.entries(withheld).some(overlaps)) return render();
+      if (handTo) handTo(withheld);
+      else addResources(json, withheld);
       return json;
     };
   }
@@ -72,4 +81,32 @@ export function takeShortcut(element: TerraformElement): void {
   const shortcut = remember(shortcuts, element.cdktfStack, () => new Shortcut(element.cdktfStack));
   const whole = element.toTerraform;
   element.toTerraform = () => shortcut.remainder(whole.call(element));
+}
+
+/**
+ * Runs cdktf's synth so that it writes each stack without the withheld resources, and returns those. cdktf builds
+ * a file as one string, many times over. The rendering that is written is the one after a stack's validations.
+ */
+export function withoutResources(stacks: readonly TerraformStack[], synth: () => void): Map<TerraformStack, Resources> {
+  const left = new Map<TerraformStack, Resources>();
+  const restorers = stacks.map((stack) => {
+    const [shortcut, validate] = [shortcuts.get(stack), stack.runAllValidations];
+    // A synthesizer of the user's own may do anything with a stack, so it gets all of it.
+    if (shortcut && stack.synthesizer.constructor.name === 'StackSynthesizer') {
+      stack.runAllValidations = () => {
+        validate.call(stack);
+        shortcut.handTo = (resources) => left.set(stack, resources);
+      };
+    }
+    return () => {
+      stack.runAllValidations = validate;
+      if (shortcut) shortcut.handTo = undefined;
+    };
+  });
+  try {
+    synth();
+  } finally {
+    for (const restore of restorers) restore();
+  }
+  return left;
 }

@@ -1,10 +1,12 @@
 import { join } from 'node:path';
-import { App, Aspects } from 'cdktf';
+import { App, Aspects, TerraformStack } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { fail } from './findings';
 import { MANIFESTS_FILE, Output } from './output';
 import { Program } from './program';
 import { type AccessReport, buildReport } from './report';
+import { withoutResources } from './shortcut';
+import { completeStackFile } from './stack-file';
 import { stackOf } from './stacks';
 import { summarize } from './summary';
 
@@ -39,7 +41,10 @@ export function joinSynthesis(scope: IConstruct): void {
     const report = buildReport(app, program.build(), true);
     const output = new Output(app.outdir, process.env.CDK8S_OUTDIR || 'cdk8s.out');
     output.replace(() => {
-      synthesizeStacks();
+      const stacks = app.node.findAll().filter(TerraformStack.isStack);
+      for (const [each, resources] of withoutResources(stacks, synthesizeStacks)) {
+        completeStackFile(join(app.outdir, app.manifest.forStack(each).synthesizedStackPath), resources);
+      }
       writeOwnFiles(output, program, report);
     });
     if (!process.env.GRANTLINE_QUIET) process.stdout.write(summarize(program, report, output));

@@ -59,6 +59,16 @@ describe('app.synth()', () => {
     expect(files()['cdktf.out/stacks/prod/cdk.tf.json']).not.toContain('hashicorp/kubernetes');
   });
 
+  test.each(appNames())('writes for apps/%s.ts exactly what cdktf renders', (name) => {
+    const app = new App({ outdir: join(folder, 'cdktf.out') });
+    declareApp(name, app);
+    app.synth();
+    for (const stack of app.node.findAll().filter(TerraformStack.isStack)) {
+      const rendered = JSON.stringify(TerraformStack.prototype.toTerraform.call(stack));
+      expect(JSON.parse(files()[`cdktf.out/stacks/${stack.node.id}/cdk.tf.json`]!)).toEqual(JSON.parse(rendered));
+    }
+  });
+
   test("leaves no stale file, and keeps state and users' own files", () => {
     synth(['prod', 'old']);
     mkdirSync(join(folder, 'cdk8s.out/mine/eu-1'), { recursive: true });
