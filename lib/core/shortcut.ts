@@ -42,9 +42,7 @@ class Shortcut {
     stack.prepareStack = () => this.during(prepare, () => undefined);
     stack.toTerraform = () => {
       const withheld: Resources = {};
-      const json = this.during<Fragment>(render, (resources) => {
-        for (const type in resources) Object.assign((withheld[type] ??= {}), resources[type]);
-      });
+      const json = this.during<Fragment>(render, (resources) => addResources({ resource: withheld }, resources));
       const { handTo } = this;
       this.handTo = undefined;
       // An override on the stack itself has reached into a resource, so cdktf must merge the two.

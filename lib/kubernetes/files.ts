@@ -3,9 +3,9 @@ import type { PodPatch } from '../core/delivery';
 import { fail } from '../core/findings';
 import { distinctLabel, dottedName } from '../core/names';
 import { all, anyText, type Check, known, matching, recordOf } from '../core/props';
+import { LARGEST_CONFIG_MAP } from './kinds';
 
 const VOLUME = 'grantline-files';
-const LARGEST_CONFIG_MAP = 1024 * 1024;
 
 export const absolutePath: Check = all(
   known,
