@@ -1,7 +1,7 @@
 // cdktf copies every value of a stack three times in search of tokens, which is most of the time and memory of a
 // large synth. Our resources rarely hold a token. Those that hold none sit that out, and join the finished stack.
 import { type TerraformElement, type TerraformStack, Token } from 'cdktf';
-import { remember } from './collections';
+import { isRecord, remember } from './collections';
 
 /** By type, then by name. */
 export type Resources = Record<string, Record<string, unknown>>;
@@ -30,6 +30,15 @@ export function addResources(json: Fragment, resources: Resources): void {
   for (const [type, named] of Object.entries(resources)) Object.assign(((json.resource ??= {})[type] ??= {}), named);
 }
 
+/**
+ * Whether an override on the stack itself may change or delete a resource, which cdktf must then see.
+ * A deletion leaves no trace in public, so this reads a private field, and says yes should that be gone.
+ */
+function overridesResources(stack: TerraformStack): boolean {
+  const { rawOverrides } = stack as unknown as { rawOverrides?: unknown };
+  return !isRecord(rawOverrides) || 'resource' in rawOverrides;
+}
+
 class Shortcut {
   /** Set while cdktf walks the stack. */
   private withhold?: (resources: Resources) => void;
@@ -41,14 +50,11 @@ class Shortcut {
     const [prepare, render] = [stack.prepareStack.bind(stack), stack.toTerraform.bind(stack)];
     stack.prepareStack = () => this.during(prepare, () => undefined);
     stack.toTerraform = () => {
-      const withheld: Resources = {};
-      const json = this.during<Fragment>(render, (resources) => addResources({ resource: withheld }, resources));
       const { handTo } = this;
       this.handTo = undefined;
-      // An override on the stack itself has reached into a resource, so cdktf must merge the two.
-      const overlaps = ([type, named]: [string, object]): boolean =>
-        Object.keys(json.resource?.[type] ?? {}).some((name) => Object.hasOwn(named, name));
-      if (Object.entries(withheld).some(overlaps)) return render();
+      if (overridesResources(stack)) return render();
+      const withheld: Resources = {};
+      const json = this.during<Fragment>(render, (resources) => addResources({ resource: withheld }, resources));
       if (handTo) handTo(withheld);
       else addResources(json, withheld);
       return json;

@@ -22,6 +22,8 @@ const joined = new WeakSet<IConstruct>();
 export function joinSynthesis(scope: IConstruct): void {
   const program = Program.of(scope);
   const stack = stackOf(scope);
+  if (joined.has(stack)) return;
+  joined.add(stack);
   // cdktf's own Testing.synth(stack) runs aspects, and never app.synth().
   Aspects.of(stack).add({ visit: (node) => void (node === stack && program.build()) });
 

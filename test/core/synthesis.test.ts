@@ -137,3 +137,13 @@ test("the shortcut past cdktf's search for tokens changes no output", () => {
     }
   }
 });
+
+test('an override on the stack can delete a resource, or one of its arguments', () => {
+  const { stack, platform, synth } = fixture();
+  for (const name of ['kept', 'gone']) new KvStore(platform, name);
+  stack.addOverride('resource.vault_mount.prod_gone', undefined);
+  stack.addOverride('resource.vault_mount.prod_kept.lifecycle', undefined);
+  const mounts = synth().resources('vault_mount');
+  expect(Object.keys(mounts)).toEqual(['prod_kept']);
+  expect(mounts.prod_kept).not.toHaveProperty('lifecycle');
+});
