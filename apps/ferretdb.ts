@@ -15,14 +15,14 @@ const catalog = new FerretDb(platform, 'catalog', {
   host: 'ferretdb.example.com',
   database: 'catalog',
   admin: { username: 'vault', password: SecretInput.variable('catalog_password'), rotate: true },
-  // FerretDB cannot limit a user to one database, so the catalog has this server to itself.
+  // Every user of FerretDB can do everything, so the catalog has this server to itself.
   wholeServer: true,
 });
 
 const editor = new Workload(shop, 'editor', { image: 'example/editor:1.2.0' });
-const search = new Workload(shop, 'search', { image: 'example/search:4.0.1' });
+const importer = new Workload(shop, 'importer', { image: 'example/importer:4.0.1' });
 
 catalog.grantOwner(editor, { format: 'url' });
-catalog.grantRead(search, { format: 'url' });
+catalog.grantOwner(importer, { format: 'url' });
 
 app.synth();

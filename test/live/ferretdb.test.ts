@@ -1,58 +1,56 @@
 import { FerretDb, MongoDb, SecretInput } from 'grantline';
 import { declareApp } from '../support/apps';
 import { AWKWARD_PASSWORD, EngineDeployment } from './engines/support';
-import { startCluster } from './servers/cluster';
-import { type LiveFerretDb, relayWithoutRoles, startFerretDb, withMongo } from './servers/ferretdb';
+import { type LiveCluster, startCluster } from './servers/cluster';
+import { FERRETDB_2, type LiveFerretDb, relayWithoutRoles, startFerretDb, withMongo } from './servers/ferretdb';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { runPods } from './support/pods/runner';
 import { localAddresses } from './support/program';
 import { useServers } from './support/servers';
 
-const servers = useServers();
 const FAILED = /Authentication failed/;
-let vault: LiveVault;
-let ferret: LiveFerretDb;
-let relay: Awaited<ReturnType<typeof relayWithoutRoles>>;
-let cluster: Awaited<ReturnType<typeof startCluster>>;
+const onAdmin = (...roles: string[]) => roles.map((role) => ({ role, db: 'admin' }));
+const OWNER = onAdmin('clusterAdmin', 'readWriteAnyDatabase');
 
-const createUser = (createUser: string, pwd: string, roles: object[] = []) =>
-  ferret.command({ createUser, pwd, roles });
-const listAs = (username: string, password: string) => ferret.command({ listCollections: 1 }, { username, password });
+/** Servers of its own for the enclosing block. Version 1 gets Vault's users through the relay. */
+function useFerretDb(version: 1 | 2) {
+  const own = useServers();
+  const site = {} as {
+    vault: LiveVault;
+    cluster: LiveCluster;
+    ferret: LiveFerretDb;
+    relay?: Awaited<ReturnType<typeof relayWithoutRoles>>;
+  };
+  beforeAll(async () => {
+    [site.cluster, site.ferret] = await Promise.all([startCluster(own), startFerretDb(own, version)]);
+    site.vault = await startVault(own, { inCluster: site.cluster, plugins: ['mongodb'] });
+    if (version === 1) site.relay = await relayWithoutRoles(own, site.ferret);
+  });
+  return {
+    own,
+    site,
+    createUser: (createUser: string, pwd: string, roles = version === 1 ? [] : OWNER) =>
+      site.ferret.command({ createUser, pwd, roles }),
+    listAs: (username: string, password: string) => site.ferret.command({ listCollections: 1 }, { username, password }),
+  };
+}
 
-beforeAll(async () => {
-  [cluster, ferret] = await Promise.all([startCluster(servers), startFerretDb(servers)]);
-  vault = await startVault(servers, { inCluster: cluster, plugins: ['mongodb'] });
-  relay = await relayWithoutRoles(servers, ferret);
-});
-
-test.each([['readAnyDatabase'], ['clusterAdmin', 'readWriteAnyDatabase'], ['read']].map((roles) => [roles]))(
-  'FerretDB 1.24 refuses the roles %j, which is why expiring users are tested through a relay',
-  async (roles) => {
-    const asked = roles.map((role) => ({ role, db: 'admin' }));
-    await expect(createUser('probe', 'probe', asked)).rejects.toThrow(/"roles".*not implemented/);
-  },
-);
-
-describe('apps/ferretdb.ts, through the relay', () => {
+function testTheApp({ own, site, createUser, listAs }: ReturnType<typeof useFerretDb>): void {
   let pods: ReturnType<typeof runPods>;
   let deployment: Deployment;
-
   const urlOf = async (workload: string): Promise<string> =>
     (await (await pods.ready('shop', workload)).exec(['sh', '-c', 'cat $CATALOG_FILE'])).trim();
   const items = (url: string) =>
-    withMongo(url, servers.authority.pem, (client) => client.db().collection('items').find().toArray());
+    withMongo(url, own.authority.pem, (client) => client.db().collection('items').find().toArray());
 
   beforeAll(async () => {
+    const { vault, cluster, ferret, relay = ferret } = site;
     await createUser('vault', AWKWARD_PASSWORD);
     const idle = { entrypoint: ['sleep', 'infinity'] };
-    pods = runPods(servers, cluster, { 'example/editor': idle, 'example/search': idle });
-    deployment = new Deployment(servers, {
-      vault,
-      clusters: [cluster],
-      variables: { catalog_password: AWKWARD_PASSWORD },
-    });
-    const local = `'127.0.0.1', port: ${relay.port}, tls: { ca: ${JSON.stringify(servers.authority.pem)} }`;
+    pods = runPods(own, cluster, { 'example/editor': idle, 'example/importer': idle });
+    deployment = new Deployment(own, { vault, clusters: [cluster], variables: { catalog_password: AWKWARD_PASSWORD } });
+    const local = `'127.0.0.1', port: ${relay.port}, tls: { ca: ${JSON.stringify(own.authority.pem)} }`;
     await deployment.apply((app) =>
       declareApp('ferretdb', app, { ...localAddresses({ vault, cluster }), "'ferretdb.example.com'": local }),
     );
@@ -64,48 +62,80 @@ describe('apps/ferretdb.ts, through the relay', () => {
     expect(deployment.state()).not.toContain('marker');
   });
 
-  test("each pod's URL connects, as a user that was created with the roles of its grant", async () => {
-    const [editor, search] = [await urlOf('editor'), await urlOf('search')];
-    await withMongo(editor, servers.authority.pem, (client) =>
+  test("each pod's URL connects as a user of its own, and without one nothing is read", async () => {
+    const [editor, importer] = [await urlOf('editor'), await urlOf('importer')];
+    await withMongo(importer, own.authority.pem, (client) =>
       client.db().collection('items').insertOne({ name: 'tea' }),
     );
-    expect(await items(search)).toMatchObject([{ name: 'tea' }]);
-    expect([editor, search].map((url) => relay.roles.get(new URL(url).username))).toEqual(
-      [['clusterAdmin', 'readWriteAnyDatabase'], ['readAnyDatabase']].map((set) =>
-        set.map((role) => ({ role, db: 'admin' })),
-      ),
-    );
+    expect(await items(editor)).toMatchObject([{ name: 'tea' }]);
+    expect(new URL(editor).username).not.toBe(new URL(importer).username);
+    await expect(items(editor.replace(/\/\/.*@/, '//'))).rejects.toThrow(/requires authentication/);
+    if (site.relay) expect(site.relay.roles.get(new URL(editor).username)).toEqual(OWNER);
   });
 
   test('a user is gone after revocation', async () => {
-    const url = await urlOf('search');
-    await vault.api('PUT', 'sys/leases/revoke-prefix/prod/catalog/creds/eu-1_shop_search_read', { sync: true });
-    expect(await ferret.users()).not.toContain(new URL(url).username);
+    const url = await urlOf('importer');
+    await site.vault.api('PUT', 'sys/leases/revoke-prefix/prod/catalog/creds/eu-1_shop_importer_owner', { sync: true });
+    expect(await site.ferret.users()).not.toContain(new URL(url).username);
     await expect(items(url)).rejects.toThrow(FAILED);
   });
+}
+
+function testLaterDeploys({ own, site, createUser, listAs }: ReturnType<typeof useFerretDb>): void {
+  test('a static user works, and MongoDb sends its roles, after the first password is gone', async () => {
+    const { vault, ferret, relay } = site;
+    for (const name of ['direct', 'relayed', 'legacy']) await createUser(name, 'first');
+    const deployment = new EngineDeployment(own, vault, { password: 'first' }, 'other');
+    const server = (username: string, port: number) => ({
+      ...{ host: '127.0.0.1', port, database: 'orders', tls: { ca: own.authority.pem } },
+      admin: { username, password: SecretInput.variable('password'), rotate: true },
+    });
+    for (const verb of ['grantRead', 'grantReadWrite'] as const) {
+      await deployment.deploy(
+        ({ platform, machine }) => {
+          new FerretDb(platform, 'direct', server('direct', ferret.port))
+            .staticUser('legacy', { username: 'legacy' })
+            .grantUse(machine('legacy'));
+          new MongoDb(platform, 'relayed', server('relayed', (relay ?? ferret).port))[verb](machine('app'));
+        },
+        { plugins: ['mongodb'] },
+      );
+      deployment.targets.variables = {};
+    }
+    const [legacy, app] = [await deployment.issue('legacy'), await deployment.issue('app')];
+    expect(await listAs('legacy', legacy.password)).toMatchObject({ ok: 1 });
+    await expect(listAs('legacy', 'first')).rejects.toThrow(FAILED);
+    expect(await listAs(app.username, app.password)).toMatchObject({ ok: 1 });
+    if (relay) expect(relay.roles.get(app.username)).toEqual([{ role: 'readWrite', db: 'orders' }]);
+  });
+}
+
+describe('FerretDB 1.24', () => {
+  const ferretDb = useFerretDb(1);
+
+  test('refuses every role, which is why expiring users go through a relay', async () => {
+    for (const roles of [onAdmin('readAnyDatabase'), OWNER, onAdmin('read')]) {
+      await expect(ferretDb.createUser('probe', 'probe', roles)).rejects.toThrow(/"roles".*not implemented/);
+    }
+  });
+
+  describe('apps/ferretdb.ts', () => testTheApp(ferretDb));
+  testLaterDeploys(ferretDb);
 });
 
-test('without the relay a static user works; through it MongoDb sends its roles, after the first password is gone', async () => {
-  for (const name of ['direct', 'relayed', 'legacy']) await createUser(name, 'first');
-  const deployment = new EngineDeployment(servers, vault, { password: 'first' }, 'other');
-  const server = (username: string, port: number) => ({
-    ...{ host: '127.0.0.1', port, database: 'orders', tls: { ca: servers.authority.pem } },
-    admin: { username, password: SecretInput.variable('password'), rotate: true },
+describe('FerretDB 2', () => {
+  if (!FERRETDB_2) return test.skip('the same, without a relay [needs GRANTLINE_FERRETDB]', () => undefined);
+  const ferretDb = useFerretDb(2);
+
+  test('lets a user with readAnyDatabase write and create users, which is why grantRead is an error', async () => {
+    const reader = { username: 'reader', password: 'reader' };
+    await ferretDb.createUser(reader.username, reader.password, onAdmin('readAnyDatabase'));
+    const { command, users } = ferretDb.site.ferret;
+    expect(await command({ insert: 'notes', documents: [{}] }, reader)).toMatchObject({ n: 1 });
+    await command({ createUser: 'mine', pwd: 'mine', roles: OWNER }, reader);
+    expect(await users()).toContain('mine');
   });
-  for (const verb of ['grantRead', 'grantReadWrite'] as const) {
-    await deployment.deploy(
-      ({ platform, machine }) => {
-        new FerretDb(platform, 'direct', server('direct', ferret.port))
-          .staticUser('legacy', { username: 'legacy' })
-          .grantUse(machine('legacy'));
-        new MongoDb(platform, 'relayed', server('relayed', relay.port))[verb](machine('app'));
-      },
-      { plugins: ['mongodb'] },
-    );
-    deployment.targets.variables = {};
-  }
-  const [legacy, app] = [await deployment.issue('legacy'), await deployment.issue('app')];
-  expect(await listAs('legacy', legacy.password)).toMatchObject({ ok: 1 });
-  await expect(listAs('legacy', 'first')).rejects.toThrow(FAILED);
-  expect(relay.roles.get(app.username)).toEqual([{ role: 'readWrite', db: 'orders' }]);
+
+  describe('apps/ferretdb.ts', () => testTheApp(ferretDb));
+  testLaterDeploys(ferretDb);
 });

@@ -11,7 +11,7 @@ export type DatabaseLevel = (typeof LEVELS)[number];
 /** What Vault runs in the database, with its own `{{placeholders}}`. */
 export interface Statements {
   readonly creation: readonly string[];
-  /** Needed everywhere but in MongoDB and FerretDB, where it follows from `creation`. */
+  /** Needed everywhere but in MongoDB, where it follows from `creation`. */
   readonly revocation?: readonly string[];
   /** @default Vault's own, which in Postgres move the user's `VALID UNTIL` */
   readonly renewal?: readonly string[];

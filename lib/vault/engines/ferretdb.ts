@@ -1,23 +1,24 @@
 import type { Construct } from 'constructs';
-import { distinct } from '../../core/collections';
 import { fail } from '../../core/findings';
 import { flag, optional } from '../../core/props';
-import type { DatabaseLevel, Statements } from './dialect';
+import type { DatabaseLevel } from './dialect';
 import { AUTH_SOURCE, MongoCompatible, type MongoDbProps, type MongoRole } from './mongodb';
 
 export interface FerretDbProps extends MongoDbProps {
   /**
-   * Says that a grant may reach every database of this server. FerretDB cannot limit a user to one.
+   * Says that an owner may administer this whole server, its users too. FerretDB cannot hold a user to less.
    * @default false: every grant but that of a static user is an error
    */
   readonly wholeServer?: boolean;
 }
 
-/** The only sets of roles that FerretDB 2 accepts. */
-const READER = ['readAnyDatabase'];
+/** The widest set that FerretDB knows, and so the only one that tells the truth. */
 const OWNER = ['clusterAdmin', 'readWriteAnyDatabase'];
 
-/** A FerretDB server, version 2. Version 1 accepts no roles at all, so there only static users work. */
+/**
+ * A FerretDB server. Version 2 stores a user's roles and enforces none, so it has owners only.
+ * Version 1 refuses roles, so there only static users work.
+ */
 export class FerretDb extends MongoCompatible {
   private readonly wholeServer: boolean;
 
@@ -28,29 +29,21 @@ export class FerretDb extends MongoCompatible {
 
   /** @internal */
   protected rolesOf(level: DatabaseLevel): readonly MongoRole[] {
-    if (level === 'read-write') {
-      const fix = 'use grantOwner() if that is acceptable, or grantRead()';
-      fail(this, 'engine-cannot-enforce', 'FerretDB lets nobody write who does not also administer the server', fix);
+    if (level !== 'owner') this.refuse(level);
+    if (!this.wholeServer) {
+      const fix = 'give the application a server of its own and say so with wholeServer: true, or use MongoDB';
+      fail(this, 'engine-cannot-enforce', 'FerretDB cannot limit a user to one database', fix);
     }
-    this.checkReach();
-    return (level === 'read' ? READER : OWNER).map((role) => ({ role, db: AUTH_SOURCE }));
+    return OWNER.map((role) => ({ role, db: AUTH_SOURCE }));
   }
 
   /** @internal */
-  protected override customRoles(statements: Statements): readonly MongoRole[] {
-    const roles = super.customRoles(statements);
-    const asked = distinct(roles.map(({ role, db }) => (db === AUTH_SOURCE ? role : `${role} on ${db}`))).join(', ');
-    if (![READER, OWNER].some((accepted) => accepted.join(', ') === asked)) {
-      const fix = `it accepts ${READER.join()}, or ${OWNER.join(' with ')}, on "${AUTH_SOURCE}"`;
-      fail(this, 'engine-cannot-enforce', `FerretDB refuses the roles ${asked}`, fix);
-    }
-    this.checkReach();
-    return roles;
+  protected override customRoles(): never {
+    return this.refuse('a custom role');
   }
 
-  private checkReach(): void {
-    if (this.wholeServer) return;
-    const fix = 'give the application a server of its own and say so with wholeServer: true, or use MongoDB';
-    fail(this, 'engine-cannot-enforce', 'FerretDB cannot limit a user to one database', fix);
+  private refuse(wanted: string): never {
+    const problem = `FerretDB enforces no roles, so a user meant for ${wanted} could write everywhere and create users`;
+    return fail(this, 'engine-cannot-enforce', problem, 'use grantOwner() if that is acceptable, or use MongoDB');
   }
 }

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { connect, createServer, type TLSSocket } from 'node:tls';
 import { BSON, type Document, MongoClient } from 'mongodb';
-import type { Servers } from '../support/servers';
+import type { Process, Servers } from '../support/servers';
 import { goProgram } from '../support/tools';
+import { startPostgres } from './postgres';
 
 export function install(): string {
   return goProgram('ferretdb');
@@ -26,20 +27,51 @@ export async function withMongo<T>(url: string, ca: string, use: (client: MongoC
   return use(client).finally(() => client.close());
 }
 
-/** FerretDB 1.24 over SQLite on 127.0.0.1, with TLS and passwords. */
-export async function startFerretDb(servers: Servers): Promise<LiveFerretDb> {
-  const { certFile, keyFile } = servers.authority.issue('ferretdb');
-  const port = await servers.freePort();
-  const own = { username: 'tester', password: 'tester' };
+/** The program of FerretDB 2. It needs the DocumentDB extension in the system's PostgreSQL; no registry has that. */
+export const FERRETDB_2 = process.env.GRANTLINE_FERRETDB;
+
+interface Listener {
+  readonly address: string;
+  readonly certFile: string;
+  readonly keyFile: string;
+}
+
+const OWN = { username: 'postgres', password: 'super' };
+
+function version1(servers: Servers, { address, certFile, keyFile }: Listener): Process {
   const env = {
-    ADDRESS: `127.0.0.1:${port}`,
+    ADDRESS: address,
     CERT_FILE: certFile,
     KEY_FILE: keyFile,
-    USERNAME: own.username,
-    PASSWORD: own.password,
+    USERNAME: OWN.username,
+    PASSWORD: OWN.password,
   };
-  const server = servers.spawn(install(), [], { env, cwd: servers.folder('ferretdb') });
-  const command: LiveFerretDb['command'] = (document, { username, password } = own) => {
+  return servers.spawn(install(), [], { env, cwd: servers.folder('ferretdb') });
+}
+
+async function version2(servers: Servers, { address, certFile, keyFile }: Listener): Promise<Process> {
+  const postgres = await startPostgres(servers, 'system', {
+    // The extension connects to its own server, without a password.
+    hba: 'host all all 127.0.0.1/32 trust',
+    shared_preload_libraries: 'pg_cron,pg_documentdb_core,pg_documentdb',
+    'documentdb.enableUserCrud': 'on',
+  });
+  await postgres.query('CREATE EXTENSION documentdb CASCADE');
+  const flags = {
+    'postgresql-url': `postgres://${OWN.username}:${OWN.password}@127.0.0.1:${postgres.port}/postgres`,
+    ...{ 'listen-tls': address, 'listen-tls-cert-file': certFile, 'listen-tls-key-file': keyFile },
+    ...{ 'listen-addr': '', 'debug-addr': '', telemetry: 'disable' },
+  };
+  const args = Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
+  return servers.spawn(FERRETDB_2!, args, { cwd: servers.folder('ferretdb') });
+}
+
+/** FerretDB on 127.0.0.1, with TLS and passwords: 1.24 over SQLite, or 2 over PostgreSQL. */
+export async function startFerretDb(servers: Servers, version: 1 | 2): Promise<LiveFerretDb> {
+  const port = await servers.freePort();
+  const listener = { ...servers.authority.issue('ferretdb'), address: `127.0.0.1:${port}` };
+  const server = await (version === 1 ? version1 : version2)(servers, listener);
+  const command: LiveFerretDb['command'] = (document, { username, password } = OWN) => {
     const url = `mongodb://${username}:${encodeURIComponent(password)}@127.0.0.1:${port}/admin?tls=true`;
     return withMongo(url, servers.authority.pem, (client) => client.db().command(document));
   };

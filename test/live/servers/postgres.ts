@@ -33,8 +33,12 @@ export interface LivePostgres {
   createDatabase(admin: PostgresLogin): Promise<void>;
 }
 
-/** PostgreSQL on 127.0.0.1, which takes only TLS and passwords. */
-export async function startPostgres(servers: Servers, version: PostgresVersion = 'system'): Promise<LivePostgres> {
+/** PostgreSQL on 127.0.0.1, which takes only TLS and passwords unless `hba` says otherwise. */
+export async function startPostgres(
+  servers: Servers,
+  version: PostgresVersion = 'system',
+  { hba = 'hostssl all all 127.0.0.1/32 scram-sha-256', ...own }: Record<string, string> = {},
+): Promise<LivePostgres> {
   let installed = install()[version];
   const folder = servers.folder('postgres');
   if (version !== 'system') {
@@ -47,7 +51,7 @@ export async function startPostgres(servers: Servers, version: PostgresVersion =
     'tls.crt': cert,
     'tls.key': key,
     password: 'super',
-    hba: 'hostssl all all 127.0.0.1/32 scram-sha-256',
+    hba,
   })) {
     writeFileSync(join(folder, name), content);
     chmodSync(join(folder, name), 0o600);
@@ -62,6 +66,7 @@ export async function startPostgres(servers: Servers, version: PostgresVersion =
   const settings = {
     ...{ port, listen_addresses: '127.0.0.1', unix_socket_directories: '', hba_file: `${folder}/hba`, fsync: 'off' },
     ...{ ssl: 'on', ssl_cert_file: `${folder}/tls.crt`, ssl_key_file: `${folder}/tls.key` },
+    ...own,
   };
   const flags = Object.entries(settings).flatMap(([name, value]) => ['-c', `${name}=${value}`]);
   const server = servers.spawn(join(installed, 'bin/postgres'), ['-D', data, ...flags], user);

@@ -162,23 +162,21 @@ describe('MongoDb', () => {
 describe('FerretDb', () => {
   const setUp = declaring(FerretDb, { database: 'orders', wholeServer: true });
 
-  test.each(['grantRead', 'grantOwner'] as const)('%s on one database is an error, not a wider user', (verb) => {
+  test('an owner of one database is an error, not a wider user', () => {
     const { orders, api } = setUp({ wholeServer: undefined });
-    expect(() => orders[verb](api)).toThrow(/cannot limit a user to one database.*wholeServer.*engine-cannot-enforce/);
+    expect(() => orders.grantOwner(api)).toThrow(/cannot limit a user to one database.*wholeServer.*cannot-enforce/);
   });
 
-  test('read-write is an error that names the alternative', () => {
+  test('whatever is less than an owner is an error that names the alternative', () => {
     const { orders, api } = setUp();
-    expect(() => orders.grantReadWrite(api)).toThrow(/grantOwner\(\).*engine-cannot-enforce/);
-  });
-
-  test('a custom role must be one of the two sets', () => {
-    const { orders, api } = setUp();
-    const asking = (name: string, ...roles: object[]) =>
-      orders.customRole(name, { creation: [JSON.stringify({ roles })] });
-    expect(asking('a', { role: 'readWriteAnyDatabase' }, { role: 'clusterAdmin' }).grantUse(api).file).toBeDefined();
-    expect(() => asking('b', { role: 'readWriteAnyDatabase' })).toThrow('refuses the roles readWriteAnyDatabase');
-    expect(() => asking('c', { role: 'readAnyDatabase', db: 'orders' })).toThrow('readAnyDatabase on orders');
+    const creation = [JSON.stringify({ roles: [{ role: 'readAnyDatabase' }] })];
+    for (const grant of [
+      () => orders.grantRead(api),
+      () => orders.grantReadWrite(api),
+      () => orders.customRole('reader', { creation }),
+    ]) {
+      expect(grant).toThrow(/enforces no roles.*grantOwner\(\).*engine-cannot-enforce/);
+    }
   });
 });
 
