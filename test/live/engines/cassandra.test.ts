@@ -83,6 +83,16 @@ function program(site: Site): Cassandra {
     await expect(deploy).rejects.toThrow(/unknown\s+authority/);
   });
 
+  test('with serverName, Vault asks the certificate for that name', async () => {
+    const deploy = (name: string, serverName: string) =>
+      new EngineDeployment(servers, vault, { password: 'cassandra' }, name).deploy((site) => {
+        const admin = { username: 'cassandra', password: SecretInput.variable('password'), rotate: false };
+        keyspace(site, { admin, tls: { serverName } });
+      });
+    await deploy('named', 'localhost');
+    await expect(deploy('misnamed', 'elsewhere.example.com')).rejects.toThrow(/not\s+elsewhere\.example\.com/);
+  });
+
   test('a destroy with users out leaves none of them', async () => {
     await deployment.destroy();
     expect((await db.users()).sort()).toEqual(['cassandra', 'legacy', 'vault']);

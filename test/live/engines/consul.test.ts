@@ -77,6 +77,13 @@ test('the engine accepts its configuration, with no Consul to talk to', async ()
     await eventually(async () => (await status(auditor, 'GET', 'acl/token/self')) === 403);
   });
 
+  test('another platform gets one role of the mount as an existing one', async () => {
+    const guest = await deployment.borrow('reader', Consul, Number(new URL(consul.address).port));
+    const token = await guest.issue('guest');
+    expect(await status(token, 'GET', 'kv/config/api/a')).toBe(200);
+    expect(await status(token, 'PUT', 'kv/config/api/a', 'y')).toBe(403);
+  });
+
   test('a change of address keeps the token in Vault, and out of state', async () => {
     await deploy(consul.address.replace('127.0.0.1', 'localhost'));
     expect(await status(await deployment.issue('reader'), 'GET', 'kv/config/api/a')).toBe(200);

@@ -123,6 +123,12 @@ test("a static user's password is replaced at the deploy, and again on schedule"
   await expect(db.query('SELECT 1', before)).rejects.toThrow(DENIED);
 });
 
+test("another platform gets a static role's password through an existing mount, and no other role", async () => {
+  const guest = await deployment.borrow('legacy', MySql, db.port);
+  await eventually(async () => db.query('SELECT 1', await guest.issue('guest')));
+  expect((await (await guest.loginAs('guest')).call('GET', deployment.pathOf('owner'))).status).toBe(403);
+});
+
 test('a lowered grant ends renewal, in a deploy that no longer has the first password', async () => {
   const before = await session('writer');
   await before.renew();

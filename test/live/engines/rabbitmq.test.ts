@@ -19,6 +19,7 @@ function program({ platform, machine }: Site, managementUrl = rabbit.managementU
   broker.grantOwner(machine('owner'));
   broker.grantPublish(machine('publisher'), { exchanges: ['orders.eu'] });
   broker.grantConsume(machine('consumer'), { queues: ['billing'] });
+  broker.grantPublishConsume(machine('both'), { exchanges: ['orders.eu'], queues: ['billing'] });
 }
 
 /** Runs `use` on a channel of its own, and fails with the broker's reason if that closes it. */
@@ -71,6 +72,23 @@ test('a consumer is refused other queues, publishing and deleting', async () => 
   await expect(as(consumer, (channel) => channel.get('billing2'))).rejects.toThrow(REFUSED);
   await expect(as(consumer, publishTo('orders.eu'))).rejects.toThrow(REFUSED);
   await expect(as(consumer, (channel) => channel.deleteQueue('billing'))).rejects.toThrow(REFUSED);
+});
+
+test('one user can publish and consume, each within its names', async () => {
+  const both = await deployment.issue('both');
+  await as(both, publishTo('orders.eu'));
+  expect(await as(both, (channel) => channel.get('billing', { noAck: true }))).toBeTruthy();
+  await expect(as(both, publishTo('orders-eu'))).rejects.toThrow(REFUSED);
+  await expect(as(both, (channel) => channel.get('billing2'))).rejects.toThrow(REFUSED);
+});
+
+test('another platform gets one role of the mount as an existing one, and its destroy leaves the mount', async () => {
+  const guest = await deployment.borrow('publisher', RabbitMq, rabbit.port);
+  const user = await guest.issue('guest');
+  await as(user, publishTo('orders.eu'));
+  expect((await (await guest.loginAs('guest')).call('GET', deployment.pathOf('owner'))).status).toBe(403);
+  await guest.destroy();
+  await as(await deployment.issue('publisher'), publishTo('orders.eu'));
 });
 
 test('an owner is refused other virtual hosts', async () => {

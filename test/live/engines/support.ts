@@ -1,5 +1,5 @@
 import { TerraformStack } from 'cdktf';
-import { Machine, Platform, type VaultProps } from 'grantline';
+import { Machine, Platform, type RabbitMq, type VaultProps } from 'grantline';
 import type { VaultClient } from '../servers/vault';
 import { Deployment } from '../support/deploy';
 import type { Servers } from '../support/servers';
@@ -24,12 +24,12 @@ export interface Issued {
 /** A platform without a cluster, whose grantees are machines. */
 export class EngineDeployment extends Deployment {
   constructor(
-    servers: Servers,
+    private readonly started: Servers,
     private readonly vault: VaultClient,
     variables: Record<string, string> = {},
     private readonly name = 'prod',
   ) {
-    super(servers, { vault, variables });
+    super(started, { vault, variables });
   }
 
   deploy(declare: (site: Site) => void, vault: Partial<VaultProps> = {}): Promise<void> {
@@ -65,6 +65,17 @@ export class EngineDeployment extends Deployment {
       renew: () => own.api('PUT', 'sys/leases/renew', { lease_id }),
       revoke: () => this.vault.api('PUT', 'sys/leases/revoke', { lease_id, sync: true }),
     };
+  }
+
+  /** A second platform, whose machine `guest` gets the role of `machine` through an existing mount. */
+  async borrow(machine: string, engine: Pick<typeof RabbitMq, 'existing'>, port: number): Promise<EngineDeployment> {
+    const [, path, folder, role] = /^(.+)\/((?:static-)?creds)\/(.+)$/.exec(this.pathOf(machine))!;
+    const guest = new EngineDeployment(this.started, this.vault, {}, 'guest');
+    await guest.deploy((site) => {
+      const mount = engine.existing(site.platform, 'theirs', { path: path!, host: '127.0.0.1', port });
+      mount[folder === 'creds' ? 'grantRole' : 'grantStaticRole'](site.machine('guest'), role!);
+    });
+    return guest;
   }
 
   /** With the real providers: nothing is left to change, and state holds none of `secrets`. */
