@@ -55,6 +55,10 @@ export interface Grant {
   readonly requires?: readonly TerraformResource[];
   /** The steps after the login, for the report: `{ databaseRole: '...' }`. */
   readonly route?: Readonly<Record<string, string>>;
+  /** The id of the grantee from which it was handed on. */
+  readonly actsFor?: string;
+  /** For a grant with a role of its own in an engine: makes it again for another grantee, with another role. */
+  readonly repeat?: (who: Grantee, actsFor: string) => void;
   readonly options: GrantOptions;
   readonly source: Source;
 }
@@ -148,10 +152,11 @@ function optionsKey({ options: { name, format, rename, delivery, ...rest } }: Gr
 function settle(grants: readonly Grant[]): Grant[] {
   const lifted = [...groupBy(grants, targetKey).values()].flatMap((onTarget) => {
     const top = onTarget.reduce((best, grant) => ((grant.rank ?? 0) > (best.rank ?? 0) ? grant : best));
-    return onTarget.map((grant) => (grant.rank && grant.rank < top.rank! ? { ...top, options: grant.options } : grant));
+    const lift = ({ options, actsFor }: Grant): Grant => ({ ...top, options, actsFor });
+    return onTarget.map((grant) => (grant.rank && grant.rank < top.rank! ? lift(grant) : grant));
   });
   const key = (grant: Grant): string =>
-    [targetKey(grant), grant.verb, grant.credential?.path, optionsKey(grant)].join(' ');
+    [targetKey(grant), grant.verb, grant.credential?.path, optionsKey(grant), grant.actsFor].join(' ');
   return distinctBy(lifted.reverse(), key);
 }
 

@@ -13,7 +13,7 @@ import { maskTokens } from './terraform-text';
 
 export type { AccessReport, GranteeDetails } from './report-format';
 
-function reportGrant({ who, verb, what, from, rules, route, credential, token }: Grant): ReportedGrant {
+function reportGrant({ who, verb, what, from, rules, route, actsFor, credential, token }: Grant): ReportedGrant {
   const lease = credential?.lease;
   return {
     who: who.id,
@@ -21,7 +21,7 @@ function reportGrant({ who, verb, what, from, rules, route, credential, token }:
     what: { kind: what.kind, name: what.name, scope: what.scope || undefined, encloses: what.encloses || undefined },
     from: from.node.path,
     rules: sortBy(rules ?? [], ({ path }) => path),
-    route: Object.fromEntries(sortedEntries(route ?? {})),
+    route: Object.fromEntries(sortedEntries({ ...route, ...(actsFor && { actsFor }) })),
     credentialPath: credential?.path,
     lease: lease && { ttl: lease.ttl, maxTtl: lease.maxTtl, renewable: lease.renewable },
     tokenTtl: token?.seconds,

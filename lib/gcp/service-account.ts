@@ -94,7 +94,7 @@ export class GcpServiceAccount {
   }
 
   /** With scopes, access tokens; without, keys. */
-  private grant(who: Grantee, scopes: string[] | undefined, options: GrantOptions): GrantHandle {
+  private grant(who: Grantee, scopes: string[] | undefined, options: GrantOptions, actsFor?: string): GrantHandle {
     const { project, email } = this;
     const { projectId } = project;
     const verb = scopes ? 'access-token' : 'key';
@@ -116,6 +116,8 @@ export class GcpServiceAccount {
       settings: { GOOGLE_CLOUD_PROJECT: projectId, ...(!options.format && !dictated && settings) },
       destinations: [{ name: project.node.path, host: 'googleapis.com', port: 443, peers: project.props.network }],
       route: { staticAccount: name, ...(scopes && { scopes: scopes.join(' ') }) },
+      actsFor,
+      repeat: (other, id) => this.grant(other, scopes, options, id),
       options,
     });
     if (isNew) atSynth(project, 'engines', () => this.createStaticAccount(who, name, scopes));

@@ -36,7 +36,7 @@ export interface DirectoryProps extends PlatformMemberProps {
    */
   readonly ttl?: Duration;
   /**
-   * Its auth methods are mounted at `auth/<path>/oidc` and `auth/<path>/ldap`.
+   * Its auth methods are mounted below `auth/<path>`, at `oidc`, `oidc-open` and `ldap`.
    * @default `<platform>/<name>`
    */
   readonly path?: string;
@@ -111,15 +111,16 @@ export class Directory extends Declaration {
       fail(this, 'other-platform', `${show(aws)} belongs to another platform`, "give an account of this directory's");
     }
     const { address, namespace, ca, network } = this.platform.vault;
-    const { userClaim, site } = this.oidc;
-    const settings = { address, namespace, ca, directory: this.name, mount: site.path, userClaim, aws: aws?.path };
+    const { userClaim, mount, openPath } = this.oidc;
+    const logins = { mount: mount.path, openMount: openPath, userClaim };
+    const settings = { address, namespace, ca, directory: this.name, ...logins, aws: aws?.path };
     const handle = grant(this, application, {
       what: { kind: 'directory', name: this.name },
       verb: 'exchange',
       stem: this.name,
       settings: { GRANTLINE_EXCHANGE: JSON.stringify(settings) },
       destinations: [destinationOf('Vault', address, network)],
-      requires: [this.oidc.mount],
+      requires: [mount.resource],
       route: { audience },
       options: { ...rest, name: undefined },
     });

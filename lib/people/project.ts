@@ -42,6 +42,7 @@ export class ProjectMember extends Grantee {
   readonly nameParts: readonly string[];
   /** The workloads that act for it. @internal */
   readonly actors = new Set<Workload>();
+  private readonly handed: Grant[] = [];
 
   /** @internal */
   constructor(
@@ -73,12 +74,13 @@ export class ProjectMember extends Grantee {
       fail(workload, 'acts-for-two', `it already acts for ${current.id}, so it cannot act for ${this.id}`, fix);
     }
     this.actors.add(workload);
-    for (const grant of this.grants) this.handOn(grant, workload);
+    for (const grant of this.handed) this.handOn(grant, workload);
   }
 
   /** @internal */
   override receive(grant: Grant): GrantHandle {
     const handle = super.receive(grant);
+    this.handed.push(grant);
     for (const workload of this.actors) this.handOn(grant, workload);
     return handle;
   }
@@ -98,8 +100,12 @@ export class ProjectMember extends Grantee {
     return {};
   }
 
-  /** The copy comes from this member, so that the engine makes no second role for the workload. */
+  /**
+   * A shared role would go on renewing the workload's lease after it has stopped acting. Where there is no lease to
+   * renew, a copy does. It comes from this member, so that the resource makes nothing for the workload.
+   */
   private handOn(grant: Grant, workload: Workload): void {
-    workload.receive({ ...grant, who: workload, from: this, route: { actsFor: this.id, ...grant.route } });
+    if (grant.repeat) grant.repeat(workload, this.id);
+    else workload.receive({ ...grant, who: workload, from: this, actsFor: this.id });
   }
 }

@@ -35,7 +35,7 @@ export interface PersonSession {
 }
 
 export interface TokenExchange {
-  /** `group` also admits an undeclared member of that group, if it is open. */
+  /** `group` also admits an undeclared member of that group, if it is open, with that group's access alone. */
   login(token: string, capacity?: Capacity): Promise<PersonSession>;
   /** Logs in, fetches one set of credentials and logs out. */
   awsCredentials(token: string, capacity?: Capacity): Promise<AwsCredentials>;
@@ -52,6 +52,8 @@ interface Settings {
   readonly ca?: string;
   readonly directory: string;
   readonly mount: string;
+  /** For undeclared members of open groups. It is not mounted while there is no such group. */
+  readonly openMount: string;
   readonly userClaim: string;
   readonly aws?: string;
 }
@@ -83,16 +85,18 @@ function checkCapacity({ group, project }: Capacity): void {
  * it. Nothing is kept between calls, so nothing can pass from one person to the next.
  */
 export function tokenExchange({ variable = 'GRANTLINE_EXCHANGE', timeoutMs }: ExchangeOptions = {}): TokenExchange {
-  const { address, namespace = '', ca, directory, mount, userClaim, aws } = readSettings(variable);
+  const { address, namespace = '', ca, directory, mount, openMount, userClaim, aws } = readSettings(variable);
   const vault = vaultClient({ address, namespace, ca, timeoutMs });
 
-  async function vaultToken(jwt: string, roles: readonly string[]): Promise<string> {
-    for (const role of roles) {
+  async function vaultToken(jwt: string, roles: readonly (readonly [at: string, role: string])[]): Promise<string> {
+    for (const [at, role] of roles) {
       try {
-        const { auth } = await vault.request('POST', `auth/${mount}/login`, { body: { role, jwt }, token: null });
+        const { auth } = await vault.request('POST', `auth/${at}/login`, { body: { role, jwt }, token: null });
         return auth!.client_token;
       } catch (error) {
-        if (!(error instanceof VaultError) || error.status !== 400) throw error;
+        if (!(error instanceof VaultError)) throw error;
+        if (at === openMount && error.status === 403) continue;
+        if (error.status !== 400) throw error;
         if (!/role ".*" could not be found/.test(error.errors.join())) throw new TokenRefusedError(error.message);
       }
     }
@@ -106,8 +110,8 @@ export function tokenExchange({ variable = 'GRANTLINE_EXCHANGE', timeoutMs }: Ex
     if (typeof person !== 'string' || !person) {
       throw new TokenRefusedError(`The token is no JWT with the claim "${userClaim}"`);
     }
-    const asMember = capacity.group ? [roleName('exchange', 'group', capacity.group)] : [];
-    const token = await vaultToken(jwt, [roleName('exchange', 'person', person), ...asMember]);
+    const asMember = capacity.group ? [[openMount, roleName('exchange', 'group', capacity.group)] as const] : [];
+    const token = await vaultToken(jwt, [[mount, roleName('exchange', 'person', person)], ...asMember]);
     return {
       person,
       read: async <Data>(path: string) => (await vault.request<Data>('GET', path, { token })).data,

@@ -1,8 +1,22 @@
+import { tokenExchange, TokenRefusedError } from 'grantline-runtime';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type App, TerraformStack } from 'cdktf';
-import { Directory, Group, KvStore, Person, Platform, Postgres, Project, SecretInput } from 'grantline';
+import {
+  Cluster,
+  Directory,
+  Group,
+  KvStore,
+  Namespace,
+  Person,
+  Platform,
+  Postgres,
+  Project,
+  SecretInput,
+  Workload,
+} from 'grantline';
 import { distinctLabel } from '../../lib/core/names';
+import { type LiveCluster, startCluster } from './servers/cluster';
 import { type Accounts, type LiveOidc, startOidc } from './servers/oidc';
 import { type LivePostgres, startPostgres } from './servers/postgres';
 import { type LiveLdap, startLdap } from './servers/slapd';
@@ -12,7 +26,7 @@ import { request } from './support/http';
 import { eventually, useServers } from './support/servers';
 
 const servers = useServers();
-const [OIDC, LDAP] = ['prod/staff/oidc', 'prod/staff/ldap'];
+const [OIDC, OPEN, LDAP] = ['prod/staff/oidc', 'prod/staff/oidc-open', 'prod/staff/ldap'];
 const ZOE = 'Zoë.B@example.com';
 /** The groups of each name. `PEOPLE` are declared, and `late` is by a later deploy. */
 const GROUPS = {
@@ -35,9 +49,9 @@ const subOf = (name: string) => Object.keys(ACCOUNTS).find((sub) => ACCOUNTS[sub
 let vault: VaultClient, oidc: LiveOidc, ldap: LiveLdap, postgres: LivePostgres, deployment: Deployment;
 let callback: URL;
 
-function declare(app: App, names: readonly string[], withGroups = true): void {
-  const platform = new Platform(new TerraformStack(app, 'prod'), 'prod', {
-    vault: { address: vault.address, server: 'openbao', plugins: ['ldap'] },
+function base(app: App, name: string) {
+  const platform = new Platform(new TerraformStack(app, name), name, {
+    vault: { address: vault.address, server: 'openbao', plugins: ['ldap'], ca: servers.authority.pem },
   });
   const ca = servers.authority.pem;
   const staff = new Directory(platform, 'staff', {
@@ -56,6 +70,11 @@ function declare(app: App, names: readonly string[], withGroups = true): void {
     ...{ host: '127.0.0.1', port: postgres.port, database: 'orders' },
     admin: { username: 'vault', password: SecretInput.variable('orders_password'), rotate: false },
   });
+  return { platform, staff, secrets, orders };
+}
+
+function declare(app: App, names: readonly string[], withGroups = true): void {
+  const { platform, staff, secrets, orders } = base(app, 'prod');
   staff.eachPerson((person) => secrets.folder(`homes/${person.home}`).grantReadWrite(person));
   const [alice, bob, weiss] = names.map((name) => new Person(staff, name));
   const team = new TerraformStack(app, 'team');
@@ -66,6 +85,7 @@ function declare(app: App, names: readonly string[], withGroups = true): void {
   orders.grantRead(ops);
   secrets.folder('churn').grantRead(new Project(staff, 'churn').member(bob!));
   secrets.folder('library').grantRead(new Group(team, 'readers', { directory: staff }));
+  secrets.folder('drafts').grantRead(new Group(staff, 'writers'));
 }
 
 const FOLDERS = [
@@ -77,6 +97,7 @@ const FOLDERS = [
   'ops',
   'churn',
   'library',
+  'drafts',
 ];
 const PEOPLE = ['alice', 'bob', 'weiß', ZOE, 'O, bob'];
 
@@ -87,7 +108,8 @@ async function reads(client: VaultClient): Promise<string[]> {
   return FOLDERS.filter((_folder, index) => replies[index]!.status === 200);
 }
 
-const byOidc = (name: string, role = `person_${distinctLabel(name)}`) => oidc.login(vault, OIDC, role, subOf(name));
+const byOidc = (name: string, role = `person_${distinctLabel(name)}`) =>
+  oidc.login(vault, role.startsWith('group_') ? OPEN : OIDC, role, subOf(name));
 const byLdap = (name: string) => ldap.login(vault, LDAP, name);
 
 beforeAll(async () => {
@@ -145,6 +167,21 @@ test("a person's OIDC role admits nobody else: not by case, not by a part of the
   expect(await reads(await byOidc('O, bob'))).toEqual([]);
 });
 
+test('undeclared people whose ids Vault takes for each other, or for a declared name, get only their own group', async () => {
+  const twins = { dana: ['readers'], DANA: ['writers'], Alice: ['readers'] };
+  const accounts = Object.entries(twins).map(([sub, groups]) => [sub, { preferred_username: `x-${sub}`, groups }]);
+  oidc.setAccounts({ ...ACCOUNTS, ...Object.fromEntries(accounts) });
+  const alice = await byOidc('alice');
+  const clients = [];
+  for (const [sub, [group]] of Object.entries(twins))
+    clients.push(await oidc.login(vault, OPEN, `group_${group}`, sub));
+  expect(await reads(alice)).toEqual(['homes/alice', 'ops']);
+  await byOidc('alice');
+  expect(await Promise.all(clients.map(reads))).toEqual([['library'], ['drafts'], ['library']]);
+  await expect(oidc.login(vault, OPEN, 'group_writers', 'dana')).rejects.toThrow(/does not match/);
+  oidc.setAccounts(ACCOUNTS);
+});
+
 test('LDAP refuses a wrong password, and a name in another case gets the groups alone', async () => {
   await expect(ldap.login(vault, LDAP, 'bob', 'alice')).rejects.toThrow(/400|403/);
   expect(await reads(await ldap.login(vault, LDAP, 'alice', 'Alice'))).toEqual(['ops']);
@@ -196,4 +233,57 @@ test('once no group is left, a token without a groups claim is accepted', async 
   await deployment.apply((app) => declare(app, ['alice'], false));
   expect(await reads(await byOidc('alice'))).toEqual(['homes/alice']);
   expect(await reads(await byLdap('carol'))).toEqual([]);
+});
+
+describe('with workloads', () => {
+  let cluster: LiveCluster, lab: Deployment;
+  const deploy = (withAll: boolean) =>
+    lab.apply((app) => {
+      const { orders, secrets, platform, staff } = base(app, 'lab');
+      const login = { mode: 'client-token', host: cluster.url, ca: cluster.ca, audience: cluster.url } as const;
+      const namespace = new Namespace(new Cluster(platform, 'eu-1', { apply: 'kubectl', login }), 'lab');
+      const notebook = new Workload(namespace, 'notebook', { image: 'example/notebook:1' });
+      const member = new Project(staff, 'churn').member(new Person(staff, 'bob'));
+      secrets.folder('notebooks').grantRead(notebook);
+      orders.grantRead(member);
+      Object.assign(process.env, staff.grantExchange(notebook, { audience: 'portal' }).env);
+      if (!withAll) return;
+      member.grantActFor(notebook);
+      orders.grantRead(new Group(staff, 'readers'));
+    });
+  const exchange = async (name: string) =>
+    tokenExchange().login(await oidc.idToken('portal', subOf(name)), { group: 'readers' });
+
+  beforeAll(async () => {
+    oidc.setAccounts(ACCOUNTS);
+    cluster = await startCluster(servers);
+    lab = new Deployment(servers, { ...deployment.targets, clusters: [cluster] });
+    await deploy(true);
+  });
+
+  test("an application exchanges the token of an open group's undeclared member, and of no other stranger", async () => {
+    expect(await (await exchange('carol')).read('lab/orders/creds/staff_group_readers_read')).toHaveProperty(
+      'password',
+    );
+    await expect(exchange('alice')).rejects.toBeInstanceOf(TokenRefusedError);
+  });
+
+  test('a workload that stops acting for someone can no longer renew its database user', async () => {
+    const notebook = await vault.login('lab/eu-1', {
+      role: 'lab_notebook',
+      jwt: await cluster.token('lab', 'notebook'),
+    });
+    const { credentialPath } = lab.report.grants.find(({ route }) => route.actsFor)!;
+    const { data, lease_id } = await notebook.api('GET', credentialPath!);
+    expect(await postgres.query('SELECT 1 AS one', { ...data, database: 'orders' })).toEqual([{ one: 1 }]);
+    await notebook.api('PUT', 'sys/leases/renew', { lease_id });
+
+    await deploy(false);
+    await expect(notebook.api('PUT', 'sys/leases/renew', { lease_id })).rejects.toThrow(/could not find role/);
+    expect((await notebook.call('GET', 'lab/secrets/data/notebooks/none')).status).toBe(404);
+  });
+
+  test('once no group is open, its members are refused', async () => {
+    await expect(exchange('carol')).rejects.toBeInstanceOf(TokenRefusedError);
+  });
 });

@@ -1,4 +1,4 @@
-import { Directory, Duration, Group, Person, Postgres, Project } from 'grantline';
+import { Directory, Duration, GcpProject, Group, Person, Postgres, Project } from 'grantline';
 import { Program } from '../../lib/core/program';
 import { admin, findingsOf } from '../support/fixture';
 import { ldap, oidc, peopleFixture } from './fixture';
@@ -103,20 +103,33 @@ describe('a workload that acts for a person in a project', () => {
     return synth();
   };
 
-  test("gets that member's grants, after their roles, and nothing else of the person's", () => {
+  test("gets that member's grants, through a database role of its own, and nothing else of the person's", () => {
     const output = declare(false);
     const { policy } = output.resource('vault_policy.prod_eu-1_shop_notebook');
-    expect(policy.match(/"prod\/[^"]+"/g)).toEqual(['"prod/orders/creds/staff_project_churn_ana_read-write"']);
+    expect(policy.match(/"prod\/[^"]+"/g)).toEqual(['"prod/orders/creds/eu-1_shop_notebook_read-write"']);
     expect(output.env('notebook').DB_FILE).toBe('/var/run/secrets/grantline/db.json');
-    const [role, ...others] = Object.keys(output.resources('vault_database_secret_backend_role'));
-    expect(others).toEqual([]);
+    const roles = ['prod_orders_eu-1_shop_notebook_read-write', 'prod_orders_staff_project_churn_ana_read-write'];
+    expect(Object.keys(output.resources('vault_database_secret_backend_role'))).toEqual(roles);
     expect(Object.values(output.resources('kubernetes_deployment_v1'))[0].depends_on).toContain(
-      `vault_database_secret_backend_role.${role}`,
+      `vault_database_secret_backend_role.${roles[0]}`,
     );
+    expect(output.access.grants.filter(({ who }) => who.endsWith('notebook'))).toMatchObject([
+      { verb: 'read-write', route: { actsFor: 'prod/staff/project/churn/ana' } },
+    ]);
+  });
+
+  test("is held to a GCP project's rules", () => {
+    const { platform, ana, churn, workload, synth } = setUp();
+    const rules = [{ namespaces: ['research'], serviceAccounts: ['*'] }];
+    const gcp = new GcpProject(platform, 'gcp', { projectId: 'acme-prod', vaultIdentity: { mode: 'ambient' }, rules });
+    gcp.serviceAccount('reports-reader').grantAccessToken(churn.member(ana));
+    churn.member(ana).grantActFor(workload('notebook'));
+    expect(findingsOf(synth)).toMatchObject([{ rule: 'outside-rules', place: expect.stringMatching(/notebook$/) }]);
   });
 
   test('does not depend on the order of the lines', () => {
     expect(declare(true).terraform).toEqual(declare(false).terraform);
+    expect(declare(true).access).toEqual(declare(false).access);
   });
 
   test('cannot act for a second one', () => {
@@ -137,6 +150,7 @@ describe('an application that exchanges tokens', () => {
       address: 'https://vault.example.com:8200',
       directory: 'staff',
       mount: 'prod/staff/oidc',
+      openMount: 'prod/staff/oidc-open',
       userClaim: 'sub',
     });
     expect(output.resources('vault_kubernetes_auth_backend_role')).toEqual({});

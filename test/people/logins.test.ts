@@ -52,13 +52,25 @@ describe('OIDC', () => {
     }
   });
 
-  test('only an open group admits undeclared people, who get its policy through the Vault group alone', () => {
+  test('only an open group admits undeclared people, at a mount where no entity gets a group', () => {
     const { staff, synth } = peopleFixture();
     new Group(staff, 'listed', { members: [] });
     new Group(staff, 'open');
-    expect(Object.values(synth().resources('vault_jwt_auth_backend_role'))).toMatchObject([
-      { role_name: 'group_open', user_claim: 'sub', bound_claims: { groups: 'open' }, token_policies: [] },
+    const { resources } = synth();
+    expect(Object.values(resources('vault_jwt_auth_backend_role'))).toMatchObject([
+      {
+        ...{ backend: 'prod/staff/oidc-open', role_name: 'group_open', user_claim: 'sub', groups_claim: '' },
+        ...{ bound_claims: { groups: 'open' }, token_policies: ['prod_staff_group_open'] },
+      },
     ]);
+    const accessors = Object.values(resources('vault_identity_group_alias')).map((alias) => alias.mount_accessor);
+    expect(accessors).toEqual(Array(2).fill('${vault_jwt_auth_backend.prod_staff_oidc.accessor}'));
+  });
+
+  test('without an open group there is no mount for undeclared people', () => {
+    const { staff, synth } = peopleFixture();
+    new Group(staff, 'listed', { members: [] });
+    expect(Object.keys(synth().resources('vault_jwt_auth_backend'))).toEqual(['prod_staff_oidc']);
   });
 
   test('a person in no group can log in without a groups claim', () => {

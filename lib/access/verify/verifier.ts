@@ -76,8 +76,7 @@ export class Verifier {
       return [...drift, missing];
     }
     const policies = policiesOf(role);
-    // A group's policy comes by its identity group, not by its role.
-    if (who.kind !== 'group' && !policies.includes(policy))
+    if (!policies.includes(policy))
       drift.push({ cause: 'policy-missing', problem: `${name} lacks the policy ${policy}` });
     for (const extra of policies) if (extra !== policy) drift.push(await describeExtraPolicy(vault, extra, name));
     return [...drift, ...checkRole(name, role, who)];

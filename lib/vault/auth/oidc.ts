@@ -74,71 +74,63 @@ export const oidcLogin: Check = object<OidcLogin>({
 /** Left to itself, Vault's browser login takes RS256 alone. */
 const ALGORITHMS = ['RS256', 'RS384', 'RS512', 'ES256', 'ES384', 'ES512', 'PS256', 'PS384', 'PS512', 'EdDSA'];
 
-/** Whom a role admits, and what it gives. */
+/** Whom a role admits. */
 interface Admission {
   readonly userClaim: string;
-  readonly groupsClaim?: string;
+  readonly groupsClaim: string | undefined;
   readonly boundClaims: Readonly<Record<string, string>>;
-  readonly tokenPolicies: string[];
+}
+
+interface OidcMount {
+  readonly path: string;
+  readonly resource: JwtAuthBackend;
 }
 
 /**
- * A person's policy hangs on a role of their own and not on an entity. Vault compares a role's claims exactly,
- * while it finds entities without regard to case, and makes one at a first login that Terraform then cannot create.
+ * Vault compares a role's claims exactly, but finds entities without regard to case, and makes one at a first login
+ * that Terraform then cannot create. So a person's policy hangs on a role of their own. Only declared people, no two
+ * of whom Vault could confuse, get entities with groups. Everyone else logs in at a second mount, which reads none.
  */
 export class OidcAuth implements DirectoryAuth {
-  readonly mount: JwtAuthBackend;
+  readonly mount: OidcMount;
   readonly userClaim: string;
+  /** Where undeclared members of open groups log in. It is mounted for the first such group. */
+  readonly openPath: string;
   /** Of the tokens that applications may exchange. */
   readonly audiences = new Set<string>();
   /** Another stack looks the accessor up, so that it needs no remote state. */
   private readonly accessor: (scope: IConstruct) => string;
+  private openMount?: OidcMount;
 
   constructor(
-    readonly site: AuthSite,
+    private readonly site: AuthSite,
     private readonly login: OidcLogin,
     private readonly seconds: number,
   ) {
     const { scope, platform, names, path } = site;
-    const { issuer, ca, clientId, clientSecret, groupsClaim, requiredClaims = {} } = login;
+    const { issuer, groupsClaim, requiredClaims = {} } = login;
     this.userClaim = login.userClaim ?? 'sub';
+    this.openPath = `${path}-open`;
     const taken = Object.keys(requiredClaims).find((claim) => claim === this.userClaim || claim === groupsClaim);
     if (taken) {
       const problem = `oidc.requiredClaims has "${taken}", which already tells people or groups apart`;
       fail(scope, 'invalid-prop', problem, 'remove it there');
     }
     if (issuer.startsWith('http:')) checkUnencrypted(scope, issuer, 'use an https address');
-    claimMount(scope, platform, 'auth', path);
-    this.mount = resource(scope, JwtAuthBackend, names, {
-      provider: platform.vaultProvider(scope),
-      type: 'oidc',
-      path,
-      ...terraformData({
-        oidcDiscoveryUrl: issuer,
-        oidcDiscoveryCaPem: ca,
-        boundIssuer: issuer,
-        oidcClientId: clientId,
-      }),
-      jwtSupportedAlgs: ALGORITHMS,
-    });
-    this.mount.addOverride('oidc_client_secret_wo', clientSecret.argument(scope));
-    this.mount.addOverride('oidc_client_secret_wo_version', clientSecret.version);
-    tuneToCover(this.mount).cover({ ttl: seconds, maxTtl: seconds });
+    this.mount = this.createMount(names, path);
     this.accessor = perStack((stack) =>
       stack === stackOf(scope)
-        ? this.mount.accessor
+        ? this.mount.resource.accessor
         : resource(stack, DataVaultAuthBackend, names, { provider: platform.vaultProvider(stack), path }).accessor,
     );
   }
 
   admitPerson(person: DirectoryEntry, inGroups: boolean): DirectoryLogin {
-    return this.createRoles(person, {
-      // No two declared names differ in case alone, so no two of these roles lead to one entity.
+    return this.createRoles(this.mount, person, {
       userClaim: this.userClaim,
       // Vault refuses a token that lacks the claim, and many providers leave it out for someone in no group.
       groupsClaim: inGroups ? this.login.groupsClaim : '',
       boundClaims: { [this.userClaim]: person.who.name },
-      tokenPolicies: [person.policy.name],
     });
   }
 
@@ -164,16 +156,38 @@ export class OidcAuth implements DirectoryAuth {
       canonicalId: external.id,
     });
     after(external, [policy.resource]);
-    after(alias, [this.mount]);
+    after(alias, [this.mount.resource]);
     if (!open) return { details: { method: 'oidc', mount: this.site.path } };
-    // Undeclared people may have names that differ in case alone. The provider's own ids keep them apart.
+    this.openMount ??= this.createMount([...this.site.names, 'open'], this.openPath);
     const boundClaims = { [groupsClaim]: who.name };
-    return this.createRoles(group, { userClaim: 'sub', groupsClaim, boundClaims, tokenPolicies: [] });
+    return this.createRoles(this.openMount, group, { userClaim: 'sub', groupsClaim: '', boundClaims });
+  }
+
+  private createMount(names: readonly string[], path: string): OidcMount {
+    const { scope, platform } = this.site;
+    const { issuer, ca, clientId, clientSecret } = this.login;
+    claimMount(scope, platform, 'auth', path);
+    const mount = resource(scope, JwtAuthBackend, names, {
+      provider: platform.vaultProvider(scope),
+      type: 'oidc',
+      path,
+      ...terraformData({
+        oidcDiscoveryUrl: issuer,
+        oidcDiscoveryCaPem: ca,
+        boundIssuer: issuer,
+        oidcClientId: clientId,
+      }),
+      jwtSupportedAlgs: ALGORITHMS,
+    });
+    mount.addOverride('oidc_client_secret_wo', clientSecret.argument(scope));
+    mount.addOverride('oidc_client_secret_wo_version', clientSecret.version);
+    tuneToCover(mount).cover({ ttl: this.seconds, maxTtl: this.seconds });
+    return { path, resource: mount };
   }
 
   /** One role for the browser, and one for the tokens that applications present. */
-  private createRoles({ who, policy }: DirectoryEntry, admission: Admission): DirectoryLogin {
-    const { platform, path } = this.site;
+  private createRoles(mount: OidcMount, { who, policy }: DirectoryEntry, admission: Admission): DirectoryLogin {
+    const [{ platform }, { path }] = [this.site, mount];
     const { clientId, requiredClaims, scopes = [], redirectUris } = this.login;
     const create = (prefix: string[], seconds: number, own: object): string => {
       const roleName = joinName([...prefix, ...who.nameParts.slice(1)]);
@@ -183,11 +197,12 @@ export class OidcAuth implements DirectoryAuth {
         roleName,
         ...terraformData({ ...admission, ...own, boundClaims: { ...requiredClaims, ...admission.boundClaims } }),
         boundClaimsType: 'string',
+        tokenPolicies: [policy.name],
         // The provider would take a name with a comma for two names.
         disableBoundClaimsParsing: true,
         ...sessionArguments(seconds),
       });
-      after(role, [this.mount, policy.resource]);
+      after(role, [mount.resource, policy.resource]);
       return roleName;
     };
     const web = `${platform.vault.address.replace(/\/$/, '')}/ui/vault/auth/${path}/oidc/callback`;

@@ -151,9 +151,9 @@ export class Consul extends Issuer {
     offer: Offer,
     rights: () => { consulPolicies: string[] } | { serviceIdentities: string[] },
   ): GrantHandle {
-    return this.grantOwnRole(who, suffix, offer, (name, names) =>
-      resource(who, ConsulSecretBackendRole, names, {
-        provider: this.platform.vaultProvider(who),
+    return this.grantOwnRole(who, suffix, offer, (holder, name, names) =>
+      resource(holder, ConsulSecretBackendRole, names, {
+        provider: this.platform.vaultProvider(holder),
         backend: this.path,
         name,
         ...this.lifetime,

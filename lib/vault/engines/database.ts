@@ -130,7 +130,7 @@ export abstract class Database extends Issuer {
     const { creation, revocation, renewal } = complete;
     const suffix = [name, digest(maskTokens(JSON.stringify([creation, revocation, renewal])))];
     return this.login(name, `role/${name}`, (who, offer) =>
-      this.grantOwnRole(who, suffix, offer, this.roleMaker(who, complete)),
+      this.grantOwnRole(who, suffix, offer, this.roleMaker(complete)),
     );
   }
 
@@ -165,7 +165,7 @@ export abstract class Database extends Issuer {
   private grantLevel(who: Grantee, level: DatabaseLevel, options: GrantOptions): GrantHandle {
     checkGrant(this, who, options);
     const offer = { parts: [{ verb: level }], rank: LEVELS.indexOf(level) + 1, stem: this.name, options };
-    return this.grantOwnRole(who, [level], offer, this.roleMaker(who, this.dialect.statements(level)));
+    return this.grantOwnRole(who, [level], offer, this.roleMaker(this.dialect.statements(level)));
   }
 
   private claimLogin(name: string): void {
@@ -204,8 +204,8 @@ export abstract class Database extends Issuer {
     this.useAccount(username, { by: this, as: 'the admin', rotated: rotate });
   }
 
-  private roleMaker(who: Grantee, statements: Statements): RoleMaker {
-    return (name, names) => {
+  private roleMaker(statements: Statements): RoleMaker {
+    return (who, name, names) => {
       const { creation, revocation, renewal } = terraformData(statements);
       return resource(who, DatabaseSecretBackendRole, names, {
         provider: this.platform.vaultProvider(who),

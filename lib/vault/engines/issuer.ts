@@ -33,12 +33,12 @@ export interface Service {
 }
 
 /** What one credential allows. Each part of the service is a grant of its own in the report. */
-export interface Offer extends Pick<GrantSpec, 'stem' | 'options' | 'rank' | 'requires'> {
+export interface Offer extends Pick<GrantSpec, 'stem' | 'options' | 'rank' | 'requires' | 'actsFor' | 'repeat'> {
   readonly parts: readonly (Pick<Target, 'scope' | 'encloses'> & { readonly verb: string })[];
 }
 
 /** Makes a role in its grantee's stack. `names` are those of its Terraform address. */
-export type RoleMaker = (role: string, names: readonly string[]) => TerraformResource;
+export type RoleMaker = (who: Grantee, role: string, names: readonly string[]) => TerraformResource;
 
 /** An engine that hands out credentials for another server, through one role for each grantee and kind of access. */
 export abstract class Issuer extends Engine {
@@ -69,8 +69,9 @@ export abstract class Issuer extends Engine {
    */
   protected grantOwnRole(who: Grantee, suffix: readonly string[], offer: Offer, make: RoleMaker): GrantHandle {
     const role = joinName([...who.nameParts, ...suffix]);
-    this.makers.set(role, () => make(role, [...this.names, ...who.nameParts, ...suffix]));
-    return this.grantCredential(who, 'creds', role, offer);
+    this.makers.set(role, () => make(who, role, [...this.names, ...who.nameParts, ...suffix]));
+    const repeat: Offer['repeat'] = (other, actsFor) => this.grantOwnRole(other, suffix, { ...offer, actsFor }, make);
+    return this.grantCredential(who, 'creds', role, { ...offer, repeat });
   }
 
   /** @internal */

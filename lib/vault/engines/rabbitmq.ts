@@ -202,9 +202,9 @@ export class RabbitMq extends Issuer {
     { configure = NOTHING, write = NOTHING, read = NOTHING }: Partial<Record<'configure' | 'write' | 'read', string>>,
   ): GrantHandle {
     const permissions = { host: this.vhost, configure, write, read };
-    return this.grantOwnRole(who, [access, digest(JSON.stringify(permissions))], offer, (name, names) =>
-      resource(who, RabbitmqSecretBackendRole, names, {
-        provider: this.platform.vaultProvider(who),
+    return this.grantOwnRole(who, [access, digest(JSON.stringify(permissions))], offer, (holder, name, names) =>
+      resource(holder, RabbitmqSecretBackendRole, names, {
+        provider: this.platform.vaultProvider(holder),
         backend: this.path,
         name,
         vhost: [terraformData(permissions)],
