@@ -1,7 +1,7 @@
 // cdktf copies every value of a stack three times in search of tokens, which is most of the time and memory of a
 // large synth. Our resources rarely hold a token. Those that hold none sit that out, and join the finished stack.
 import { type TerraformElement, type TerraformStack, Token } from 'cdktf';
-import { isRecord, remember } from './collections';
+import { remember } from './collections';
 
 /** By type, then by name. */
 export type Resources = Record<string, Record<string, unknown>>;
@@ -30,13 +30,12 @@ export function addResources(json: Fragment, resources: Resources): void {
   for (const [type, named] of Object.entries(resources)) Object.assign(((json.resource ??= {})[type] ??= {}), named);
 }
 
-/**
- * Whether an override on the stack itself may change or delete a resource, which cdktf must then see.
- * A deletion leaves no trace in public, so this reads a private field, and says yes should that be gone.
- */
-function overridesResources(stack: TerraformStack): boolean {
-  const { rawOverrides } = stack as unknown as { rawOverrides?: unknown };
-  return !isRecord(rawOverrides) || 'resource' in rawOverrides;
+/** Holds a withheld resource's place. An override on the stack that reaches into it, even to delete, replaces it. */
+const STAND_IN = 'withheld';
+
+function standIns(resources: Resources): Resources {
+  const standIn = (named: object) => Object.fromEntries(Object.keys(named).map((name) => [name, STAND_IN]));
+  return Object.fromEntries(Object.entries(resources).map(([type, named]) => [type, standIn(named)]));
 }
 
 class Shortcut {
@@ -50,11 +49,13 @@ class Shortcut {
     const [prepare, render] = [stack.prepareStack.bind(stack), stack.toTerraform.bind(stack)];
     stack.prepareStack = () => this.during(prepare, () => undefined);
     stack.toTerraform = () => {
-      const { handTo } = this;
-      this.handTo = undefined;
-      if (overridesResources(stack)) return render();
       const withheld: Resources = {};
       const json = this.during<Fragment>(render, (resources) => addResources({ resource: withheld }, resources));
+      const { handTo } = this;
+      this.handTo = undefined;
+      const overridden = ([type, named]: [string, object]): boolean =>
+        Object.keys(named).some((name) => json.resource?.[type]?.[name] !== STAND_IN);
+      if (Object.entries(withheld).some(overridden)) return render();
       if (handTo) handTo(withheld);
       else addResources(json, withheld);
       return json;
@@ -63,10 +64,10 @@ class Shortcut {
 
   /** What cdktf still has to see of an element. */
   remainder(fragment: Fragment): Fragment {
-    const { resource, ...rest } = fragment;
+    const { resource } = fragment;
     if (!this.withhold || !resource || !isFinal(resource)) return fragment;
     this.withhold(resource);
-    return Object.values(rest).some(Boolean) ? rest : {};
+    return { ...fragment, resource: standIns(resource) };
   }
 
   private during<T>(walk: () => T, withhold: (resources: Resources) => void): T {
