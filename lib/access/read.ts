@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { isRecord } from '../core/collections';
+import { encodingOf } from '../core/encoding';
 import { type AccessReport, REPORT_FORMAT } from '../core/report-format';
 import { CommandError } from './errors';
 import { flawOfReport } from './report-shape';
@@ -19,12 +20,7 @@ export function defaultReportPath(): string {
   return join(process.env.CDKTF_OUTDIR || (typeof configured === 'string' ? configured : 'cdktf.out'), FILE_NAME);
 }
 
-/** PowerShell's `git show ... > old.json` writes UTF-16. JSON starts with ASCII, so a zero byte tells the order. */
-function encodingOf([first, second]: Uint8Array): string {
-  if (first === 0xfe || first === 0) return 'utf-16be';
-  return first === 0xff || second === 0 ? 'utf-16le' : 'utf-8';
-}
-
+/** PowerShell's `git show ... > old.json` writes UTF-16. */
 function decode(bytes: Uint8Array, name: string): string {
   try {
     // As a stream, a character that is cut in half at the end is no error: the JSON then shows the cut.

@@ -3,7 +3,7 @@ import type { Duration } from 'cdk8s';
 import type { TerraformStack } from 'cdktf';
 import { isRecord } from '../core/collections';
 import { url } from '../core/formats';
-import { duration, HOUR } from '../core/lifetime';
+import { duration } from '../core/lifetime';
 import { type NetworkProps, networkPeers } from '../core/network';
 import {
   all,
@@ -21,6 +21,7 @@ import {
   tagged,
   when,
 } from '../core/props';
+import { HOUR } from '../core/seconds';
 import { globs, type NamespaceRule } from '../kubernetes/access-rules';
 import { Cluster } from '../kubernetes/cluster';
 import type { EngineProps, EngineShape } from '../vault/engine';

@@ -1,7 +1,9 @@
 // The three configuration files of Domino's sidecar, as plain data.
 import { fail } from '../core/findings';
-import { type Check, nearest, show } from '../core/props';
-import { type FileValue, readDocument } from '../importers/read-file';
+import { type Check, show } from '../core/props';
+import { suggesting } from '../core/spelling';
+import type { FileValue } from '../importers/file-value';
+import { readDocument } from '../importers/read-file';
 import { directoryName, folded } from '../people/names';
 
 /** A name, and where the files give it. */
@@ -36,8 +38,7 @@ function mentions(list: FileValue | undefined, check?: Check): Mention[] {
 /** Fails unless `name` is among those that the key `list` gives. */
 function checkListed({ name, place }: Mention, listed: ReadonlySet<string>, list: string): void {
   if (listed.has(name)) return;
-  const guess = nearest(name, [...listed]);
-  const fix = `${guess ? `did you mean "${guess}"? ` : ''}Add it there, or remove it here`;
+  const fix = suggesting(name, [...listed], 'Add it there, or remove it here');
   fail(place, 'undeclared-in-file', `${show(name)} is not in ${list}`, fix);
 }
 

@@ -4,7 +4,9 @@ import { Declaration, type OwnShape } from '../core/declaration';
 import { fail, type Finding, GrantlineError, warn } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { distinctLabel } from '../core/names';
-import { callback, instanceOf, nearest, optional, recordOf, show, text } from '../core/props';
+import { callback, instanceOf, optional, recordOf, show, text } from '../core/props';
+import { suggesting } from '../core/spelling';
+import { reportedAt } from '../importers/file-value';
 import { type DirectoryMemberProps, directoryMemberShape, directoryOf } from '../people/directory';
 import { Group } from '../people/group';
 import { Person } from '../people/person';
@@ -43,16 +45,6 @@ const shape: OwnShape<DominoImportProps> = {
 
 type Policy = (who: Grantee) => void;
 
-/** Runs `action`, and reports what it refuses at the place in the file that asked for it. */
-function at<T>({ place }: Mention, action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    if (!(error instanceof GrantlineError)) throw error;
-    throw new GrantlineError(error.findings.map((finding) => ({ ...finding, place })));
-  }
-}
-
 /** Declares the people, groups, projects and grants that the files of Domino's credential sidecar describe. */
 export class DominoImport extends Declaration {
   /** The existing bucket of `install_config.json`. */
@@ -75,14 +67,16 @@ export class DominoImport extends Declaration {
     const users = [...groups.flatMap(({ members }) => members), ...collaborators.map(({ user }) => user)];
     checkSpellings(users);
 
-    this.bucket = at(bucket, () => Bucket.existing(this.section('bucket'), bucket.name, { account: props.account }));
+    this.bucket = reportedAt(bucket, () =>
+      Bucket.existing(this.section('bucket'), bucket.name, { account: props.account }),
+    );
     const policies = this.resolve(
       [...groups, ...collaborators].flatMap((holder) => holder.policies),
       users,
       folders,
     );
     const attach = (who: Grantee, named: readonly Mention[]): void =>
-      named.forEach((policy) => at(policy, () => policies.get(policy.name)!(who)));
+      named.forEach((policy) => reportedAt(policy, () => policies.get(policy.name)!(who)));
 
     for (const { name } of users) {
       remember(this.people, name, () => new Person(this.section('people'), distinctLabel(name), { name, directory }));
@@ -117,8 +111,7 @@ export class DominoImport extends Declaration {
     text(name, 'the name', this);
     const found = known.get(name);
     if (found) return found;
-    const guess = nearest(name, [...known.keys()]);
-    const fix = guess ? `did you mean "${guess}"?` : 'give the name as the files spell it';
+    const fix = suggesting(name, [...known.keys()], 'Give the name as the files spell it');
     return fail(this, 'undeclared-in-file', `the files have no ${kind} ${show(name)}`, fix);
   }
 

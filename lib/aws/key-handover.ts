@@ -1,4 +1,5 @@
 import { Token } from 'cdktf';
+import { serverBinary } from '../core/platform';
 import { Program } from '../core/program';
 import { shellCommand, shellWord } from '../core/shell';
 import type { AwsAccount } from './account';
@@ -15,7 +16,8 @@ export function handOverKey(account: AwsAccount, user: string): void {
     ([key, value]) => (value ? `${key}=${value}` : []),
   );
   const address = vault.deployAddress ?? vault.address;
-  const [cli, prefix] = vault.server === 'openbao' ? ['bao', 'BAO'] : ['vault', 'VAULT'];
+  const cli = serverBinary(vault.server);
+  const prefix = cli.toUpperCase();
   const script = `#!/bin/sh
 # Creates the key of Vault's IAM user, hands it to Vault, and has Vault replace it with one that only Vault knows.
 # It needs the aws and ${cli} commands, logged in as for the deploy.

@@ -1,9 +1,9 @@
 import { AwsSecretBackend } from '@cdktf/provider-vault/lib/aws-secret-backend';
-import { GenericEndpoint } from '@cdktf/provider-vault/lib/generic-endpoint';
 import { Mount } from '@cdktf/provider-vault/lib/mount';
 import type { TerraformResource } from 'cdktf';
 import { after, resource } from '../core/stacks';
 import { terraformData } from '../core/terraform-text';
+import { writeOnce } from '../vault/writes';
 import type { AwsAccount } from './account';
 import { serviceUrl } from './arns';
 
@@ -39,14 +39,8 @@ export function createMount(account: AwsAccount): AwsMount {
 
 /** IAM users have no lifetime of their own in Vault, and the mount's maximum may be that of a longer session. */
 export function limitUsers(account: AwsAccount): TerraformResource {
-  const { platform, ttl } = account;
-  const lease = resource(account, GenericEndpoint, [platform.name, account.name, 'lease'], {
-    provider: platform.vaultProvider(account),
-    path: `${account.path}/config/lease`,
-    dataJson: JSON.stringify({ lease: `${ttl}s`, lease_max: `${ttl}s` }),
-    disableRead: true,
-    disableDelete: true,
-  });
+  const { path, ttl } = account;
+  const lease = writeOnce(account, 'lease', `${path}/config/lease`, { lease: `${ttl}s`, lease_max: `${ttl}s` });
   after(lease, [account.mount!]);
   return lease;
 }

@@ -6,7 +6,7 @@ import type { AwsSecretBackendRoleConfig } from '@cdktf/provider-vault/lib/aws-s
 import type { TerraformResource } from 'cdktf';
 import { fault } from '../core/findings';
 import type { Grantee } from '../core/grant';
-import { HOUR } from '../core/lifetime';
+import { HOUR } from '../core/seconds';
 import { after, resource } from '../core/stacks';
 import { terraformJson, terraformText } from '../core/terraform-text';
 import { principalName } from '../vault/policy';

@@ -3,10 +3,11 @@ import { IamOpenidConnectProvider } from '@cdktf/provider-aws/lib/iam-openid-con
 import type { TerraformResource } from 'cdktf';
 import { remember } from '../core/collections';
 import { fail, fault } from '../core/findings';
-import { describeTarget, type Grantee } from '../core/grant';
-import { HOUR } from '../core/lifetime';
+import type { Grantee } from '../core/grant';
 import { serviceAccountUser } from '../core/names';
+import { HOUR } from '../core/seconds';
 import { resource } from '../core/stacks';
+import { describeTarget } from '../core/target';
 import { terraformText } from '../core/terraform-text';
 import type { Cluster } from '../kubernetes/cluster';
 import { Workload } from '../kubernetes/workload';

@@ -7,6 +7,7 @@ import { Vault } from '../access/verify/vault';
 import { clusterOf, type Servers } from '../access/verify/verifier';
 import { distinct } from '../core/collections';
 import type { AccessReport, ReportedGrantee } from '../core/report-format';
+import { UNKNOWN } from '../core/terraform-text';
 
 export interface ServerOptions {
   readonly vaultAddress?: string;
@@ -82,7 +83,7 @@ function clustersOf(
     declared.set(named[0]!, context);
   }
   const connect = (id: string, context?: string): Cluster => {
-    if (context && context !== '(known after deploy)') return new Cluster({ context, kubeconfig, timeoutSeconds });
+    if (context && context !== UNKNOWN) return new Cluster({ context, kubeconfig, timeoutSeconds });
     throw new CommandError(
       `the report names no kubeconfig context for ${id}, and none is guessed; give --context ${id}=CONTEXT`,
     );

@@ -1,3 +1,4 @@
+import { distinct } from './collections';
 import type { Lifetime } from './lifetime';
 
 /** One value of a credential: a key of Vault's reply, or a constant that travels with it, such as the host. */
@@ -48,4 +49,9 @@ export interface Credential {
   readonly lease?: Lease;
   readonly url?: ConnectionUrl;
   readonly native?: NativeForm;
+}
+
+/** The keys of Vault's reply, each under its own name. */
+export function fieldsOf(keys: readonly string[]): Record<string, Field> {
+  return Object.fromEntries(distinct(keys).map((key) => [key, { key }]));
 }

@@ -3,10 +3,11 @@ import type { Container, Volume, VolumeMount } from 'kubernetes-types/core/v1';
 import { isRecord } from './collections';
 import { variableName } from './formats';
 import type { Grant, Grantee, GrantHandle, VaultRule } from './grant';
-import { duration, HOUR } from './lifetime';
+import { duration } from './lifetime';
 import { dnsLabel } from './names';
 import type { Platform } from './platform';
 import { all, known, object, oneOf, optional, recordOf, satisfying, type Shape, text, when } from './props';
+import { HOUR } from './seconds';
 
 const FORMATS = ['json', 'files', 'dotenv', 'shell', 'properties', 'spring', 'url', 'env'] as const;
 

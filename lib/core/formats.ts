@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { fail } from './findings';
-import { all, type Check, known, matching, orToken, satisfying } from './props';
+import { all, type Check, known, matching, orToken, satisfying, text } from './props';
 
 const HOST_NAME = /^[a-z0-9_]([-a-z0-9_]*[a-z0-9])?(\.[a-z0-9_]([-a-z0-9_]*[a-z0-9])?)*\.?$/i;
 
@@ -15,6 +15,11 @@ export const host: Check = orToken(
 /** A host as it stands in a URL. */
 export function hostAndPort(name: string, port: number): string {
   return `${isIP(name) === 6 ? `[${name}]` : name}:${port}`;
+}
+
+/** Whether an address with a scheme stays on the machine, where it needs no TLS. */
+export function isLoopback(address: string): boolean {
+  return /^\w+:\/\/(localhost|127\.0\.0\.1|\[::1\])(:|\/|$)/.test(address);
 }
 
 export const url: Check = orToken((value, field, place) => {
@@ -57,6 +62,17 @@ export const variableName: Check = all(
   known,
   matching('a variable name: letters, digits and "_", not starting with a digit', /^[A-Za-z_][A-Za-z0-9_]*$/),
 );
+
+/** Terraform would compose the letters of any other. */
+export const composedName: Check = all(
+  text,
+  known,
+  satisfying("a name in Unicode's composed form, NFC", (name) => name === String(name).normalize('NFC')),
+);
+
+export function atMostBytes(limit: number): Check {
+  return satisfying(`a name of at most ${limit} bytes`, (name) => Buffer.byteLength(String(name)) <= limit);
+}
 
 export const image: Check = orToken(matching('an image reference such as example/api:1.4.2', /^[\w][\w.:/@-]*$/));
 

@@ -9,12 +9,10 @@ import type { Destination } from './network';
 import type { Platform } from './platform';
 import { atSynth, Program } from './program';
 import { type Check, checkProps, show } from './props';
-import type { GranteeDetails } from './report';
+import type { GranteeDetails } from './report-format';
 import { warnOfRiskyGrants } from './risky-grants';
 import { captureSource, type Source } from './source';
 import type { Target } from './target';
-
-export { describeTarget, type Target } from './target';
 
 export type Capability = 'create' | 'read' | 'update' | 'patch' | 'delete' | 'list' | 'sudo';
 

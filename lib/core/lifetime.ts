@@ -4,8 +4,6 @@ import { fail } from './findings';
 import { type Check, optional, satisfying, type Shape } from './props';
 import { DAY, formatSeconds, HOUR } from './seconds';
 
-export { DAY, formatSeconds, HOUR };
-
 /** Vault's own ceiling of 768 hours. Nothing that we issue lives longer. */
 const LONGEST_LIFETIME = 32 * DAY;
 

@@ -4,7 +4,7 @@ import type { Construct, IConstruct } from 'constructs';
 import { isRecord } from './collections';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from './declaration';
 import { fail, warn } from './findings';
-import { certificates, image, serviceAccountName, url } from './formats';
+import { certificates, image, isLoopback, serviceAccountName, url } from './formats';
 import { logicalId } from './names';
 import { type NetworkProps, networkPeers } from './network';
 import { claim } from './program';
@@ -96,6 +96,10 @@ export function serverImage(server: ServerKind): string {
   return server === 'openbao' ? 'openbao/openbao:2.7.2' : 'hashicorp/vault:1.21.4';
 }
 
+export function serverBinary(server: ServerKind): 'bao' | 'vault' {
+  return server === 'openbao' ? 'bao' : 'vault';
+}
+
 /** In these releases of Vault the binary carries a capability, so it cannot be executed once that is dropped. */
 export function checkUnprivileged(scope: IConstruct, reference: string): void {
   const [, release, patch] = /(?:^|\/)hashicorp\/vault(?:-enterprise)?:v?(\d+\.\d+\.)(\d+)/.exec(reference) ?? [];
@@ -159,7 +163,7 @@ export class Platform extends Declaration {
         "set vault.server to 'vault-enterprise' or 'openbao', or drop the namespace",
       );
     }
-    if (/^http:\/\/(?!(localhost|127\.0\.0\.1|\[::1\])(:|\/|$))/.test(address)) {
+    if (address.startsWith('http:') && !isLoopback(address)) {
       warn(this, 'vault-without-tls', `tokens and secrets travel to ${address} unencrypted`, 'use an https address');
     }
   }

@@ -2,9 +2,7 @@ import { Token } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
 import { isRecord } from './collections';
 import { fail } from './findings';
-import { nearest } from './spelling';
-
-export { editDistance, nearest } from './spelling';
+import { suggesting } from './spelling';
 
 /** Checks one value. JavaScript callers have no compiler, so every prop goes through one. */
 export type Check = (value: unknown, field: string, place: IConstruct | string) => void;
@@ -122,8 +120,7 @@ export function object<T>(shape: Shape<T>): Check {
     const prefix = field ? `${field}.` : '';
     for (const name of Object.keys(props)) {
       if (Object.hasOwn(shape, name)) continue;
-      const guess = nearest(name, Object.keys(shape));
-      const fix = `${guess ? `did you mean "${guess}"? ` : ''}The props are: ${Object.keys(shape).join(', ')}`;
+      const fix = suggesting(name, Object.keys(shape), `The props are: ${Object.keys(shape).join(', ')}`);
       fail(place, 'unknown-prop', `"${prefix}${name}" is not a prop`, fix);
     }
     for (const [name, check] of checks) check(props[name], prefix + name, place);

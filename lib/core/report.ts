@@ -11,8 +11,6 @@ import {
 } from './report-format';
 import { maskTokens } from './terraform-text';
 
-export type { AccessReport, GranteeDetails } from './report-format';
-
 function reportGrant({ who, verb, what, from, rules, route, actsFor, credential, token }: Grant): ReportedGrant {
   const lease = credential?.lease;
   return {

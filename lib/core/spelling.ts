@@ -15,3 +15,9 @@ export function nearest(word: string, candidates: readonly string[]): string | u
   const least = Math.min(...distances);
   return least <= 2 ? candidates[distances.indexOf(least)] : undefined;
 }
+
+/** The fix for a word that is none of the candidates: the one that was probably meant, if any, and then `advice`. */
+export function suggesting(word: string, candidates: readonly string[], advice: string): string {
+  const guess = nearest(word, candidates);
+  return guess ? `did you mean "${guess}"? ${advice}` : advice;
+}

@@ -2,13 +2,13 @@ import { isAbsolute, join, relative } from 'node:path';
 import { TerraformStack } from 'cdktf';
 import { distinct, sortBy } from './collections';
 import { describeFinding } from './findings';
-import { describeTarget } from './grant';
 import type { Output } from './output';
 import type { ManualStep, Program } from './program';
-import type { AccessReport } from './report';
+import type { AccessReport } from './report-format';
 import { secretVariables } from './secret-input';
 import { shellCommand } from './shell';
 import { alignColumns, printable } from './table';
+import { describeTarget } from './target';
 
 const MOST_ROWS = 40;
 

@@ -49,7 +49,9 @@ export function hclString(input: string): string {
 /** Matches each of cdktf's string tokens. */
 export const TOKENS = /\$\{TfToken\[[^\]]+\]\}/g;
 
+export const UNKNOWN = '(known after deploy)';
+
 /** For output that people read: a token's number depends on the program's order, and its value is not known yet. */
 export function maskTokens(input: string): string {
-  return input.replace(TOKENS, '(known after deploy)');
+  return input.replace(TOKENS, UNKNOWN);
 }

@@ -1,5 +1,4 @@
 import { unlessEmpty } from '../core/collections';
-import type { Platform } from '../core/platform';
 import type { AgentPlan } from './agent-plan';
 import { caFileOf, FILE_MODE, type Site } from './vault-access';
 
@@ -12,11 +11,6 @@ export interface AgentLogin {
 
 /** The part of its life after which a session is replaced. AWS's SDKs want a new one 15 minutes before the end. */
 const EARLY = 0.66;
-
-/** The program of the platform's server, which is also its agent. */
-export function binaryOf({ vault }: Platform): string {
-  return vault.server === 'openbao' ? 'bao' : 'vault';
-}
 
 function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: readonly string[]): string {
   const { address, namespace, server } = site.platform.vault;

@@ -1,9 +1,10 @@
 // What an agent does for its grants, wherever it runs.
 import { distinct, distinctBy } from '../core/collections';
 import { warn } from '../core/findings';
-import { describeTarget, type Grant, type GrantHandle } from '../core/grant';
-import { formatSeconds } from '../core/lifetime';
+import type { Grant, GrantHandle } from '../core/grant';
 import { environmentName } from '../core/names';
+import { formatSeconds } from '../core/seconds';
+import { describeTarget } from '../core/target';
 import { fileNameOf, nativeFormOf, type Rendering, renderingsOf } from './formats';
 import { checkNothingRendered, refuse, stemOf } from './handle';
 import { type AccessPlan, accessPlan, type Site } from './vault-access';

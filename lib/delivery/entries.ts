@@ -1,8 +1,10 @@
 import { sortBy, sortedEntries } from '../core/collections';
 import type { Credential, Field } from '../core/credential';
 import { fail } from '../core/findings';
-import { describeTarget, type Grant } from '../core/grant';
-import { nearest, show } from '../core/props';
+import type { Grant } from '../core/grant';
+import { show } from '../core/props';
+import { suggesting } from '../core/spelling';
+import { describeTarget } from '../core/target';
 import { goString } from '../vault/template';
 import { percentEncoded } from './encoders';
 
@@ -78,8 +80,8 @@ export function entriesOf(grant: Grant, stem: string, naming: Naming, keys = gra
   const entries = named.map(([field, key]) => {
     const value = credential.fields ? values.get(field) : valueOf(credential, { key: field });
     if (value) return { key, ...value };
-    const [fields, guess] = [[...values.keys()].sort(), nearest(field, [...values.keys()])];
-    const fix = `${guess ? `did you mean "${guess}"? ` : ''}Its fields are: ${fields.join(', ')}`;
+    const fields = [...values.keys()].sort();
+    const fix = suggesting(field, fields, `Its fields are: ${fields.join(', ')}`);
     return fail(grant.who, 'unknown-field', `${target} has no field ${show(field)}`, fix);
   });
   return sortBy(entries, ({ key }) => key);

@@ -1,5 +1,6 @@
 import { fail } from '../core/findings';
-import { describeTarget, type Grant, type GrantHandle } from '../core/grant';
+import type { Grant, GrantHandle } from '../core/grant';
+import { describeTarget } from '../core/target';
 
 export function stemOf({ options, stem }: Pick<Grant, 'options' | 'stem'>): string {
   return options.name ?? stem;

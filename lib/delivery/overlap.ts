@@ -1,6 +1,7 @@
 import { distinct, groupBy } from '../core/collections';
 import { fault } from '../core/findings';
-import { describeTarget, type Grant, type Grantee, type GrantHandle } from '../core/grant';
+import type { Grant, Grantee, GrantHandle } from '../core/grant';
+import { describeTarget } from '../core/target';
 import { renderingsOf } from './formats';
 
 interface Use {

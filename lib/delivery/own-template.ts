@@ -1,5 +1,6 @@
 import { fail } from '../core/findings';
-import { describeTarget, type Grant } from '../core/grant';
+import type { Grant } from '../core/grant';
+import { describeTarget } from '../core/target';
 
 /** A comment, a string or a character. */
 const LITERAL = /\/\*(?:[^*]|\*(?!\/))*\*\/|"(?:\\.|[^"\\])*"|`[^`]*`|'(?:\\.|[^'\\])+'/g;

@@ -3,7 +3,8 @@ import type { Container, VolumeMount } from 'kubernetes-types/core/v1';
 import type { PodPatch } from '../core/delivery';
 import { fault } from '../core/findings';
 import type { Grant } from '../core/grant';
-import { agentArguments, binaryOf } from './agent-config';
+import { serverBinary } from '../core/platform';
+import { agentArguments } from './agent-config';
 import { type AgentPlan, supervisedCommand } from './agent-plan';
 import { fromKubeletText, helper, kubeletText } from './containers';
 import { refuse } from './handle';
@@ -29,7 +30,7 @@ export function applicationCommand(grant: Grant, container: Container, { variabl
 
 /** Copies the agent, a static binary, out of its image: the application's own needs neither it nor a shell. */
 export function supervisor(site: Site, application: Container, mounts: readonly VolumeMount[]): PodPatch {
-  const binary = binaryOf(site.platform);
+  const binary = serverBinary(site.platform.vault.server);
   const copy = helper({
     name: 'vault-agent-install',
     image: site.platform.images.agent,

@@ -3,7 +3,8 @@ import type { Delivery, PodContext, PodLogin, PodPatch } from '../core/delivery'
 import { fail } from '../core/findings';
 import type { Grant } from '../core/grant';
 import { dottedName, podPaths } from '../core/names';
-import { agentArguments, agentFiles, type AgentLogin, binaryOf } from './agent-config';
+import { serverBinary } from '../core/platform';
+import { agentArguments, agentFiles, type AgentLogin } from './agent-config';
 import { type AgentPlan, locateAt, planAgent } from './agent-plan';
 import { loginVolume, memoryVolume, sidecar } from './containers';
 import { endpointsOf } from './endpoints';
@@ -35,7 +36,7 @@ function agentSidecar(site: Site, { files, access }: AgentPlan): Container {
     name: 'vault-agent',
     image: site.platform.images.agent,
     // The binary itself: the image's entrypoint needs rights that a restricted pod lacks.
-    command: [binaryOf(site.platform), ...agentArguments(site)],
+    command: [serverBinary(site.platform.vault.server), ...agentArguments(site)],
     env: [{ name: 'HOME', value: AGENT_HOME }],
     resources: { requests: { cpu: '10m', memory: '96Mi' }, limits: { memory: '256Mi' } },
     volumeMounts: [mounts.credentials, mounts.config, mounts.login, mounts.home],

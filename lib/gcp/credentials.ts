@@ -1,5 +1,6 @@
 import type { GrantSpec } from '../core/grant';
-import { HOUR, type Lifetime } from '../core/lifetime';
+import type { Lifetime } from '../core/lifetime';
+import { HOUR } from '../core/seconds';
 import { METADATA_PORT, type MetadataFacts, metadataServer, TOKEN_TEMPLATE } from './metadata-server';
 
 /** How one kind of secret of a static account arrives. */

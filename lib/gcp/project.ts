@@ -1,5 +1,4 @@
 import { GcpSecretBackend } from '@cdktf/provider-vault/lib/gcp-secret-backend';
-import { GenericEndpoint } from '@cdktf/provider-vault/lib/generic-endpoint';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { fault } from '../core/findings';
@@ -9,9 +8,9 @@ import { atSynth, Program } from '../core/program';
 import { all, flag, known, listOf, matching, object, optional, tagged } from '../core/props';
 import { type SecretInput, secretInput } from '../core/secret-input';
 import { resource } from '../core/stacks';
-import { terraformJson } from '../core/terraform-text';
 import { globs, type NamespaceRule } from '../kubernetes/access-rules';
 import { Engine, type EngineProps, type EngineShape } from '../vault/engine';
+import { writeOnce } from '../vault/writes';
 import { GcpServiceAccount, type GcpServiceAccountProps } from './service-account';
 
 /** Who Vault is in Google Cloud. */
@@ -105,13 +104,7 @@ export class GcpProject extends Engine {
 
   /** Runs again only for a new mount or a new version of the key. */
   private rotateKey({ version }: SecretInput): TerraformResource {
-    return resource(this, GenericEndpoint, [...this.names, 'rotate-root'], {
-      provider: this.platform.vaultProvider(this),
-      path: `${this.path}/config/rotate-root`,
-      dataJson: terraformJson({ mount: this.mount.accessor, version }),
-      disableRead: true,
-      disableDelete: true,
-    });
+    return writeOnce(this, 'rotate-root', `${this.path}/config/rotate-root`, { mount: this.mount.accessor, version });
   }
 
   private checkKeyIsNotShared({ name }: SecretInput): void {

@@ -1,4 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
+import { encodingOf } from '../core/encoding';
 import { fail } from '../core/findings';
 
 export const LARGEST_FILE = 4 * 1024 * 1024;
@@ -15,13 +16,6 @@ function readBytes(path: string): Buffer {
     return fail(path, 'unreadable-file', cause, `check the path, which is relative to ${process.cwd()}`);
   }
   return fail(path, 'file-limit', problem, `give a file of at most ${LARGEST_FILE} bytes`);
-}
-
-/** By the byte-order mark. Without one, by the zero byte that UTF-16 puts beside a first character in ASCII. */
-function encodingOf([first, second]: Buffer): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
-  return 'utf-8';
 }
 
 /** A file's text with `\n` line ends and composed letters, however it was saved. A code page is never guessed. */

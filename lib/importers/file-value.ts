@@ -1,5 +1,6 @@
-import { fail } from '../core/findings';
-import { type Check, nearest, show, text } from '../core/props';
+import { fail, type Finding, GrantlineError } from '../core/findings';
+import { type Check, show, text } from '../core/props';
+import { suggesting } from '../core/spelling';
 
 /** A scalar is always its text: as a number, the account 012345678901 would lose its zero. */
 export type Content = string | null | readonly FileValue[] | ReadonlyMap<string, FileValue>;
@@ -46,8 +47,7 @@ export class FileValue {
     const given = new Map(this.entries());
     for (const [key, value] of given) {
       if (allowed.includes(key)) continue;
-      const guess = nearest(key, allowed);
-      const fix = `${guess ? `did you mean "${guess}"? ` : ''}The keys are: ${allowed.join(', ')}`;
+      const fix = suggesting(key, allowed, `The keys are: ${allowed.join(', ')}`);
       fail(value.place, 'invalid-file', `${this.label} has the unknown key ${show(key)}`, fix);
     }
     const missing = required.find((key) => !given.has(key));
@@ -63,5 +63,16 @@ export class FileValue {
     const { content } = this;
     const found = content === null ? 'empty' : content instanceof Map ? 'a mapping' : show(content);
     return fail(this.place, 'invalid-file', `${this.label} is ${found}`, `give ${expected}`);
+  }
+}
+
+/** Runs `declare`, and reports what it refuses at the place in a file that asked for it. */
+export function reportedAt<T>({ place }: { readonly place: string }, declare: () => T): T {
+  try {
+    return declare();
+  } catch (error) {
+    if (!(error instanceof GrantlineError)) throw error;
+    const isInFile = (finding: Finding): boolean => /:\d+:\d+$/.test(finding.place);
+    throw new GrantlineError(error.findings.map((finding) => (isInFile(finding) ? finding : { ...finding, place })));
   }
 }

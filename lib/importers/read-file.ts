@@ -4,8 +4,6 @@ import { show, text } from '../core/props';
 import { readText } from './decode';
 import { type Content, FileValue } from './file-value';
 
-export type { FileValue };
-
 const DEEPEST_NESTING = 64;
 /** Counted with YAML's aliases written out, since a few lines of them can stand for billions. */
 const MOST_VALUES = 500_000;

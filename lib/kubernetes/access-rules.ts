@@ -3,7 +3,8 @@ import type { IConstruct } from 'constructs';
 import { compare } from '../core/collections';
 import { fail, fault } from '../core/findings';
 import type { Grantee } from '../core/grant';
-import { all, type Check, editDistance, known, listOf, show, text } from '../core/props';
+import { all, type Check, known, listOf, show, text } from '../core/props';
+import { editDistance } from '../core/spelling';
 
 /** `*`, or the test for one character. */
 type Step = '*' | ((character: string) => boolean);

@@ -1,6 +1,6 @@
 import { fail, risk } from '../core/findings';
 import { dottedName, serviceAccountUser } from '../core/names';
-import type { GranteeDetails } from '../core/report';
+import type { GranteeDetails } from '../core/report-format';
 import { kubernetesAuth, type ServiceAccountAuth } from '../vault/auth/kubernetes';
 import type { Cluster } from './cluster';
 import { jwtLogin } from './login-jwt';

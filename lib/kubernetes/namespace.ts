@@ -2,6 +2,7 @@ import { type ApiObject, type Chart, Lazy } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
 import { dottedName, labelKeys } from '../core/names';
+import type { Manifest } from '../core/program';
 import { flag, instanceOf, oneOf, optional } from '../core/props';
 import type { DestroyProps } from '../core/stacks';
 import { EXISTING, type Ownership } from '../vault/engine';
@@ -42,6 +43,15 @@ const existingShape: OwnShape<ExistingNamespaceProps> = {
 };
 const shape: OwnShape<NamespaceProps> = { ...existingShape, labels: optional(labels), allowDestroy: optional(flag) };
 
+export function namespaceObject(name: string, props: Pick<NamespaceProps, 'labels' | 'allowDestroy'>): Manifest {
+  const all = {
+    [ENFORCE]: 'restricted',
+    ...props.labels,
+    ...(props.allowDestroy && { [labelKeys.disposable]: 'true' }),
+  };
+  return { apiVersion: 'v1', kind: 'Namespace', metadata: { name, labels: all } };
+}
+
 export class Namespace extends Declaration {
   /** A namespace that someone else creates. */
   static existing(scope: Construct, id: string, props: ExistingNamespaceProps = {}): Namespace {
@@ -68,13 +78,8 @@ export class Namespace extends Declaration {
     this.deployers = [this.cluster.props.deployers ?? [], props.deployers ?? []].flat();
     if (this.egress === 'closed') this.closeEgress();
     if (ownership) return;
-    const all = {
-      [ENFORCE]: 'restricted',
-      ...props.labels,
-      ...(props.allowDestroy && { [labelKeys.disposable]: 'true' }),
-    };
-    this.restricted = all[ENFORCE] === 'restricted';
-    const manifest = { apiVersion: 'v1', kind: 'Namespace', metadata: { name: this.name, labels: all } };
+    const manifest = namespaceObject(this.name, props);
+    this.restricted = manifest.metadata.labels![ENFORCE] === 'restricted';
     this.apiObject = this.cluster.manifests.add(manifest, { owner: this, holdsData: !props.allowDestroy });
   }
 

@@ -6,6 +6,10 @@ export function splitAccount(account: string): [namespace: string, name: string]
   return account.split('/') as [string, string];
 }
 
+export function clusterRole(name: string, rules: readonly object[]): Manifest {
+  return { apiVersion: `${GROUP}/v1`, kind: 'ClusterRole', metadata: { name }, rules };
+}
+
 function clusterBinding(name: string, role: string, subject: object): Manifest {
   return {
     apiVersion: `${GROUP}/v1`,
@@ -16,9 +20,13 @@ function clusterBinding(name: string, role: string, subject: object): Manifest {
   };
 }
 
+export function accountBinding(name: string, role: string, namespace: string, serviceAccount: string): Manifest {
+  return clusterBinding(name, role, { kind: 'ServiceAccount', name: serviceAccount, namespace });
+}
+
 /** Lets a ServiceAccount review tokens. TokenReview is cluster-scoped, so a RoleBinding would not do. */
 export function reviewerBinding(name: string, namespace: string, serviceAccount: string): Manifest {
-  return clusterBinding(name, 'system:auth-delegator', { kind: 'ServiceAccount', name: serviceAccount, namespace });
+  return accountBinding(name, 'system:auth-delegator', namespace, serviceAccount);
 }
 
 /** Lets anyone read the public keys of the cluster's tokens. Vault sends no credential when it fetches them. */

@@ -27,7 +27,7 @@ export interface ServingProps {
   readonly verifyCallers?: 'token' | 'network';
 }
 
-const SERVICE_TYPES = { cluster: undefined, 'node-port': 'NodePort', 'load-balancer': 'LoadBalancer' };
+export const SERVICE_TYPES = { cluster: undefined, 'node-port': 'NodePort', 'load-balancer': 'LoadBalancer' };
 
 export const servingShape: Shape<ServingProps> = {
   port: optional(port),

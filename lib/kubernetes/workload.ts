@@ -10,7 +10,7 @@ import { type Grant, Grantee, type GrantHandle, holdersOf, type VaultRule } from
 import { dottedName, joinName, labelKeys, serviceAccountUser } from '../core/names';
 import type { Platform } from '../core/platform';
 import { atSynth, claim } from '../core/program';
-import type { GranteeDetails } from '../core/report';
+import type { GranteeDetails } from '../core/report-format';
 import { deliver, locateInPod } from '../delivery/pod-grants';
 import { createPolicy, usesVault } from '../vault/policy';
 import { tokenLifetime } from '../vault/token';

@@ -1,8 +1,8 @@
 // How an AppRole's secret id gets from Vault to its machine, seen by nobody in between.
 import type { Grantee } from '../core/grant';
-import { formatSeconds } from '../core/lifetime';
+import { serverBinary } from '../core/platform';
+import { formatSeconds } from '../core/seconds';
 import { shellCommand, shellWord } from '../core/shell';
-import { binaryOf } from '../delivery/agent-config';
 import { caFileOf, type Site } from '../delivery/vault-access';
 import { principalName } from '../vault/policy';
 import type { LoginSetup } from './login';
@@ -19,7 +19,7 @@ export interface AppRole {
 function cli({ platform }: Site, verb: string, flags: readonly string[], ...words: string[]): string {
   const { namespace } = platform.vault;
   return shellCommand([
-    binaryOf(platform),
+    serverBinary(platform.vault.server),
     verb,
     ...(namespace ? [`-namespace=${namespace}`] : []),
     ...flags,

@@ -8,7 +8,7 @@ import { type Grant, Grantee, type GrantHandle } from '../core/grant';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
 import { atSynth, Program } from '../core/program';
 import { anyText, listOf, optional } from '../core/props';
-import type { GranteeDetails } from '../core/report';
+import type { GranteeDetails } from '../core/report-format';
 import { shellWord } from '../core/shell';
 import { agentFiles } from '../delivery/agent-config';
 import { locateAt, planAgent, supervisedCommand } from '../delivery/agent-plan';

@@ -4,12 +4,13 @@ import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../
 import type { GrantOptions } from '../core/delivery';
 import { fail } from '../core/findings';
 import { checkGrant, grant, type GrantHandle } from '../core/grant';
-import { DAY, duration, HOUR } from '../core/lifetime';
+import { duration } from '../core/lifetime';
 import { defaultMountPath } from '../core/names';
 import { destinationOf } from '../core/network';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
 import { atSynth, Program } from '../core/program';
 import { all, callback, instanceOf, known, optional, show, text } from '../core/props';
+import { DAY, HOUR } from '../core/seconds';
 import { Workload } from '../kubernetes/workload';
 import type { DirectoryAuth } from '../vault/auth/directory';
 import { LdapAuth, type LdapLogin, ldapLogin } from '../vault/auth/ldap';

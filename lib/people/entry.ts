@@ -1,13 +1,14 @@
 import type { Construct } from 'constructs';
 import { remember, sortBy } from '../core/collections';
 import { fail, fault } from '../core/findings';
-import { describeTarget, type Grant, Grantee, type GrantHandle } from '../core/grant';
-import { formatSeconds } from '../core/lifetime';
+import { type Grant, Grantee, type GrantHandle } from '../core/grant';
 import { distinctLabel } from '../core/names';
 import type { Platform } from '../core/platform';
 import { atSynth } from '../core/program';
 import { type Check, show } from '../core/props';
-import type { GranteeDetails } from '../core/report';
+import type { GranteeDetails } from '../core/report-format';
+import { formatSeconds } from '../core/seconds';
+import { describeTarget } from '../core/target';
 import type { DirectoryAuth, DirectoryEntry, DirectoryLogin } from '../vault/auth/directory';
 import { createPolicy, type GranteePolicy } from '../vault/policy';
 import { type Directory, type DirectoryMemberProps, directoryMemberShape, directoryOf } from './directory';

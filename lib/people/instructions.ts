@@ -1,15 +1,17 @@
 import { distinct } from '../core/collections';
-import { describeTarget, type Grant } from '../core/grant';
+import type { Grant } from '../core/grant';
+import { serverBinary } from '../core/platform';
 import { Program } from '../core/program';
 import { shellCommand } from '../core/shell';
 import { printable } from '../core/table';
+import { describeTarget } from '../core/target';
 import { maskTokens } from '../core/terraform-text';
 import type { Directory } from './directory';
 import { type Entry, vaultPathOf } from './entry';
 
 function sheet(entry: Entry, grants: readonly Grant[]): string {
   const { address, namespace, server } = entry.platform.vault;
-  const vault = server === 'openbao' ? 'bao' : 'vault';
+  const vault = serverBinary(server);
   const variables = [`VAULT_ADDR=${address}`, ...(namespace ? [`VAULT_NAMESPACE=${namespace}`] : [])];
   const logins = entry.logins.flatMap(({ command }) => (command ? [shellCommand([vault, 'login', ...command])] : []));
   const paths = grants.map((grant) => {

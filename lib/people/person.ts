@@ -3,7 +3,7 @@ import { distinct } from '../core/collections';
 import { fail } from '../core/findings';
 import type { Grant } from '../core/grant';
 import { instanceOf } from '../core/props';
-import type { GranteeDetails } from '../core/report';
+import type { GranteeDetails } from '../core/report-format';
 import type { DirectoryAuth, DirectoryEntry, DirectoryLogin } from '../vault/auth/directory';
 import type { Directory, DirectoryMemberProps } from './directory';
 import { Entry } from './entry';

@@ -7,7 +7,7 @@ import { checkGrant, type Grant, Grantee, type GrantHandle } from '../core/grant
 import type { Platform } from '../core/platform';
 import { claim } from '../core/program';
 import { instanceOf } from '../core/props';
-import type { GranteeDetails } from '../core/report';
+import type { GranteeDetails } from '../core/report-format';
 import { Workload } from '../kubernetes/workload';
 import { type Directory, type DirectoryMemberProps, directoryMemberShape, directoryOf } from './directory';
 import { vaultPathOf } from './entry';

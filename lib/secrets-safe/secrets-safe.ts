@@ -12,6 +12,7 @@ import { atSynth, Program } from '../core/program';
 import { all, checkProps, instanceOf, known, listOf, matching, oneOf, optional, port, type Shape } from '../core/props';
 import { plainPath } from '../delivery/plain-path';
 import { Cluster } from '../kubernetes/cluster';
+import { accountBinding, clusterRole, splitAccount } from '../kubernetes/rbac';
 import { Workload } from '../kubernetes/workload';
 import { secretsAgent, type SecretsSafeGrantOptions } from './agent';
 
@@ -89,7 +90,7 @@ export class SecretsSafe extends Declaration {
     super(scope, id, props, shape);
     this.cluster = props.cluster ?? ancestor(this, Cluster, 'cluster');
     this.platform = this.cluster.platform;
-    const [namespace, account] = props.serviceAccount.split('/') as [string, string];
+    const [namespace, account] = splitAccount(props.serviceAccount);
     const { ca, agentImage, provider = 'kubernetes', outputPath = '/run/secretssafe' } = props;
     const address = { host: props.host ?? `standardgateway.${namespace}.svc.cluster.local`, port: props.port ?? 8443 };
     this.provider = provider;
@@ -131,19 +132,14 @@ export class SecretsSafe extends Declaration {
   }
 
   private allowReviews(namespace: string, account: string): void {
-    const apiGroup = 'rbac.authorization.k8s.io';
     const name = dottedName([this.platform.name, this.cluster.name, this.name, 'secrets-safe']);
-    const common = { apiVersion: `${apiGroup}/v1`, metadata: { name } };
     const rules = [
       { apiGroups: [''], resources: ['serviceaccounts'], verbs: ['get', 'list', 'watch'] },
       { apiGroups: ['authentication.k8s.io'], resources: ['tokenreviews'], verbs: ['create'] },
     ];
-    const binding = {
-      roleRef: { apiGroup, kind: 'ClusterRole', name },
-      subjects: [{ kind: 'ServiceAccount', name: account, namespace }],
-    };
-    this.cluster.manifests.add({ ...common, kind: 'ClusterRole', rules }, { owner: this });
-    this.cluster.manifests.add({ ...common, kind: 'ClusterRoleBinding', ...binding }, { owner: this });
+    for (const object of [clusterRole(name, rules), accountBinding(name, name, namespace, account)]) {
+      this.cluster.manifests.add(object, { owner: this });
+    }
   }
 
   /** The server has no Terraform provider, so its side of the grants is written for an administrator to load. */

@@ -1,13 +1,11 @@
+import type { ServerKind } from '../core/platform';
 import { hclString } from '../core/terraform-text';
 import type { SealSetup } from './seal';
 
-export type Product = 'vault' | 'openbao';
+/** The servers that grantline can run. */
+export type Product = Exclude<ServerKind, 'vault-enterprise'>;
 
 export const API_PORT = 8200;
-
-export function binaryOf(product: Product): string {
-  return product === 'openbao' ? 'bao' : 'vault';
-}
 
 /** Paths on the node. */
 export interface TlsFiles {

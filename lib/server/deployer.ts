@@ -5,18 +5,20 @@ import { Construct, type IConstruct } from 'constructs';
 import { remember } from '../core/collections';
 import type { OwnShape } from '../core/declaration';
 import { fail, fault } from '../core/findings';
-import { describeTarget, type Grant, Grantee, type GrantHandle, type VaultRule } from '../core/grant';
-import { DAY, duration, HOUR, type Lifetime } from '../core/lifetime';
+import { type Grant, Grantee, type GrantHandle, type VaultRule } from '../core/grant';
+import { duration, type Lifetime } from '../core/lifetime';
 import { defaultMountPath } from '../core/names';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
 import { atSynth, Program } from '../core/program';
-import { all, flag, known, listOf, object, oneOf, optional, satisfying, text } from '../core/props';
-import type { GranteeDetails } from '../core/report';
+import { all, flag, known, listOf, object, optional, satisfying, text } from '../core/props';
+import type { GranteeDetails } from '../core/report-format';
 import { covers, mergeRules } from '../core/rules';
+import { DAY, HOUR } from '../core/seconds';
 import { after, type DestroyProps, protection, resource } from '../core/stacks';
+import { describeTarget } from '../core/target';
 import { terraformData } from '../core/terraform-text';
 import { createJwtMount } from '../vault/auth/jwt';
-import { createPolicy, policyDocument, principalName } from '../vault/policy';
+import { capabilityList, createPolicy, policyDocument, principalName } from '../vault/policy';
 import { tokenArguments } from '../vault/token';
 import { checkClaims, type DeployerLogin, deployerLogin } from './deployer-login';
 import { rulesFor, standingRules } from './deployer-rules';
@@ -44,7 +46,7 @@ const shape: OwnShape<DeployerProps> = {
 const deployerRules = listOf(
   object<DeployerRule>({
     path: all(text, known),
-    capabilities: listOf(oneOf('create', 'read', 'update', 'patch', 'delete', 'list', 'sudo'), 1),
+    capabilities: capabilityList,
   }),
 );
 

@@ -1,6 +1,7 @@
 import type { IConstruct } from 'constructs';
+import { serverBinary } from '../core/platform';
 import { Program } from '../core/program';
-import { binaryOf, type Product } from './config';
+import type { Product } from './config';
 
 export interface FirstStart {
   readonly product: Product;
@@ -11,7 +12,7 @@ export interface FirstStart {
 
 /** What the operator does once. Keys and the root token pass through their terminal, and nowhere else. */
 export function addFirstStart(scope: IConstruct, { product, unsealsItself, nodes }: FirstStart): void {
-  const binary = binaryOf(product);
+  const binary = serverBinary(product);
   const onFirst = (...words: string[]): string => nodes[0]!(words, false);
   const keys = unsealsItself ? 'recovery' : 'key';
   const threshold = [`-${keys}-shares=5`, `-${keys}-threshold=3`];

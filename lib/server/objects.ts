@@ -1,15 +1,14 @@
 // The Kubernetes objects of a server.
 import { isIP } from 'node:net';
 import type { PodSpec } from 'kubernetes-types/core/v1';
-import { labelKeys } from '../core/names';
 import type { Manifest } from '../core/program';
 import { merge } from '../kubernetes/merge';
 import { canonicalQuantity } from '../kubernetes/quantity';
+import { SERVICE_TYPES } from '../kubernetes/service';
 import { API_PORT } from './config';
 import { CLUSTER_PORT, DATA_VOLUME, type Layout } from './layout';
 import type { CertManagerTls, VaultServerProps } from './server-props';
 
-const SERVICE_TYPES = { 'node-port': 'NodePort', 'load-balancer': 'LoadBalancer' };
 const API = { name: 'api', port: API_PORT, targetPort: API_PORT };
 const CLUSTER = { name: 'cluster', port: CLUSTER_PORT, targetPort: CLUSTER_PORT };
 
@@ -20,14 +19,6 @@ function labelsOf({ name }: Layout): Record<string, string> {
 export function inNamespace(layout: Layout, apiVersion: string, kind: string, body: object, name?: string): Manifest {
   const metadata = { name: name ?? layout.name, namespace: layout.namespace, labels: labelsOf(layout) };
   return { apiVersion, kind, metadata, ...body };
-}
-
-export function namespace(layout: Layout, { allowDestroy }: VaultServerProps): Manifest {
-  const labels = {
-    'pod-security.kubernetes.io/enforce': 'restricted',
-    ...(allowDestroy && { [labelKeys.disposable]: 'true' }),
-  };
-  return { apiVersion: 'v1', kind: 'Namespace', metadata: { name: layout.namespace, labels } };
 }
 
 /** Reaches the unsealed nodes. A standby passes each request on to the leader. */

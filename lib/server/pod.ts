@@ -1,11 +1,12 @@
 import type { IConstruct } from 'constructs';
 import type { Affinity, Container, EnvVar, PodSpec, Probe, Volume } from 'kubernetes-types/core/v1';
 import { sortedEntries } from '../core/collections';
+import { serverBinary } from '../core/platform';
 import { kubeletText, memoryVolume, tokenVolume } from '../delivery/containers';
 import { resourcesOf } from '../kubernetes/container';
 import { merge } from '../kubernetes/merge';
 import { withIdentity } from '../kubernetes/pod';
-import { API_PORT, binaryOf, type Product, type TlsFiles } from './config';
+import { API_PORT, type Product, type TlsFiles } from './config';
 import { CLUSTER_PORT, DATA_VOLUME, type Layout, nodePaths } from './layout';
 import type { SealSetup } from './seal';
 import type { VaultServerProps } from './server-props';
@@ -30,7 +31,7 @@ export interface NodePod {
 
 /** The image's entrypoint is passed by: it would chown and setcap, which a restricted pod cannot. */
 function command({ product, tlsSecret }: NodePod): string[] {
-  const server = [binaryOf(product), 'server', `-config=${nodePaths.config}/${CONFIG_FILE}`];
+  const server = [serverBinary(product), 'server', `-config=${nodePaths.config}/${CONFIG_FILE}`];
   if (!tlsSecret) return server;
   // The server reads a renewed certificate on SIGHUP only. After the exec, it has the shell's process id.
   const script = [

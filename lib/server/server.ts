@@ -14,6 +14,7 @@ import { joinSynthesis } from '../core/synthesis';
 import { kubernetesFields } from '../kubernetes/fields';
 import { kubectl } from '../kubernetes/kubectl';
 import { Manifests } from '../kubernetes/manifests';
+import { namespaceObject } from '../kubernetes/namespace';
 import { checkPod, checkRestricted } from '../kubernetes/pod-checks';
 import { API_PORT, serverConfig } from './config';
 import { addFirstStart } from './first-start';
@@ -138,7 +139,7 @@ export class VaultServer extends Declaration {
     });
     const data = { [CONFIG_FILE]: config, [CA_FILE]: this.vaultProps.ca };
     // Deleting the namespace would delete the volumes.
-    if (createNamespace) this.add(objects.namespace(layout, this.props), !allowDestroy);
+    if (createNamespace) this.add(namespaceObject(layout.namespace, { allowDestroy }), !allowDestroy);
     this.add(objects.inNamespace(layout, 'v1', 'ServiceAccount', { automountServiceAccountToken: false }));
     this.add(objects.inNamespace(layout, 'v1', 'ConfigMap', { data }));
     this.add(objects.nodeService(layout));

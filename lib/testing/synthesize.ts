@@ -4,7 +4,8 @@ import { basename, join } from 'node:path';
 import { AnnotationMetadataEntryType, App, TerraformStack, Testing } from 'cdktf';
 import { sortBy } from '../core/collections';
 import { type Manifest, Program } from '../core/program';
-import { type AccessReport, buildReport } from '../core/report';
+import { buildReport } from '../core/report';
+import type { AccessReport } from '../core/report-format';
 import { SYNTHESIZED_IN_MEMORY } from '../core/synthesis';
 
 /** A stack's `cdk.tf.json`. */

@@ -37,6 +37,12 @@ export const mountPath: Check = all(
   matching('a mount path: letters, digits, "_" and "-", with "/" between segments', /^[\w-]+(\/[\w-]+)*$/),
 );
 
+/** Of a role or key in a mount that someone else owns. */
+export const nameInMount: Check = all(
+  known,
+  matching('a name of letters, digits, "_" and inner "-" or "."', /^\w([\w.-]*\w)?$/),
+);
+
 const RESERVED = ['sys', 'auth', 'audit', 'cubbyhole', 'identity'];
 const mounts = new WeakMap<Program, Map<string, IConstruct>>();
 

@@ -1,6 +1,7 @@
 import { Policy } from '@cdktf/provider-vault/lib/policy';
 import type { Grantee, VaultRule } from '../core/grant';
 import { joinName } from '../core/names';
+import { type Check, listOf, oneOf } from '../core/props';
 import { mergeRules } from '../core/rules';
 import { resource } from '../core/stacks';
 import { hclString, terraformText } from '../core/terraform-text';
@@ -14,6 +15,8 @@ const SELF_SERVICE: readonly VaultRule[] = [
   { path: 'sys/leases/lookup', capabilities: ['update'] },
   { path: 'sys/leases/renew', capabilities: ['update'] },
 ];
+
+export const capabilityList: Check = listOf(oneOf('create', 'read', 'update', 'patch', 'delete', 'list', 'sudo'), 1);
 
 export function policyDocument(rules: readonly VaultRule[]): string {
   const blocks = rules.map(({ path, capabilities, deniedParameters }) => {

@@ -1,8 +1,10 @@
 import type { Duration } from 'cdk8s';
 import { fault } from '../core/findings';
-import { describeTarget, type Grantee } from '../core/grant';
-import { DAY, formatSeconds, HOUR, type Lifetime, lifetimeShape } from '../core/lifetime';
+import type { Grantee } from '../core/grant';
+import { type Lifetime, lifetimeShape } from '../core/lifetime';
 import { type Check, object } from '../core/props';
+import { DAY, formatSeconds, HOUR } from '../core/seconds';
+import { describeTarget } from '../core/target';
 
 export interface TokenProps {
   /**

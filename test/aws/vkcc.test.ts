@@ -125,7 +125,7 @@ describe('annotations', () => {
     [
       'an account without a workload',
       account({ 'aws-role': ROLE }, { name: 'apis' }),
-      /^no-such-workload.*did you mean shop\/api/,
+      /^no-such-workload.*did you mean "shop\/api"/,
     ],
     ['an account without a namespace', account({ 'aws-role': ROLE }, { namespace: undefined }), /has no namespace/],
     ['a misspelt annotation', account({ 'aws-roles': ROLE }), /did you mean "vault.uw.systems\/aws-role"/],

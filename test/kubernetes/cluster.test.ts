@@ -127,7 +127,7 @@ describe('reviewer-token', () => {
     const unknown = new TerraformVariable(stack, 'host', { type: 'string' }).stringValue;
     new Cluster(platform, 'us-1', { connection: { context: 'us-1' }, login: { ...login, token, host: unknown } });
     const config = synth().resource('vault_kubernetes_auth_backend_config.prod_us-1');
-    expect(config.token_reviewer_jwt_wo_version).toMatch(/^\$\{parseint\(substr\(sha256\(.*var\.host/);
+    expect(config.token_reviewer_jwt_wo_version).toMatch(/^\$\{\(parseint\(substr\(sha256\(.*var\.host/);
   });
 
   test('a token that Terraform makes reaches state, which must be acknowledged', () => {

@@ -1,11 +1,14 @@
 import { Duration } from 'cdk8s';
 import { type Delivery, grantOptionsShape } from '../../core/delivery';
-import { fail, GrantlineError, warn } from '../../core/findings';
-import { duration, formatSeconds, HOUR } from '../../core/lifetime';
+import { fail, warn } from '../../core/findings';
+import { duration } from '../../core/lifetime';
 import { dnsLabel } from '../../core/names';
-import { anyObject, checkProps, instanceOf, listOf, nearest, optional, type Shape, show } from '../../core/props';
+import { anyObject, checkProps, instanceOf, listOf, optional, type Shape, show } from '../../core/props';
+import { formatSeconds, HOUR } from '../../core/seconds';
+import { suggesting } from '../../core/spelling';
 import { GcpProject } from '../../gcp/project';
-import { type FileValue, readDocuments } from '../../importers/read-file';
+import { type FileValue, reportedAt } from '../../importers/file-value';
+import { readDocuments } from '../../importers/read-file';
 import { Workload } from '../../kubernetes/workload';
 import { AwsAccount } from '../account';
 import { LONGEST_ROLE_SESSION, SHORTEST_SESSION } from '../account-props';
@@ -73,8 +76,7 @@ function annotationsOf(metadata: FileValue | undefined): Annotations {
   const names = Object.keys(ANNOTATIONS).map((name) => DOMAIN + name);
   for (const [key, value] of own) {
     if (!names.includes(key)) {
-      const guess = nearest(key, names);
-      const fix = guess ? `did you mean "${guess}"?` : `the annotations are: ${names.join(', ')}`;
+      const fix = suggesting(key, names, `The annotations are: ${names.join(', ')}`);
       fail(value.place, 'invalid-file', `${show(key)} is no annotation of vault-kube-cloud-credentials`, fix);
     }
     const needed = DOMAIN + ANNOTATIONS[key.slice(DOMAIN.length) as keyof Annotations];
@@ -83,19 +85,6 @@ function annotationsOf(metadata: FileValue | undefined): Annotations {
     }
   }
   return Object.fromEntries(own.map(([key, value]) => [key.slice(DOMAIN.length), value]));
-}
-
-/** Reports what `declare` refuses at the annotation that asked for it. */
-function at(value: FileValue, declare: () => void): void {
-  try {
-    declare();
-  } catch (error) {
-    if (!(error instanceof GrantlineError)) throw error;
-    const isInFile = ({ place }: { place: string }): boolean => /:\d+:\d+$/.test(place);
-    throw new GrantlineError(
-      error.findings.map((finding) => (isInFile(finding) ? finding : { ...finding, place: value.place })),
-    );
-  }
 }
 
 function grantRole(workload: Workload, annotations: Annotations, { aws, config, delivery }: VkccImportProps): void {
@@ -108,7 +97,7 @@ function grantRole(workload: Workload, annotations: Annotations, { aws, config, 
   if (lifetime) duration(least, LONGEST_ROLE_SESSION)(ttl, lifetime.field, lifetime.place);
   // The role has given sessions of this length so far.
   const maxSessionDuration = Duration.seconds(Math.max(HOUR, ttl?.toSeconds() ?? 0));
-  at(role, () => {
+  reportedAt(role, () => {
     const props = { account: aws, name: lastName(arn), arn, maxSessionDuration };
     const existing = workload.node.tryFindChild(arn) ?? Role.existing(workload, arn, props);
     (existing as Role).grantAssume(workload, { ttl, delivery });
@@ -121,7 +110,7 @@ function grantServiceAccount(workload: Workload, annotations: Annotations, { gcp
   if (!gcp)
     fail(email.place, 'missing-prop', 'it names a GCP service account, but gcp is missing', 'give the GcpProject');
   const ttl = lifetime && readDuration(lifetime).toSeconds();
-  at(email, () => {
+  reportedAt(email, () => {
     const account = gcp.serviceAccount(email.text());
     if (scopes)
       account.grantAccessToken(workload, {
@@ -176,8 +165,8 @@ export function importVkccServiceAccounts(file: string, props: VkccImportProps):
     }
     const workload = workloads.get(`${namespace}/${name}`);
     if (!workload) {
-      const guess = nearest(`${namespace}/${name}`, [...workloads.keys()]);
-      const fix = `${guess ? `did you mean ${guess}? ` : ''}Declare a Workload of that name, and list it in workloads`;
+      const advice = 'Declare a Workload of that name, and list it in workloads';
+      const fix = suggesting(`${namespace}/${name}`, [...workloads.keys()], advice);
       fail(
         metadata.place,
         'no-such-workload',

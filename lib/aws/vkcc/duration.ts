@@ -1,7 +1,7 @@
 import { Duration } from 'cdk8s';
-import { HOUR } from '../../core/lifetime';
 import { satisfying } from '../../core/props';
-import type { FileValue } from '../../importers/read-file';
+import { HOUR } from '../../core/seconds';
+import type { FileValue } from '../../importers/file-value';
 
 const SECONDS: Readonly<Record<string, number>> = { h: HOUR, m: 60, s: 1 };
 const PART = /(\d+\.?\d*|\.\d+)([hms])/g;

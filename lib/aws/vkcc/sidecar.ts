@@ -4,16 +4,17 @@ import { distinct, groupBy, sortBy } from '../../core/collections';
 import type { Delivery, PodContext, PodPatch } from '../../core/delivery';
 import { fail, fault } from '../../core/findings';
 import { image as imageCheck } from '../../core/formats';
-import { describeTarget, type Grant, type Grantee, type GrantHandle } from '../../core/grant';
+import type { Grant, Grantee, GrantHandle } from '../../core/grant';
 import { dottedName } from '../../core/names';
 import { atSynth } from '../../core/program';
 import { all, type Check, checkProps, known, matching, optional } from '../../core/props';
 import { after, resource } from '../../core/stacks';
-import { terraformText } from '../../core/terraform-text';
+import { describeTarget } from '../../core/target';
 import { kubeletText, loginVolume, memoryVolume, sidecar } from '../../delivery/containers';
 import { nativeFormOf } from '../../delivery/formats';
 import { refuse } from '../../delivery/handle';
 import { Workload } from '../../kubernetes/workload';
+import { boundTo } from '../../vault/auth/kubernetes';
 import { tokenArguments } from '../../vault/token';
 import { CREDENTIALS_URL } from '../session';
 
@@ -123,10 +124,7 @@ function createLoginRole(who: Grantee, name: string, { platform, login, namespac
     provider: platform.vaultProvider(who),
     backend: login.mount,
     roleName: name,
-    boundServiceAccountNames: [who.name],
-    boundServiceAccountNamespaces: [namespace],
-    audience: terraformText(login.audience),
-    aliasNameSource: 'serviceaccount_uid',
+    ...boundTo({ namespace, serviceAccount: who.name, audience: login.audience }),
     ...tokenArguments(policy, token),
   });
   after(

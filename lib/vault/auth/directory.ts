@@ -1,7 +1,8 @@
 import type { IConstruct } from 'constructs';
 import { risk } from '../../core/findings';
+import { isLoopback } from '../../core/formats';
 import type { Grantee } from '../../core/grant';
-import type { GranteeDetails } from '../../core/report';
+import type { GranteeDetails } from '../../core/report-format';
 import type { GranteePolicy } from '../policy';
 
 /** A person or a group, as a login method sees it. */
@@ -39,7 +40,7 @@ export function sessionArguments(seconds: number): SessionArguments {
 
 /** For an address that Vault reaches without TLS. */
 export function checkUnencrypted(scope: IConstruct, address: string, fix: string): void {
-  if (/^\w+:\/\/(localhost|127\.0\.0\.1|\[::1\])(:|\/|$)/.test(address)) return;
+  if (isLoopback(address)) return;
   const problem = `Vault reaches ${address} unencrypted, so whoever is on the way can log in as anyone`;
   risk(scope, 'directory-without-tls', problem, fix, address);
 }

@@ -1,14 +1,17 @@
 import { KubernetesAuthBackendConfig } from '@cdktf/provider-vault/lib/kubernetes-auth-backend-config';
-import { KubernetesAuthBackendRole } from '@cdktf/provider-vault/lib/kubernetes-auth-backend-role';
-import { Fn, type TerraformProvider, type TerraformResource } from 'cdktf';
+import {
+  KubernetesAuthBackendRole,
+  type KubernetesAuthBackendRoleConfig,
+} from '@cdktf/provider-vault/lib/kubernetes-auth-backend-role';
+import type { TerraformProvider, TerraformResource } from 'cdktf';
 import type { Grantee } from '../../core/grant';
 import type { Lifetime } from '../../core/lifetime';
-import { digest } from '../../core/names';
 import type { SecretInput } from '../../core/secret-input';
 import { after, resource } from '../../core/stacks';
-import { maskTokens, terraformData, TOKENS } from '../../core/terraform-text';
+import { terraformData } from '../../core/terraform-text';
 import type { GranteePolicy } from '../policy';
 import { type TokenArguments, tokenArguments, type TokenCeiling } from '../token';
+import { resendWith } from '../writes';
 import { type AuthSite, createAuthMount } from './mount';
 
 /** The login role of one ServiceAccount. */
@@ -66,6 +69,23 @@ export function serviceAccountAuth(
   };
 }
 
+/** The arguments by which a role of Kubernetes auth admits one ServiceAccount. */
+export function boundTo({
+  namespace,
+  serviceAccount,
+  audience,
+}: Pick<ServiceAccountRole, 'namespace' | 'serviceAccount' | 'audience'>): Omit<
+  KubernetesAuthBackendRoleConfig,
+  'roleName'
+> {
+  return {
+    boundServiceAccountNames: [serviceAccount],
+    boundServiceAccountNamespaces: [namespace],
+    audience: terraformData(audience),
+    aliasNameSource: 'serviceaccount_uid',
+  };
+}
+
 export function kubernetesAuth(site: AuthSite, review: TokenReview): ServiceAccountAuth {
   const { scope, platform, names, path } = site;
   const { mount, ceiling } = createAuthMount(site, 'kubernetes');
@@ -80,23 +100,8 @@ export function kubernetesAuth(site: AuthSite, review: TokenReview): ServiceAcco
   after(config, [mount]);
 
   return serviceAccountAuth(site, 'kubernetes', config, ceiling, (role, address, common) =>
-    resource(role.who, KubernetesAuthBackendRole, address, {
-      ...common,
-      boundServiceAccountNames: [role.serviceAccount],
-      boundServiceAccountNamespaces: [role.namespace],
-      audience: terraformData(role.audience),
-      aliasNameSource: 'serviceaccount_uid',
-    }),
+    resource(role.who, KubernetesAuthBackendRole, address, { ...common, ...boundTo(role) }),
   );
-}
-
-/** Every write of the configuration erases a token that it does not hold, so the version follows all that can change. */
-function versionOf(review: TokenReview, token: SecretInput): number {
-  const settings = JSON.stringify([review.host, review.ca, token.version]);
-  const known = digest(maskTokens(settings), 7);
-  const unknown = settings.match(TOKENS);
-  if (!unknown) return parseInt(known, 16);
-  return Fn.parseint(Fn.substr(Fn.sha256(Fn.join('', [known, ...unknown])), 0, 7), 16) as number;
 }
 
 /** A Terraform expression for the claims of a JWT, whose base64 has its own alphabet and no padding. */
@@ -113,7 +118,10 @@ export function sendReviewerToken(
   secret: { readonly namespace: string; readonly name: string },
 ): void {
   config.addOverride('token_reviewer_jwt_wo', token.argument(config));
-  config.addOverride('token_reviewer_jwt_wo_version', versionOf(review, token));
+  config.addOverride(
+    'token_reviewer_jwt_wo_version',
+    resendWith([review.host, review.ca ?? '', String(token.version)]),
+  );
   const holder = `${claimsOf(token.expression(config))}["kubernetes.io/serviceaccount/secret.name"]`;
   config.addOverride('lifecycle.precondition', [
     {

@@ -15,8 +15,9 @@ import { shellCommand } from '../../core/shell';
 import { resource } from '../../core/stacks';
 import { hclString, terraformText } from '../../core/terraform-text';
 import { literalPath } from '../paths';
+import { resendWith } from '../writes';
 import { ExistingMount, type ExistingMountProps } from './existing';
-import { Issuer, type IssuerProps, type Offer, resendWith, type Service } from './issuer';
+import { Issuer, type IssuerProps, type Offer, type Service } from './issuer';
 import { tlsShape, warnIfPlainHttp } from './tls';
 
 export interface ConsulProps extends IssuerProps {

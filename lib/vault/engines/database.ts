@@ -1,7 +1,6 @@
 import { DatabaseSecretBackendRole } from '@cdktf/provider-vault/lib/database-secret-backend-role';
 import { DatabaseSecretBackendStaticRole } from '@cdktf/provider-vault/lib/database-secret-backend-static-role';
 import { DatabaseSecretsMount } from '@cdktf/provider-vault/lib/database-secrets-mount';
-import { GenericEndpoint } from '@cdktf/provider-vault/lib/generic-endpoint';
 import type { Duration } from 'cdk8s';
 import { Token, type TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
@@ -10,18 +9,18 @@ import type { GrantOptions } from '../../core/delivery';
 import { fail, fault } from '../../core/findings';
 import { host } from '../../core/formats';
 import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant';
-import { DAY, duration } from '../../core/lifetime';
+import { duration } from '../../core/lifetime';
 import { digest, dnsLabel } from '../../core/names';
 import { atSynth, Program } from '../../core/program';
 import { type Check, checkProps, flag, listOf, object, optional, port, type Shape, text } from '../../core/props';
+import { DAY } from '../../core/seconds';
 import { type SecretInput, secretInput } from '../../core/secret-input';
 import { after, resource } from '../../core/stacks';
-import { maskTokens, terraformData, terraformJson } from '../../core/terraform-text';
+import { maskTokens, terraformData } from '../../core/terraform-text';
+import { writeOnce } from '../writes';
 import { type DatabaseLevel, type Dialect, LEVELS, plainUsername, type Statements } from './dialect';
 import { ExistingMount, type ExistingMountProps } from './existing';
 import { Issuer, type IssuerProps, type Offer, type RoleMaker, type Service } from './issuer';
-
-export type { DatabaseLevel, Statements } from './dialect';
 
 /** The account with which Vault creates and drops users. */
 export interface DatabaseAdmin {
@@ -223,13 +222,8 @@ export abstract class Database extends Issuer {
 
   /** Runs once, and again only for a new mount or a new version of the first password. */
   private rotateAdmin(): TerraformResource {
-    return resource(this, GenericEndpoint, [...this.names, 'rotate-root'], {
-      provider: this.platform.vaultProvider(this),
-      path: `${this.path}/rotate-root/${this.name}`,
-      dataJson: terraformJson({ mount: this.mount.accessor, version: this.settings.admin.password.version }),
-      disableRead: true,
-      disableDelete: true,
-    });
+    const data = { mount: this.mount.accessor, version: this.settings.admin.password.version };
+    return writeOnce(this, 'rotate-root', `${this.path}/rotate-root/${this.name}`, data);
   }
 
   /** An account whose password is rotated can have no second user, on this mount or another. */

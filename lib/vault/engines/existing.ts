@@ -4,8 +4,9 @@ import { fail } from '../../core/findings';
 import { host } from '../../core/formats';
 import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant';
 import { slug } from '../../core/names';
-import { all, known, matching, port } from '../../core/props';
+import { port } from '../../core/props';
 import { EXISTING } from '../engine';
+import { nameInMount } from '../paths';
 import { Issuer, type IssuerProps, type Service } from './issuer';
 
 /** `ttl` and `maxTtl` say what its roles have, so that the grantees' tokens outlive their leases. */
@@ -15,8 +16,6 @@ export interface ExistingMountProps extends IssuerProps {
   readonly host: string;
   readonly port: number;
 }
-
-const roleName = all(known, matching('a role name: letters, digits, "_" and inner "-" or "."', /^\w([\w.-]*\w)?$/));
 
 /** A mount whose connection and roles someone else owns. Nothing in it is changed or destroyed. */
 export class ExistingMount extends Issuer {
@@ -50,7 +49,7 @@ export class ExistingMount extends Issuer {
 
   private grantExisting(who: Grantee, folder: 'creds' | 'static-creds', role: string, options: GrantOptions) {
     checkGrant(this, who, options);
-    roleName(role, 'the role', this);
+    nameInMount(role, 'the role', this);
     const parts = [{ verb: 'use', scope: `${folder === 'creds' ? 'role' : 'user'}/${role}` }];
     return this.grantCredential(who, folder, role, { parts, stem: slug(`${this.name}-${role}`), options });
   }

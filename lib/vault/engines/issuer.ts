@@ -1,14 +1,14 @@
-import { Fn, Op, type TerraformResource, Token } from 'cdktf';
+import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { distinct } from '../../core/collections';
 import type { Credential, Field } from '../../core/credential';
-import { grant, type Grantee, type GrantHandle, type GrantSpec, holdersOf, type Target } from '../../core/grant';
+import { grant, type Grantee, type GrantHandle, type GrantSpec, holdersOf } from '../../core/grant';
 import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../../core/lifetime';
-import { digest, joinName } from '../../core/names';
+import { joinName } from '../../core/names';
 import { type NetworkProps, networkPeers } from '../../core/network';
 import { type Check, optional } from '../../core/props';
 import { after } from '../../core/stacks';
-import { maskTokens, TOKENS } from '../../core/terraform-text';
+import type { Target } from '../../core/target';
 import { Engine, type EngineProps, type EngineShape, type Ownership } from '../engine';
 
 export interface IssuerProps extends EngineProps, LifetimeProps, NetworkProps {}
@@ -111,17 +111,4 @@ export abstract class Issuer extends Engine {
       return own;
     });
   }
-}
-
-/**
- * The `*_wo_version` that makes Terraform send a secret again whenever one of `settings` changes.
- * Some engines replace their whole configuration on a write, and would otherwise be left without the secret.
- */
-export function resendWith(settings: readonly string[]): number {
-  const all = JSON.stringify(settings);
-  const tokens = all.match(TOKENS) ?? [];
-  const ofKnown = digest(maskTokens(all), 7);
-  if (tokens.length === 0) return parseInt(ofKnown, 16) + 1;
-  const ofAll = Fn.substr(Fn.sha256(Fn.join(' ', [ofKnown, ...tokens])), 0, 7);
-  return Token.asNumber(Op.add(Fn.parseint(ofAll, 16), 1));
 }

@@ -2,9 +2,11 @@ import { KvSecretV2 } from '@cdktf/provider-vault/lib/kv-secret-v2';
 import { Mount } from '@cdktf/provider-vault/lib/mount';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import { distinct, sortedEntries } from '../../core/collections';
+import { sortedEntries } from '../../core/collections';
+import { fieldsOf } from '../../core/credential';
 import type { GrantOptions } from '../../core/delivery';
 import { fail } from '../../core/findings';
+import { composedName } from '../../core/formats';
 import {
   type Capability,
   checkGrant,
@@ -16,21 +18,7 @@ import {
 } from '../../core/grant';
 import { digest, slug } from '../../core/names';
 import { Program } from '../../core/program';
-import {
-  all,
-  type Check,
-  checkProps,
-  flag,
-  integer,
-  known,
-  listOf,
-  optional,
-  recordOf,
-  satisfying,
-  type Shape,
-  show,
-  text,
-} from '../../core/props';
+import { checkProps, flag, integer, listOf, optional, recordOf, type Shape, show } from '../../core/props';
 import { type SecretInput, secretInput } from '../../core/secret-input';
 import { after, type DestroyProps, protection, resource } from '../../core/stacks';
 import { hclString, terraformText } from '../../core/terraform-text';
@@ -71,10 +59,8 @@ interface WrittenValue {
 }
 
 const shape: EngineShape<KvStoreProps> = { allowDestroy: optional(flag) };
-const composed = satisfying("a key in Unicode's composed form, NFC", (key) => key === String(key).normalize('NFC'));
-export const secretKey: Check = all(text, known, composed);
 const generatedShape: Shape<GeneratedSecretProps> = {
-  key: optional(secretKey),
+  key: optional(composedName),
   bytes: optional(integer(16, 256)),
   version: optional(integer(1)),
 };
@@ -112,7 +98,7 @@ export class KvStore extends Engine {
   /** Writes a secret. */
   secret(path: string, values: Readonly<Record<string, SecretInput>>): KvSecret {
     this.checkPath(path);
-    recordOf(secretKey, secretInput)(values, `the secret ${show(path)}`, this);
+    recordOf(composedName, secretInput)(values, `the secret ${show(path)}`, this);
     const entries = sortedEntries(values);
     if (entries.length === 0) {
       fail(this, 'invalid-prop', `the secret ${show(path)} has no values`, 'give one, or use existingSecret()');
@@ -140,7 +126,7 @@ export class KvStore extends Engine {
   /** A secret that someone else writes. */
   existingSecret(path: string, props: ExistingSecretProps = {}): KvSecret {
     this.checkPath(path);
-    checkProps(this, props, { keys: optional(listOf(secretKey, 1)) });
+    checkProps(this, props, { keys: optional(listOf(composedName, 1)) });
     return new KvSecret(this, path, props.keys, this.mount);
   }
 
@@ -237,7 +223,7 @@ export class KvSecret extends KvEntry {
 
   protected access(verb: Verb): Pick<GrantSpec, 'what' | 'rules' | 'credential'> {
     const path = `${this.store.path}/data/${this.path}`;
-    const fields = this.keys && Object.fromEntries(distinct(this.keys).map((key) => [key, { key }]));
+    const fields = this.keys && fieldsOf(this.keys);
     return {
       what: { kind: 'kv', name: this.store.name, scope: this.path },
       rules: [{ path, capabilities: ON_DATA[verb] }],

@@ -1,4 +1,4 @@
-import type { DatabaseLevel, Statements } from './database';
+import type { DatabaseLevel, Statements } from './dialect';
 
 /** Roles that outlive every user. Users hold nothing but membership in one of them, so they can always be dropped. */
 export interface LastingRoles {

@@ -2,10 +2,10 @@ import type { Construct } from 'constructs';
 import { distinct, remember } from '../../core/collections';
 import type { GrantOptions } from '../../core/delivery';
 import { fail } from '../../core/findings';
-import { hostAndPort } from '../../core/formats';
+import { atMostBytes, hostAndPort } from '../../core/formats';
 import type { Grantee, GrantHandle } from '../../core/grant';
 import { joinName } from '../../core/names';
-import { all, known, listOf, matching, object, oneOf, optional, satisfying, text } from '../../core/props';
+import { all, known, listOf, matching, object, oneOf, optional, text } from '../../core/props';
 import { Database, type DatabaseProps, type DatabaseShape } from './database';
 import { checkTextStatements, type Dialect, usernameTemplate, type Statements } from './dialect';
 import { type LastingRoles, postgresStatements } from './postgres-sql';
@@ -39,8 +39,7 @@ export interface PostgresProps extends DatabaseProps {
 }
 
 const LONGEST_IDENTIFIER = 63;
-const fits = (value: unknown): boolean => Buffer.byteLength(String(value)) <= LONGEST_IDENTIFIER;
-const identifier = all(text, known, satisfying(`a name of at most ${LONGEST_IDENTIFIER} bytes`, fits));
+const identifier = all(text, known, atMostBytes(LONGEST_IDENTIFIER));
 
 const shape: DatabaseShape<PostgresProps> = {
   database: identifier,

@@ -3,28 +3,18 @@ import { RabbitmqSecretBackendRole } from '@cdktf/provider-vault/lib/rabbitmq-se
 import type { Construct } from 'constructs';
 import { distinct } from '../../core/collections';
 import type { GrantOptions } from '../../core/delivery';
-import { host as hostName, hostAndPort, url } from '../../core/formats';
+import { atMostBytes, composedName, host as hostName, hostAndPort, url } from '../../core/formats';
 import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant';
 import { digest } from '../../core/names';
 import { atSynth } from '../../core/program';
-import {
-  all,
-  known,
-  listOf,
-  matching,
-  object,
-  optional,
-  port as portNumber,
-  satisfying,
-  type Shape,
-  text,
-} from '../../core/props';
+import { all, listOf, matching, object, optional, port as portNumber, type Shape, text } from '../../core/props';
 import { type SecretInput, secretInput } from '../../core/secret-input';
 import { resource } from '../../core/stacks';
 import { terraformData, terraformText } from '../../core/terraform-text';
+import { resendWith } from '../writes';
 import { usernameTemplate } from './dialect';
 import { ExistingMount, type ExistingMountProps } from './existing';
-import { Issuer, type IssuerProps, type Offer, resendWith, type Service } from './issuer';
+import { Issuer, type IssuerProps, type Offer, type Service } from './issuer';
 import { type ServerTls, tlsOf, tlsShape, warnIfPlainHttp } from './tls';
 
 /** A user with the tag `administrator`. Vault cannot rotate its password. */
@@ -76,9 +66,7 @@ export interface BrokerOwnerOptions extends GrantOptions {
   readonly resources?: readonly string[];
 }
 
-const fits = satisfying('a name of at most 255 bytes', (value) => Buffer.byteLength(String(value)) <= 255);
-const composed = satisfying("a name in Unicode's composed form, NFC", (v) => v === String(v).normalize('NFC'));
-const resourceName = all(text, known, fits, composed);
+const resourceName = all(composedName, atMostBytes(255));
 const resourceNames = optional(listOf(resourceName, 1));
 
 const shape: Shape<Omit<RabbitMqProps, keyof IssuerProps>> = {

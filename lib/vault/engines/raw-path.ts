@@ -1,14 +1,15 @@
 import type { Construct } from 'constructs';
 import { distinct } from '../../core/collections';
-import type { Credential } from '../../core/credential';
+import { type Credential, fieldsOf } from '../../core/credential';
 import { Declaration, type OwnShape } from '../../core/declaration';
 import type { GrantOptions } from '../../core/delivery';
 import { fail, risk, warn } from '../../core/findings';
+import { composedName } from '../../core/formats';
 import { type Capability, checkGrant, grant, type Grantee, type GrantHandle } from '../../core/grant';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/platform';
-import { all, type Check, known, listOf, oneOf, optional, show, text } from '../../core/props';
+import { all, type Check, known, listOf, optional, show, text } from '../../core/props';
 import { literalPath } from '../paths';
-import { secretKey } from './kv';
+import { capabilityList } from '../policy';
 
 export interface VaultPathProps extends PlatformMemberProps {
   /** As in a policy: `pki/issue/web`. A last `*` stands for any ending, and `+` for one whole segment. */
@@ -32,8 +33,7 @@ const pattern: Check = all(text, known, (value, field, place) => {
   literalPath(literal.replace(/(?<=.)\/$/, ''), field, place);
 });
 
-const shape: OwnShape<VaultPathProps> = { ...memberShape, path: pattern, keys: optional(listOf(secretKey, 1)) };
-const capabilityList = listOf(oneOf('create', 'read', 'update', 'patch', 'delete', 'list', 'sudo'), 1);
+const shape: OwnShape<VaultPathProps> = { ...memberShape, path: pattern, keys: optional(listOf(composedName, 1)) };
 
 /** Where policies, logins and identities are changed. */
 const ADMINISTRATION = ['sys/', 'auth/', 'identity/'];
@@ -60,7 +60,7 @@ export class VaultPath extends Declaration {
 
   /** Read it. Vault's reply is rendered as a file, unless the path is a pattern. */
   grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
-    const fields = this.keys && Object.fromEntries(distinct(this.keys).map((key) => [key, { key }]));
+    const fields = this.keys && fieldsOf(this.keys);
     return this.hand(who, ['read'], options, /[*+]|\/$/.test(this.path) ? undefined : { path: this.path, fields });
   }
 

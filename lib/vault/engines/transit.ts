@@ -4,11 +4,13 @@ import type { Duration } from 'cdk8s';
 import type { Construct } from 'constructs';
 import type { GrantOptions } from '../../core/delivery';
 import { checkGrant, grant, type Grantee, type GrantHandle, type VaultRule } from '../../core/grant';
-import { DAY, duration, HOUR } from '../../core/lifetime';
+import { duration } from '../../core/lifetime';
 import { environmentName } from '../../core/names';
-import { all, flag, known, matching, oneOf, optional } from '../../core/props';
+import { flag, oneOf, optional } from '../../core/props';
+import { DAY, HOUR } from '../../core/seconds';
 import { after, type DestroyProps, protection, resource } from '../../core/stacks';
 import { Engine, type EngineProps, type EngineShape, EXISTING, type Ownership } from '../engine';
+import { nameInMount } from '../paths';
 
 /** Transit's key type for each of JOSE's algorithms. */
 const KEY_TYPES = {
@@ -56,7 +58,7 @@ const shape: EngineShape<SigningKeyProps> = {
 };
 const existingShape: EngineShape<ExistingSigningKeyProps> = {
   algorithm,
-  key: optional(all(known, matching('a key name: letters, digits, "_" and inner "-" or "."', /^\w([\w.-]*\w)?$/))),
+  key: optional(nameInMount),
 };
 
 type AnyProps = SigningKeyProps & Partial<ExistingSigningKeyProps>;
