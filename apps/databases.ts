@@ -1,6 +1,5 @@
-import { Duration } from 'cdk8s';
 import { App, TerraformStack } from 'cdktf';
-import { Cluster, KvStore, Machine, Namespace, Platform, Postgres, SecretInput, Workload } from 'grantline';
+import { Cluster, Duration, KvStore, Machine, Namespace, Platform, Postgres, SecretInput, Workload } from 'grantline';
 
 const app = new App();
 

@@ -1,6 +1,8 @@
+import { TerraformStack } from 'cdktf';
 import { KvStore, SecretInput, VaultPath } from 'grantline';
+import { describeWithProviders } from '../servers/terraform';
 import { type LiveVault, startVault } from '../servers/vault';
-import { useServers } from '../support/servers';
+import { eventually, useServers } from '../support/servers';
 import { AWKWARD_PASSWORD, EngineDeployment, type Site } from './support';
 
 const servers = useServers();
@@ -73,4 +75,21 @@ test('an existing mount is used, and outlives the destroy', async () => {
   await deployment.destroy();
   const mounts = Object.keys((await vault.api('GET', 'sys/mounts')).data);
   expect(mounts.filter((path) => /^(shared|prod)/.test(path))).toEqual(['shared/']);
+});
+
+describeWithProviders('taking over a mount as the manual says', () => {
+  test('keeps its secrets, and leaves nothing to change', async () => {
+    await vault.api('POST', 'sys/mounts/secret', { type: 'kv', options: { version: '2' } });
+    await eventually(() => vault.api('POST', 'secret/data/old', { data: { value: 'kept' } }));
+    const adopting = new EngineDeployment(servers, vault);
+    const deploy = (imports: boolean) =>
+      adopting.deploy(({ platform, machine }) => {
+        const legacy = new KvStore(platform, 'legacy', { path: 'secret' });
+        if (imports) TerraformStack.of(legacy).addOverride('import', [{ to: 'vault_mount.prod_legacy', id: 'secret' }]);
+        legacy.existingSecret('old').grantRead(machine('reader'));
+      });
+    for (const imports of [true, false]) await deploy(imports);
+    expect(await adopting.issue('reader')).toMatchObject({ data: { value: 'kept' } });
+    await adopting.expectSettled('kept');
+  });
 });
