@@ -1,4 +1,3 @@
-import { stringify } from 'yaml';
 import { distinct, groupBy } from '../core/collections';
 import type { Credential } from '../core/credential';
 import type { Delivery, PodContext, PodPatch } from '../core/delivery';
@@ -6,6 +5,7 @@ import { fault } from '../core/findings';
 import type { Grant, GrantHandle } from '../core/grant';
 import { dottedName } from '../core/names';
 import { describeTarget } from '../core/target';
+import { toYaml } from '../core/yaml';
 import { warnOfSingleRead } from './agent-plan';
 import { loginVolume } from './containers';
 import { entriesOf } from './entries';
@@ -117,7 +117,6 @@ function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
     ...connection(pod),
     ...contributions.flatMap((each) => each.settings),
   ]) as object;
-  const yaml = stringify(settings, { lineWidth: 0, defaultStringType: 'QUOTE_DOUBLE', defaultKeyType: 'PLAIN' });
   const { ca } = pod.platform.vault;
   const configMap = dottedName([pod.name, 'spring-cloud-vault']);
   return {
@@ -126,7 +125,7 @@ function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
       loginVolume(mounts.login.name, pod.login),
     ],
     mounts: Object.values(mounts),
-    configMaps: { [configMap]: { 'application.yaml': yaml, ...(ca && { 'ca.crt': ca }) } },
+    configMaps: { [configMap]: { 'application.yaml': toYaml(settings), ...(ca && { 'ca.crt': ca }) } },
   };
 }
 

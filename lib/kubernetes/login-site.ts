@@ -4,11 +4,11 @@ import { App, TerraformResource } from 'cdktf';
 import { Construct } from 'constructs';
 import { YAML_HEADER } from '../core/output';
 import { atSynth, type Manifest, Program } from '../core/program';
+import { toYaml } from '../core/yaml';
 import type { AuthSite } from '../vault/auth/mount';
 import type { Cluster } from './cluster';
 import { describeObject } from './kinds';
 import { kubectl } from './kubectl';
-import { toYaml } from './yaml';
 
 export function authSite(cluster: Cluster): AuthSite {
   const { platform, name, path } = cluster;

@@ -10,12 +10,12 @@ import { flag, oneOf, optional, type Shape } from '../core/props';
 import { mayHoldToken } from '../core/shortcut';
 import { perStack } from '../core/stacks';
 import { maskTokens } from '../core/terraform-text';
+import { toYaml } from '../core/yaml';
 import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP } from './kinds';
 import { applyCommand } from './kubectl';
 import { bridge, handOver, type PlacedObject } from './terraform/bridge';
 import { type ClusterConnection, clusterConnection, KubernetesProvider } from './terraform/provider';
 import { typedResourceType } from './terraform/typed';
-import { toYaml } from './yaml';
 
 export interface ApplyProps {
   /** Required unless `apply` is `kubectl`. */

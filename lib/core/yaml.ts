@@ -1,6 +1,6 @@
-import { unicodeEscape } from '../core/terraform-text';
+import { unicodeEscape } from './terraform-text';
 
-// kubectl reads YAML 1.1, where `no`, `0o17`, `1e3` and `=` are not strings. So only what is plainly a word goes unquoted.
+// kubectl and Spring read YAML 1.1, where `no`, `0o17`, `1e3` and `=` are not strings. So only what is plainly a word goes unquoted.
 const PLAIN = /^[A-Za-z/][\w./@-]*(:[\w./@-]+)*$/;
 const KEYWORD = /^(y|n|yes|no|on|off|true|false|null|nan|inf|e\d.*)$/i;
 /** Lines of printable ASCII that start at the margin, end in no space, and end in one line break. */
