@@ -78,12 +78,27 @@ describe.each([
       expect(printed).toContain('postgres orders');
   });
 
-  test("runs the README's example with it, and loads no provider's root module", () => {
+  test("runs the README's example with it, and loads no provider's root module and no engine that it does not use", () => {
     install(project, locked('@cdktf/provider-aws'));
     for (const printed of compileAndRun(project, example)) expect(printed).toContain('s3 acme-reports/daily/*');
     const loaded = modulesLoadedBy(project);
     expect(loaded).toContainEqual(expect.stringContaining('provider-aws/lib/iam-role/'));
     expect(loaded.filter((file) => /provider-\w+\/lib\/(lazy-)?index\.js$/.test(file))).toEqual([]);
+    expect(loaded.filter((file) => /dynamodb|consul|rabbitmq|gcp-secret/.test(file))).toEqual([]);
+  });
+
+  // Exports load on first use, so the user's program decides the order, and a cycle of imports could break one.
+  test('any export can be the first that a program uses', () => {
+    const script = `
+      const unload = () => Object.keys(require.cache).filter((file) => file.includes('/grantline/dist/')).forEach((file) => delete require.cache[file]);
+      for (const entry of ['grantline', 'grantline/aws'])
+        for (const name of Object.keys(require(entry))) {
+          unload();
+          console.log(name, typeof require(entry)[name]);
+        }`;
+    const exported = run(project, 'node', '-e', script).trim().split('\n');
+    expect(exported).toEqual(expect.arrayContaining(['Platform function', 'Bucket function']));
+    expect(exported.filter((line) => !line.endsWith(' function'))).toEqual([]);
   });
 
   test('its command reads the report and writes the page', () => {
