@@ -30,12 +30,14 @@ export function addResources(json: Fragment, resources: Resources): void {
   for (const [type, named] of Object.entries(resources)) Object.assign(((json.resource ??= {})[type] ??= {}), named);
 }
 
-/** Holds a withheld resource's place. An override on the stack that reaches into it, even to delete, replaces it. */
-const STAND_IN = 'withheld';
+interface RenderedStack extends Fragment {
+  '//'?: { metadata?: { overrides?: { stack?: string[] } } };
+}
 
-function standIns(resources: Resources): Resources {
-  const standIn = (named: object) => Object.fromEntries(Object.keys(named).map((name) => [name, STAND_IN]));
-  return Object.fromEntries(Object.entries(resources).map(([type, named]) => [type, standIn(named)]));
+/** Whether an override on the stack itself may change or delete a resource. Only the metadata shows a deletion. */
+function overridesResources(json: RenderedStack): boolean {
+  const metadata = json['//']?.metadata;
+  return !metadata || (metadata.overrides?.stack ?? []).includes('resource');
 }
 
 class Shortcut {
@@ -50,12 +52,10 @@ class Shortcut {
     stack.prepareStack = () => this.during(prepare, () => undefined);
     stack.toTerraform = () => {
       const withheld: Resources = {};
-      const json = this.during<Fragment>(render, (resources) => addResources({ resource: withheld }, resources));
+      const json = this.during<RenderedStack>(render, (resources) => addResources({ resource: withheld }, resources));
       const { handTo } = this;
       this.handTo = undefined;
-      const overridden = ([type, named]: [string, object]): boolean =>
-        Object.keys(named).some((name) => json.resource?.[type]?.[name] !== STAND_IN);
-      if (Object.entries(withheld).some(overridden)) return render();
+      if (overridesResources(json)) return render();
       if (handTo) handTo(withheld);
       else addResources(json, withheld);
       return json;
@@ -64,10 +64,10 @@ class Shortcut {
 
   /** What cdktf still has to see of an element. */
   remainder(fragment: Fragment): Fragment {
-    const { resource } = fragment;
+    const { resource, ...rest } = fragment;
     if (!this.withhold || !resource || !isFinal(resource)) return fragment;
     this.withhold(resource);
-    return { ...fragment, resource: standIns(resource) };
+    return Object.values(rest).some(Boolean) ? rest : {};
   }
 
   private during<T>(walk: () => T, withhold: (resources: Resources) => void): T {

@@ -138,8 +138,23 @@ test("the shortcut past cdktf's search for tokens changes no output", () => {
   }
 });
 
-test('an override on the stack can delete a resource, or one of its arguments', () => {
+test("cdktf's search for tokens never sees a resource that holds none, not even by name", () => {
   const { stack, platform, synth } = fixture();
+  new KvStore(platform, 'kv');
+  synth();
+  const mount = stack.node.findAll().find((node: any) => node.terraformResourceType === 'vault_mount') as any;
+  const rendered = jest.spyOn(mount, 'toTerraform');
+  stack.prepareStack();
+  expect(stack.toTerraform().resource.vault_mount).toHaveProperty('prod_kv');
+  expect(rendered.mock.results.map(({ value }) => value)).toEqual([{}, {}]);
+});
+
+test.each([
+  ['', []],
+  [", also without cdktf's metadata", ['//']],
+])('an override on the stack can delete a resource, or one of its arguments%s', (_case, deleted) => {
+  const { stack, platform, synth } = fixture();
+  for (const block of deleted) stack.addOverride(block, undefined);
   for (const name of ['kept', 'gone']) new KvStore(platform, name);
   stack.addOverride('resource.vault_mount.prod_gone', undefined);
   stack.addOverride('resource.vault_mount.prod_kept.lifecycle', undefined);
