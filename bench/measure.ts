@@ -27,6 +27,6 @@ if (subject === 'prepare') {
   else (subject === 'one-workload' ? grantsOnOneWorkload : grantsOnOneResource)(app, size);
   app.synth();
   const { user, system } = process.cpuUsage(start);
-  const cost: Cost = { cpuSeconds: (user + system) / 1e6, megabytes: process.resourceUsage().maxRSS / 1024 };
+  const cost: Cost = { cpuSeconds: (user + system) / 1e6, megabytes: (process.resourceUsage().maxRSS * 1024) / 1e6 };
   console.log(JSON.stringify(cost));
 }

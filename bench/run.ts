@@ -65,7 +65,7 @@ const PARTS: Record<string, () => void | Promise<void>> = {
     node('measure.js', 'prepare', '1500');
     const { own, other, megabytes } = sideBySide(['fleet', 1500], ['bare', 1500]);
     ratio('Synth of 1,500 workloads, against bare constructs', own.cpuSeconds, other.cpuSeconds, { most: 1.25 });
-    report('Its peak memory', `${megabytes.toFixed(0)} MiB`, megabytes < 1024, 'under 1 GiB');
+    report('Its peak memory', `${megabytes.toFixed(0)} MB`, megabytes < 1000, 'under 1 GB');
   },
 
   growth() {
