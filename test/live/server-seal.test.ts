@@ -55,8 +55,8 @@ function declare(app: App): void {
     createNamespace: false,
     tls: { mode: 'secret', ca: servers.authority.pem },
     seal,
-    // Makes OpenBao, which stands in for Vault, take an audit device through its API as Vault does.
-    extraConfig: 'unsafe_allow_api_audit_creation = true',
+    // OpenBao stands in for Vault, which takes an audit device through its API, and whose standbys forward every read.
+    extraConfig: 'unsafe_allow_api_audit_creation = true\ndisable_standby_reads = true',
   });
 }
 
