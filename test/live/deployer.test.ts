@@ -8,7 +8,7 @@ import { type App, TerraformStack } from 'cdktf';
 import { Deployer, KvStore, Machine, Platform, SecretInput } from 'grantline';
 import { type LiveCi, startCi } from './servers/ci';
 import { describeWithProviders } from './servers/terraform';
-import { startVault, type VaultClient } from './servers/vault';
+import { PRODUCT, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { useServers } from './support/servers';
 
@@ -21,7 +21,7 @@ describeWithProviders('a deployer', () => {
 
   const program = (more?: More) => (app: App) => {
     const platform = new Platform(new TerraformStack(app, 'prod'), 'prod', {
-      vault: { address: root.address, server: 'openbao' },
+      vault: { address: root.address, server: PRODUCT },
     });
     const deployer = new Deployer(platform, 'ci', {
       login: { mode: 'jwt', issuer: ci.issuer, claims: { sub: 'job' } },

@@ -1,8 +1,9 @@
-import { FerretDb, MongoDb, SecretInput } from 'grantline';
+import { FerretDb, SecretInput } from 'grantline';
 import { declareApp } from '../support/apps';
 import { AWKWARD_PASSWORD, EngineDeployment } from './engines/support';
 import { type LiveCluster, startCluster } from './servers/cluster';
-import { FERRETDB_2, type LiveFerretDb, relayWithoutRoles, startFerretDb, withMongo } from './servers/ferretdb';
+import { FERRETDB_2, relayWithoutRoles, startFerretDb } from './servers/ferretdb';
+import { type LiveMongo, withMongo } from './servers/mongodb';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { runPods } from './support/pods/runner';
@@ -19,7 +20,7 @@ function useFerretDb(version: 1 | 2) {
   const site = {} as {
     vault: LiveVault;
     cluster: LiveCluster;
-    ferret: LiveFerretDb;
+    ferret: LiveMongo;
     relay?: Awaited<ReturnType<typeof relayWithoutRoles>>;
   };
   beforeAll(async () => {
@@ -82,31 +83,24 @@ function testTheApp({ own, site, createUser, listAs }: ReturnType<typeof useFerr
 }
 
 function testLaterDeploys({ own, site, createUser, listAs }: ReturnType<typeof useFerretDb>): void {
-  test('a static user works, and MongoDb sends its roles, after the first password is gone', async () => {
-    const { vault, ferret, relay } = site;
-    for (const name of ['direct', 'relayed', 'legacy']) await createUser(name, 'first');
-    const deployment = new EngineDeployment(own, vault, { password: 'first' }, 'other');
-    const server = (username: string, port: number) => ({
-      ...{ host: '127.0.0.1', port, database: 'orders', tls: { ca: own.authority.pem } },
-      admin: { username, password: SecretInput.variable('password'), rotate: true },
-    });
-    for (const verb of ['grantRead', 'grantReadWrite'] as const) {
+  test('a static user works, in a deploy that no longer has the first password', async () => {
+    for (const name of ['direct', 'legacy']) await createUser(name, 'first');
+    const deployment = new EngineDeployment(own, site.vault, { password: 'first' }, 'other');
+    for (const machines of [['first'], ['first', 'later']]) {
       await deployment.deploy(
         ({ platform, machine }) => {
-          new FerretDb(platform, 'direct', server('direct', ferret.port))
-            .staticUser('legacy', { username: 'legacy' })
-            .grantUse(machine('legacy'));
-          new MongoDb(platform, 'relayed', server('relayed', (relay ?? ferret).port))[verb](machine('app'));
+          const legacy = new FerretDb(platform, 'direct', {
+            ...{ host: '127.0.0.1', port: site.ferret.port, database: 'orders', tls: { ca: own.authority.pem } },
+            admin: { username: 'direct', password: SecretInput.variable('password'), rotate: true },
+          }).staticUser('legacy', { username: 'legacy' });
+          for (const name of machines) legacy.grantUse(machine(name));
         },
         { plugins: ['mongodb'] },
       );
       deployment.targets.variables = {};
     }
-    const [legacy, app] = [await deployment.issue('legacy'), await deployment.issue('app')];
-    expect(await listAs('legacy', legacy.password)).toMatchObject({ ok: 1 });
+    expect(await listAs('legacy', (await deployment.issue('later')).password)).toMatchObject({ ok: 1 });
     await expect(listAs('legacy', 'first')).rejects.toThrow(FAILED);
-    expect(await listAs(app.username, app.password)).toMatchObject({ ok: 1 });
-    if (relay) expect(relay.roles.get(app.username)).toEqual([{ role: 'readWrite', db: 'orders' }]);
   });
 }
 

@@ -20,7 +20,7 @@ import { type LiveCluster, startCluster } from './servers/cluster';
 import { type Accounts, type LiveOidc, startOidc } from './servers/oidc';
 import { type LivePostgres, startPostgres } from './servers/postgres';
 import { type LiveLdap, startLdap } from './servers/slapd';
-import { startVault, type VaultClient } from './servers/vault';
+import { PRODUCT, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { request } from './support/http';
 import { eventually, useServers } from './support/servers';
@@ -51,7 +51,7 @@ let callback: URL;
 
 function base(app: App, name: string) {
   const platform = new Platform(new TerraformStack(app, name), name, {
-    vault: { address: vault.address, server: 'openbao', plugins: ['ldap'], ca: servers.authority.pem },
+    vault: { address: vault.address, server: PRODUCT, plugins: ['ldap'], ca: servers.authority.pem },
   });
   const ca = servers.authority.pem;
   const staff = new Directory(platform, 'staff', {
@@ -197,7 +197,7 @@ test("the commands on a person's sheet log in", async () => {
   const sheet = join(deployment.folder, 'cdktf.out/grantline/people/prod/staff/person/alice.txt');
   const [exports, viaOidc, viaLdap] = readFileSync(sheet, 'utf8').split('\n');
   const env = { VAULT_CACERT: vault.caFile, PASSWORD: ldap.passwordOf('alice') };
-  const read = 'bao kv get -mount=prod/secrets -field=folder homes/alice/note';
+  const read = 'vault kv get -mount=prod/secrets -field=folder homes/alice/note';
   const script = (login: string) => ['-ec', `${exports}; rm -f ~/.vault-token; ${login} >&2; ${read}`];
   expect(await servers.run('sh', script(`${viaLdap} password="$PASSWORD"`), { env })).toBe('homes/alice');
 

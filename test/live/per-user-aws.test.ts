@@ -1,4 +1,4 @@
-import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { IAMClient, ListAccessKeysCommand } from '@aws-sdk/client-iam';
 import { GetObjectCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
@@ -9,7 +9,7 @@ import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LiveAws, startAws } from './servers/moto';
 import { type LiveOidc, startOidc } from './servers/oidc';
 import { type LiveLdap, startLdap } from './servers/slapd';
-import { install as installVault, startVault, type VaultClient } from './servers/vault';
+import { IN_AND_OUT_OF_A_NAMESPACE, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { request } from './support/http';
 import { IDLE, nodeImage } from './support/pods/images';
@@ -18,7 +18,7 @@ import { localAddresses } from './support/program';
 import { useServers } from './support/servers';
 
 const servers = useServers();
-let cluster: LiveCluster, aws: LiveAws, oidc: LiveOidc, ldap: LiveLdap, root: VaultClient, pods: PodRunner;
+let cluster: LiveCluster, aws: LiveAws, oidc: LiveOidc, ldap: LiveLdap, pods: PodRunner;
 
 beforeAll(async () => {
   const accounts = Object.entries({ ...GROUPS_OF, 'USER-1': ['GRP-1'] }).map(([sub, groups]) => [sub, { groups }]);
@@ -28,8 +28,6 @@ beforeAll(async () => {
     startOidc(servers, Object.fromEntries(accounts)),
     startLdap(servers, GROUPS_OF),
   ]);
-  root = await startVault(servers, { inCluster: cluster, plugins: ['aws', 'ldap'] });
-  await root.api('POST', 'sys/namespaces/research', {});
   const portal = nodeImage(servers, join(__dirname, 'clients/portal.ts'));
   pods = runPods(servers, cluster, { 'example/notebook': IDLE, 'example/portal': portal });
 });
@@ -40,18 +38,17 @@ function documented(start: string): string {
   return blocks.find((block) => block.startsWith(start))!;
 }
 
-describe.each([
-  { where: 'in the root namespace', platform: 'prod', namespace: undefined },
-  { where: 'inside a Vault namespace', platform: 'lab', namespace: 'research' },
-])('$where', ({ platform, namespace }) => {
+describe.each(IN_AND_OUT_OF_A_NAMESPACE)('$where', ({ product, namespace }) => {
+  const platform = namespace ? 'lab' : 'prod';
   const [bucket, science] = [`${platform}-research`, `${platform}-science`];
   let vault: VaultClient, deployment: Deployment, portal: string;
 
   beforeAll(async () => {
+    const root = await startVault(servers, { product, namespace, inCluster: cluster, plugins: ['aws', 'ldap'] });
     vault = root.as({ namespace });
     const variables = { oidc_client_secret: oidc.clientSecret, ldap_password: ldap.bindPassword };
     deployment = new Deployment(servers, { vault: root, aws, clusters: [cluster], variables });
-    const server = `server: 'openbao', plugins: ['aws', 'ldap'], namespace: ${JSON.stringify(namespace)}`;
+    const server = `server: '${product}', plugins: ['aws', 'ldap'], namespace: ${JSON.stringify(namespace)}`;
     const edits = {
       'vault: {': `vault: { ${server}, ca: ${JSON.stringify(root.ca)},`,
       ...localAddresses({ vault, cluster }),
@@ -184,7 +181,6 @@ describe.each([
 
   test('the documented commands bring credentials into the AWS CLI', async () => {
     const folder = servers.folder('cli');
-    symlinkSync(installVault(), join(folder, 'vault'));
     writeFileSync(join(folder, 'vault-aws'), documented('#!/bin/sh'), { mode: 0o755 });
     writeFileSync(join(folder, 'config'), documented('[profile').replace('prod/', `${platform}/`));
     const env = {

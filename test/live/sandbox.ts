@@ -9,13 +9,13 @@ import { IDLE } from './support/pods/images';
 import { runPods } from './support/pods/runner';
 import { Servers } from './support/servers';
 import { SECRETS, shopImages, startShop } from './support/shop';
-import { BIN, VENV } from './support/tools';
+import { VENV } from './support/tools';
 
 /** The apps that need no server beyond Vault, one cluster, Postgres and AWS. */
 const APPS = ['main', 'without-aws', 'service-calls', 'jwt-services', 'wrapped-token'];
 
 async function start(servers: Servers, name: string): Promise<void> {
-  console.error('Starting Kubernetes, OpenBao, PostgreSQL and moto ...');
+  console.error('Starting Kubernetes, Vault, PostgreSQL and moto ...');
   const [shop, aws] = await Promise.all([startShop(servers, { plugins: ['aws'] }), startAws(servers)]);
   const { cluster, vault } = shop;
   const images = {
@@ -65,10 +65,10 @@ async function start(servers: Servers, name: string): Promise<void> {
     ...{ ACCESS_REPORT: join(deployment.folder, 'cdktf.out/access.json'), ...urls },
   };
   console.log(`\n# apps/${name}.ts is running. In another terminal:\n`);
-  console.log(`export PATH=${shellWord(`${BIN}:${VENV}/bin`)}:"$PATH"`);
+  console.log(`export PATH=${shellWord(`${servers.commands}:${VENV}/bin`)}:"$PATH"`);
   for (const [variable, value] of Object.entries(variables)) console.log(`export ${variable}=${shellWord(value)}`);
   console.log(
-    '\n# Then try:\n#   kubectl get pods -A\n#   bao policy list\n#   npm run -s grantline -- verify --report $ACCESS_REPORT',
+    '\n# Then try:\n#   kubectl get pods -A\n#   vault policy list\n#   npm run -s grantline -- verify --report $ACCESS_REPORT',
   );
   if (edits["'orders.db.example.com'"])
     console.log('#   curl $API_URL/orders -d \'{"item": "kettle"}\'\n#   curl $API_URL/data');

@@ -7,8 +7,7 @@ import { VaultServer } from 'grantline';
 import { KmsSeal } from 'grantline/aws';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LiveAws, startAws } from './servers/moto';
-import { install } from './servers/openbao-with-kms';
-import { type VaultClient, vaultClient } from './servers/vault';
+import { install, type VaultClient, vaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { initialise, storeCertificate } from './support/operator';
 import { type PodRunner, runPods } from './support/pods/runner';
@@ -55,15 +54,13 @@ function declare(app: App): void {
     createNamespace: false,
     tls: { mode: 'secret', ca: servers.authority.pem },
     seal,
-    // OpenBao stands in for Vault, which takes an audit device through its API, and whose standbys forward every read.
-    extraConfig: 'unsafe_allow_api_audit_creation = true\ndisable_standby_reads = true',
   });
 }
 
 beforeAll(async () => {
   [cluster, aws] = await Promise.all([startCluster(servers), startAws(servers)]);
   const env = { HTTPS_PROXY: await startStsProxy(), NO_PROXY: '.svc' };
-  const files = { '/bin/vault': install(), '/bin/bao': install() };
+  const files = { '/bin/vault': install().vault };
   pods = runPods(servers, cluster, { 'hashicorp/vault': { files, env } });
   deployment = new Deployment(servers, { aws, clusters: [cluster] });
   await cluster.kubectl(['create', 'namespace', 'vault']);

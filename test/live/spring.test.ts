@@ -5,7 +5,7 @@ import { declareApp, ROOT } from '../support/apps';
 import { type LiveCassandra, startCassandra, wanted as wantsCassandra } from './servers/cassandra';
 import { startCluster } from './servers/cluster';
 import { type LiveConsul, startConsul, wanted as wantsConsul } from './servers/consul';
-import { type LiveMariaDb, startMariaDb } from './servers/mariadb';
+import { type LiveMySql, startMySql } from './servers/mysql';
 import { decodeLines, readers } from './servers/parsers';
 import { type LiveRabbitMq, startRabbitMq } from './servers/rabbitmq';
 import { springImage, wanted as wantsSpring } from './servers/spring';
@@ -21,7 +21,7 @@ const servers = useServers();
 const ADMIN = { username: 'vault', password: 'marker-first-password' };
 const STRIPE_KEY = ` marker "it's" $(x) \\ \n# a=b äß€😀`;
 let vault: LiveVault;
-let mariadb: LiveMariaDb;
+let mariadb: LiveMySql;
 let rabbit: LiveRabbitMq;
 let consul: LiveConsul | undefined;
 let cassandra: LiveCassandra | undefined;
@@ -43,7 +43,7 @@ function without(name: string): Record<string, string> {
 
 beforeAll(async () => {
   const [cluster, ...rest] = await Promise.all([
-    ...([startCluster(servers), startMariaDb(servers), startRabbitMq(servers)] as const),
+    ...([startCluster(servers), startMySql(servers, 'MariaDB'), startRabbitMq(servers)] as const),
     ...([
       wantsConsul ? startConsul(servers) : undefined,
       wantsCassandra ? startCassandra(servers) : undefined,

@@ -4,7 +4,7 @@ import { Cluster, type ClusterLogin, KvStore, Namespace, Platform, SecretInput, 
 import { declareApp } from '../support/apps';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { describeWithProviders, hasProvider } from './servers/terraform';
-import { type LiveVault, startVault, type VaultClient } from './servers/vault';
+import { IN_AND_OUT_OF_A_NAMESPACE, type LiveVault, startVault, type VaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
 import { IDLE } from './support/pods/images';
@@ -114,13 +114,18 @@ describe('apps/two-clusters.ts', () => {
 });
 
 /** The edge cluster under a login mode, with a namespace and a secret named after it. */
-function declareModes(app: App, namespace: string | undefined, logins: Record<string, ClusterLogin>): Cluster[] {
+function declareModes(
+  app: App,
+  at: LiveVault,
+  namespace: string | undefined,
+  logins: Record<string, ClusterLogin>,
+): Cluster[] {
   const stack = new TerraformStack(app, 'modes');
   // A replay configures Vault before it applies any Kubernetes object, which is also the order with kubectl.
   const apply = hasProvider('kubernetes') ? 'terraform' : 'kubectl';
   return Object.entries(logins).map(([name, login]) => {
     const platform = new Platform(stack, name, {
-      vault: { address: vault.address, ca: vault.ca, server: 'openbao', namespace },
+      vault: { address: at.address, ca: at.ca, server: at.product, namespace },
     });
     const cluster = new Cluster(platform, 'edge', { connection: { context: 'edge' }, issuer: edge.url, login, apply });
     const api = new Workload(new Namespace(cluster, name), 'api', { image: 'example/api:1' });
@@ -129,24 +134,25 @@ function declareModes(app: App, namespace: string | undefined, logins: Record<st
   });
 }
 
-describe('the other modes, inside a Vault namespace', () => {
+describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other modes, $where', ({ product, namespace }) => {
   let deployment: Deployment;
-  let team: VaultClient;
-  const MODES = ['client', 'discovery', 'jwks', 'keys'];
+  let root: LiveVault, team: VaultClient;
+  const MODES = ['client', 'discovery', 'jwks', 'keys'].map((mode) => `${mode}-${namespace ?? 'root'}`);
+  const [client, discovery, jwks, keys] = MODES;
 
   beforeAll(async () => {
-    await vault.api('POST', 'sys/namespaces/team', {});
-    team = vault.as({ namespace: 'team' });
+    root = await startVault(servers, { product, namespace, privateCa: true });
+    team = root.as({ namespace });
     const [key] = (await edge.api('GET', '/openid/v1/jwks')).keys;
     const pem = createPublicKey({ key, format: 'jwk' }).export({ type: 'spki', format: 'pem' }) as string;
     const logins: Record<string, ClusterLogin> = {
-      client: { mode: 'client-token', host: edge.url, ca: edge.ca, audience: edge.url },
-      discovery: { mode: 'jwt', ca: edge.ca, anonymousDiscovery: true },
-      jwks: { mode: 'jwt', ca: edge.ca, jwksUrl: `${edge.url}/openid/v1/jwks` },
-      keys: { mode: 'jwt', publicKeys: [pem] },
+      [client]: { mode: 'client-token', host: edge.url, ca: edge.ca, audience: edge.url },
+      [discovery]: { mode: 'jwt', ca: edge.ca, anonymousDiscovery: true },
+      [jwks]: { mode: 'jwt', ca: edge.ca, jwksUrl: `${edge.url}/openid/v1/jwks` },
+      [keys]: { mode: 'jwt', publicKeys: [pem] },
     };
-    const declare = (app: App) => void declareModes(app, 'team', logins);
-    deployment = new Deployment(servers, { vault, clusters: [edge], variables: { key: 'for-team' } });
+    const declare = (app: App) => void declareModes(app, root, namespace, logins);
+    deployment = new Deployment(servers, { vault: root, clusters: [edge], variables: { key: 'for-team' } });
     await followFirstSteps(deployment, declare);
     await deployment.apply(declare);
   });
@@ -156,19 +162,19 @@ describe('the other modes, inside a Vault namespace', () => {
 
     await hub.api('POST', '/api/v1/namespaces', { metadata: { name } });
     await hub.api('POST', `/api/v1/namespaces/${name}/serviceaccounts`, { metadata: { name: 'api' } });
-    const audience = name === 'client' ? edge.url : 'vault';
+    const audience = name === client ? edge.url : 'vault';
     const logsIn = async (token: Promise<string>) => admits(team, `${name}/edge`, `${name}_api`, await token);
     expect({
       own: await logsIn(edge.token(name, 'api', audience)),
       otherCluster: await logsIn(hub.token(name, 'api', audience)),
-      otherAudience: await logsIn(edge.token(name, 'api', name === 'client' ? 'vault' : edge.url)),
+      otherAudience: await logsIn(edge.token(name, 'api', name === client ? 'vault' : edge.url)),
       otherAccount: await logsIn(edge.token(name, 'default', audience)),
     }).toEqual({ own: true, otherCluster: false, otherAudience: false, otherAccount: false });
   });
 
-  test('nothing is mounted outside the namespace', async () => {
-    expect(Object.keys((await team.api('GET', 'sys/auth')).data)).toContain('keys/edge/');
-    expect(Object.keys((await vault.api('GET', 'sys/auth')).data)).not.toContain('keys/edge/');
+  test('it is mounted there, and nowhere else', async () => {
+    expect(Object.keys((await team.api('GET', 'sys/auth')).data)).toContain(`${keys}/edge/`);
+    expect(`${keys}/edge/` in (await root.api('GET', 'sys/auth')).data).toBe(!namespace);
   });
 
   describeWithProviders('in Terraform', () => {
@@ -176,10 +182,10 @@ describe('the other modes, inside a Vault namespace', () => {
   });
 
   test("a deleted ServiceAccount's token is refused by a review, and passes as a JWT until it expires", async () => {
-    const tokens = { client: await edge.token('client', 'api'), keys: await edge.token('keys', 'api', 'vault') };
-    for (const name of ['client', 'keys']) await edge.api('DELETE', `/api/v1/namespaces/${name}/serviceaccounts/api`);
-    await eventually(async () => !(await admits(team, 'client/edge', 'client_api', tokens.client)));
-    expect(await admits(team, 'keys/edge', 'keys_api', tokens.keys)).toBe(true);
+    const tokens = { client: await edge.token(client, 'api'), keys: await edge.token(keys, 'api', 'vault') };
+    for (const name of [client, keys]) await edge.api('DELETE', `/api/v1/namespaces/${name}/serviceaccounts/api`);
+    await eventually(async () => !(await admits(team, `${client}/edge`, `${client}_api`, tokens.client)));
+    expect(await admits(team, `${keys}/edge`, `${keys}_api`, tokens.keys)).toBe(true);
   });
 });
 
@@ -187,7 +193,9 @@ describeWithProviders('a reviewer whose token Terraform makes', () => {
   test('works in one deploy, with the token in state as acknowledged', async () => {
     const deployment = new Deployment(servers, { vault, clusters: [edge], variables: { key: 'in-one-run' } });
     await deployment.apply((app) => {
-      const [cluster] = declareModes(app, undefined, { made: { mode: 'reviewer-token', host: edge.url, ca: edge.ca } });
+      const [cluster] = declareModes(app, vault, undefined, {
+        made: { mode: 'reviewer-token', host: edge.url, ca: edge.ca },
+      });
       cluster!.acknowledge({ rule: 'secret-in-state', reason: 'State is encrypted.' });
     });
 

@@ -8,7 +8,7 @@ import { declareApp } from '../support/apps';
 import { type LiveCi, startCi } from './servers/ci';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { setUpMachine, startMachine } from './servers/machine';
-import { type LiveMariaDb, startMariaDb } from './servers/mariadb';
+import { type LiveMySql, startMySql } from './servers/mysql';
 import { type VaultClient, vaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
@@ -39,7 +39,7 @@ const ASKING = `
 const servers = useServers();
 // No container trusts it by itself, so whoever reaches Vault has learnt the CA from the server.
 const authority = new Authority(servers.folder('private-authority'));
-let cluster: LiveCluster, mariadb: LiveMariaDb, ci: LiveCi, pods: PodRunner, deployment: Deployment;
+let cluster: LiveCluster, mariadb: LiveMySql, ci: LiveCi, pods: PodRunner, deployment: Deployment;
 let anonymous: VaultClient, root: VaultClient, keys: Keys, certificateNames: readonly string[];
 
 function declare(app: App, edits: Record<string, string> = {}): void {
@@ -75,7 +75,7 @@ async function voters(): Promise<{ node_id: string; leader: boolean }[]> {
 }
 
 beforeAll(async () => {
-  [cluster, mariadb, ci] = await Promise.all([startCluster(servers), startMariaDb(servers), startCi(servers)]);
+  [cluster, mariadb, ci] = await Promise.all([startCluster(servers), startMySql(servers, 'MariaDB'), startCi(servers)]);
   await mariadb.createDatabase({ username: 'vault', password: variables.ledger_password, database: 'ledger' });
   const entrypoint = ['sh', '-c', 'NODE_EXTRA_CA_CERTS=$VAULT_CACERT exec node -e "$0"', ASKING];
   pods = runPods(servers, cluster, { 'example/api': { ...NODE, entrypoint } });
@@ -161,6 +161,7 @@ test('when the leader is killed, issuing resumes and nothing is lost; the node r
 
 test('a host logs in by certificate, and gets its secret and a MySQL user for 1 h and at most 12 h', async () => {
   const host = await startMachine(servers, deployment, 'billing', {
+    product: 'openbao',
     certificate: authority.issue('billing.example.com'),
   });
   expect(JSON.parse(host.read('SECRETS_BILLING_LICENSE_FILE'))).toEqual({ key: variables.license_key });
@@ -171,7 +172,10 @@ test('a host logs in by certificate, and gets its secret and a MySQL user for 1 
   const role = await root.api('GET', 'prod/ledger/roles/machine_billing_read-write');
   expect(role.data).toMatchObject({ default_ttl: 3600, max_ttl: 12 * 3600 });
 
-  const other = setUpMachine(servers, deployment, 'billing', { certificate: authority.issue('other.example.com') });
+  const other = setUpMachine(servers, deployment, 'billing', {
+    product: 'openbao',
+    certificate: authority.issue('other.example.com'),
+  });
   const agent = other.spawnAgent();
   await eventually(() => expect(agent.output()).toMatch(/no chain matching all constraints/));
   await agent.stop();

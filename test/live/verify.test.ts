@@ -295,8 +295,8 @@ test('a deleted ServiceAccount, an erased reviewer token, a wrong host and a wro
 });
 
 test('it works inside a Vault namespace, and names an auth mount that is gone', async () => {
-  await vault.api('POST', 'sys/namespaces/team', {});
-  const team = vault.as({ namespace: 'team' });
+  const openbao = await startVault(servers, { product: 'openbao', namespace: 'team', inCluster: cluster });
+  const team = openbao.as({ namespace: 'team' });
   const inside = new Deployment(servers, { vault: team, clusters: [cluster] });
   await inside.apply((app) => {
     const props = {
@@ -304,11 +304,12 @@ test('it works inside a Vault namespace, and names an auth mount that is gone', 
       vault: { server: 'openbao', namespace: 'team' },
       cluster: { apply: 'kubectl' },
     } as const;
-    const { platform, workload } = liveProgram(app, { vault, cluster }, props);
+    const { platform, workload } = liveProgram(app, { vault: team, cluster }, props);
     new KvStore(platform, 'secrets').folder('a').grantRead(workload('api'));
   });
   const check = async () =>
-    (await verify([`--report=${inside.folder}/cdktf.out`], { VAULT_TOKEN: vault.token })).output;
+    (await verify([`--report=${inside.folder}/cdktf.out`], { VAULT_TOKEN: team.token, VAULT_CACERT: team.caFile }))
+      .output;
   expect(await check()).toContain('All as reported. Checked 1 grantee: 1 by logging in');
   await team.api('DELETE', 'sys/auth/team/eu-1');
   expect(await check()).toContain('auth-mount-missing team/eu-1/team/api');

@@ -4,7 +4,7 @@ import { declareApp } from '../support/apps';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LivePostgres, startPostgres } from './servers/postgres';
 import { describeWithProviders } from './servers/terraform';
-import { type LiveVault, startVault, type VaultClient } from './servers/vault';
+import { IN_AND_OUT_OF_A_NAMESPACE, type LiveVault, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { request } from './support/http';
 import { IDLE, NODE } from './support/pods/images';
@@ -23,6 +23,7 @@ let pods: PodRunner;
 beforeAll(async () => {
   [cluster, postgres] = await Promise.all([startCluster(servers), startPostgres(servers)]);
   vault = await startVault(servers, { inCluster: cluster, privateCa: true });
+  await postgres.createDatabase({ username: 'vault', password: MARKER, database: 'orders' });
   pods = runPods(servers, cluster, { 'example/app': IDLE, 'example/distroless': { ...NODE, distroless: true } });
 });
 
@@ -109,7 +110,8 @@ describe('apps/wrapped-token.ts', () => {
   });
 });
 
-describe('the other ways into a pod, in a Vault namespace', () => {
+describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other ways into a pod, $where', ({ product, namespace }) => {
+  const name = namespace ?? 'root';
   let team: VaultClient;
   let deployment: Deployment;
   const ARGUMENT = '$(HOME) $$ ${x} a b';
@@ -117,13 +119,11 @@ describe('the other ways into a pod, in a Vault namespace', () => {
     process.on('SIGTERM', () => process.exit()); setInterval(() => {}, 1000)`;
 
   beforeAll(async () => {
-    await vault.api('POST', 'sys/namespaces/team', {});
-    team = vault.as({ namespace: 'team' });
-    await postgres.createDatabase({ username: 'vault', password: MARKER, database: 'orders' });
+    team = (await startVault(servers, { product, namespace, inCluster: cluster, privateCa: true })).as({ namespace });
     deployment = new Deployment(servers, { vault: team, clusters: [cluster], variables: { key: MARKER } });
     await deployment.apply((app) => {
-      const props = { name: 'team', vault: { ca: vault.ca, server: 'openbao', namespace: 'team' } } as const;
-      const { platform, workload } = liveProgram(app, { vault, cluster }, props);
+      const props = { name, vault: { ca: team.ca, server: product, namespace } };
+      const { platform, workload } = liveProgram(app, { vault: team, cluster }, props);
       const secrets = new KvStore(platform, 'secrets', { allowDestroy: true });
       for (const path of ['open/a', 'closed']) secrets.secret(path, { key: SecretInput.variable('key') });
       for (const vaultAccess of ['token', 'wrapped-token', 'proxy'] as const) {
@@ -148,39 +148,39 @@ describe('the other ways into a pod, in a Vault namespace', () => {
   });
 
   async function expectOnlyItsFolder(token: string): Promise<void> {
-    expect((await team.as({ token }).api('GET', 'team/secrets/data/open/a')).data.data).toEqual({ key: MARKER });
-    expect((await team.as({ token }).call('GET', 'team/secrets/data/closed')).status).toBe(403);
+    expect((await team.as({ token }).api('GET', `${name}/secrets/data/open/a`)).data.data).toEqual({ key: MARKER });
+    expect((await team.as({ token }).call('GET', `${name}/secrets/data/closed`)).status).toBe(403);
   }
 
   test('a plain token', async () => {
-    const pod = await pods.ready('team', 'token');
+    const pod = await pods.ready(name, 'token');
     await expectOnlyItsFolder(await pod.read('$VAULT_TOKEN_FILE'));
-    expect(await pod.read('$VAULT_CACERT')).toBe(vault.ca);
+    expect(await pod.read('$VAULT_CACERT')).toBe(team.ca);
   });
 
   test('a wrapped token', async () => {
-    const { token } = JSON.parse(await (await pods.ready('team', 'wrapped-token')).read('$VAULT_WRAPPED_TOKEN_FILE'));
+    const { token } = JSON.parse(await (await pods.ready(name, 'wrapped-token')).read('$VAULT_WRAPPED_TOKEN_FILE'));
     await expectOnlyItsFolder((await team.as({ token }).api('POST', 'sys/wrapping/unwrap', {})).data.token);
   });
 
   test('a proxy, which shows no token and answers only deliberate requests from its own pod', async () => {
-    const pod = await pods.ready('team', 'proxy');
+    const pod = await pods.ready(name, 'proxy');
     const get = (path: string, header = '--header "X-Vault-Request: true"') =>
       pod.exec([
         'sh',
         '-c',
         `wget -qO- ${header} --header "X-Vault-Namespace: $VAULT_NAMESPACE" $VAULT_ADDR/v1/${path}`,
       ]);
-    expect(JSON.parse(await get('team/secrets/data/open/a')).data.data).toEqual({ key: MARKER });
-    await expect(get('team/secrets/data/closed')).rejects.toThrow('403');
-    await expect(get('team/secrets/data/open/a', '')).rejects.toThrow('412');
+    expect(JSON.parse(await get(`${name}/secrets/data/open/a`)).data.data).toEqual({ key: MARKER });
+    await expect(get(`${name}/secrets/data/closed`)).rejects.toThrow('403');
+    await expect(get(`${name}/secrets/data/open/a`, '')).rejects.toThrow('412');
     expect(JSON.parse(await get('auth/token/lookup-self')).data.id).toBeFalsy();
     expect(await pod.exec(['find', '/var/run/secrets', '-type', 'f'])).toBe('');
     await expect(request(`http://127.0.0.1:${await pods.publish(pod, 8100)}/v1/sys/health`)).rejects.toThrow();
   });
 
   test("an SDK's endpoint, which ends at once when it is asked to", async () => {
-    const pod = await pods.ready('team', 'sdk');
+    const pod = await pods.ready(name, 'sdk');
     expect(await pod.exec(['sh', '-c', 'wget -qO- $SDK_URL'])).toBe(MARKER);
     const endpoint = pod.container('credentials-endpoint');
     await endpoint.signal('SIGTERM');
@@ -189,7 +189,7 @@ describe('the other ways into a pod, in a Vault namespace', () => {
   });
 
   test('variables, in an image without agent or shell, which is restarted with each new credential', async () => {
-    const pod = await pods.ready('team', 'variables');
+    const pod = await pods.ready(name, 'variables');
     const starts = () => (pod.logs('variables').match(/(?<=STARTED ).*/g) ?? []).map((line) => JSON.parse(line));
     await eventually(() => expect(starts().length).toBeGreaterThanOrEqual(2));
     const [[first, argument], [second]] = starts();

@@ -1,8 +1,8 @@
 import { TerraformStack } from 'cdktf';
 import { Machine, Platform, type RabbitMq, type VaultProps } from 'grantline';
-import type { VaultClient } from '../servers/vault';
+import type { LiveVault, VaultClient } from '../servers/vault';
 import { Deployment } from '../support/deploy';
-import type { Servers } from '../support/servers';
+import { eventually, type Servers } from '../support/servers';
 
 /** Everything that a connection string or a statement could trip over. */
 export const AWKWARD_PASSWORD = `marker #!/@ '"\\%41+:?{x}`;
@@ -25,7 +25,7 @@ export interface Issued {
 export class EngineDeployment extends Deployment {
   constructor(
     private readonly started: Servers,
-    private readonly vault: VaultClient,
+    private readonly vault: LiveVault,
     variables: Record<string, string> = {},
     private readonly name = 'prod',
   ) {
@@ -36,7 +36,7 @@ export class EngineDeployment extends Deployment {
     return this.apply((app) => {
       const stack = new TerraformStack(app, this.name);
       const platform = new Platform(stack, this.name, {
-        vault: { address: this.vault.address, server: 'openbao', ...vault },
+        vault: { address: this.vault.address, server: this.vault.product, ...vault },
       });
       declare({ platform, machine: (name) => new Machine(platform, name, { login: { mode: 'approle' } }) });
     });
@@ -65,6 +65,15 @@ export class EngineDeployment extends Deployment {
       renew: () => own.api('PUT', 'sys/leases/renew', { lease_id }),
       revoke: () => this.vault.api('PUT', 'sys/leases/revoke', { lease_id, sync: true }),
     };
+  }
+
+  /** Waits for a static user whose password passes `connect`, and is not that of `earlier`. */
+  workingUser(machine: string, connect: (user: Issued) => Promise<unknown>, earlier?: Issued): Promise<Issued> {
+    return eventually(async () => {
+      const user = await this.issue(machine);
+      expect(user.password).not.toBe(earlier?.password);
+      return connect(user).then(() => user);
+    });
   }
 
   /** A second platform, whose machine `guest` gets the role of `machine` through an existing mount. */

@@ -1,9 +1,6 @@
-import { symlinkSync } from 'node:fs';
-import { join } from 'node:path';
 import type { Deployment } from '../support/deploy';
 import type { Servers } from '../support/servers';
 import { pipPackages } from '../support/tools';
-import { install as installVault } from './vault';
 
 export function install(): void {
   pipPackages('awscli==1.46.3');
@@ -15,10 +12,8 @@ export function install(): void {
  */
 export async function handOverKeys(servers: Servers, deployment: Deployment): Promise<string> {
   install();
-  const folder = servers.folder('vault-cli');
-  symlinkSync(installVault(), join(folder, 'vault'));
   const steps = deployment.manualSteps.filter(({ command }) => command.includes('hand-over-key'));
-  const env = { ...deployment.env, AWS_DEFAULT_REGION: 'eu-west-1', PATH: `${folder}:${servers.env.PATH}` };
+  const env = { ...deployment.env, AWS_DEFAULT_REGION: 'eu-west-1' };
   const script = steps.map(({ command }) => command).join(' && ');
   return servers.run('sh', ['-c', script || 'exit 1'], { env, cwd: deployment.folder });
 }

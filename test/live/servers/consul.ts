@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Reply, request } from '../support/http';
 import type { Servers } from '../support/servers';
-import { goProgram } from '../support/tools';
+import { BIN, goProgram } from '../support/tools';
 
 /** Consul takes minutes to build, so its tests run only with GRANTLINE_CONSUL=1. */
 export const wanted = Boolean(process.env.GRANTLINE_CONSUL);
@@ -46,7 +46,7 @@ export async function startConsul(servers: Servers): Promise<LiveConsul> {
     },
   };
   writeFileSync(join(folder, 'config.json'), JSON.stringify(config));
-  const server = servers.spawn('consul', ['agent', '-dev', `-config-file=${folder}/config.json`]);
+  const server = servers.spawn(join(BIN, 'consul'), ['agent', '-dev', `-config-file=${folder}/config.json`]);
   const address = `https://127.0.0.1:${https}`;
   const call: LiveConsul['call'] = (method, path, body, token = operator) =>
     request(`${address}/v1/${path}`, { method, body, ca: servers.authority.pem, headers: { 'x-consul-token': token } });

@@ -1,30 +1,13 @@
 import { once } from 'node:events';
 import { connect, createServer, type TLSSocket } from 'node:tls';
-import { BSON, type Document, MongoClient } from 'mongodb';
+import { BSON } from 'mongodb';
 import type { Process, Servers } from '../support/servers';
 import { goProgram } from '../support/tools';
+import { type LiveMongo, mongoAt } from './mongodb';
 import { startPostgres } from './postgres';
 
 export function install(): string {
   return goProgram('ferretdb');
-}
-
-export interface MongoLogin {
-  readonly username: string;
-  readonly password: string;
-}
-
-export interface LiveFerretDb {
-  readonly port: number;
-  /** Runs a command on `admin`, as a user of the test's own unless `as` names someone else. */
-  command(command: Document, as?: MongoLogin): Promise<Document>;
-  users(): Promise<string[]>;
-}
-
-/** Runs `use` on a connection that is closed afterwards. */
-export async function withMongo<T>(url: string, ca: string, use: (client: MongoClient) => Promise<T>): Promise<T> {
-  const client = new MongoClient(url, { ca, serverSelectionTimeoutMS: 20_000 });
-  return use(client).finally(() => client.close());
 }
 
 /** The program of FerretDB 2. It needs the DocumentDB extension in the system's PostgreSQL; no registry has that. */
@@ -67,17 +50,13 @@ async function version2(servers: Servers, { address, certFile, keyFile }: Listen
 }
 
 /** FerretDB on 127.0.0.1, with TLS and passwords: 1.24 over SQLite, or 2 over PostgreSQL. */
-export async function startFerretDb(servers: Servers, version: 1 | 2): Promise<LiveFerretDb> {
+export async function startFerretDb(servers: Servers, version: 1 | 2): Promise<LiveMongo> {
   const port = await servers.freePort();
   const listener = { ...servers.authority.issue('ferretdb'), address: `127.0.0.1:${port}` };
   const server = await (version === 1 ? version1 : version2)(servers, listener);
-  const command: LiveFerretDb['command'] = (document, { username, password } = OWN) => {
-    const url = `mongodb://${username}:${encodeURIComponent(password)}@127.0.0.1:${port}/admin?tls=true`;
-    return withMongo(url, servers.authority.pem, (client) => client.db().command(document));
-  };
-  const users = async () => (await command({ usersInfo: 1 })).users.map(({ user }: any) => user);
-  await servers.waitFor(server, users);
-  return { port, command, users };
+  const ferret = mongoAt(servers, port, OWN);
+  await servers.waitFor(server, ferret.users);
+  return ferret;
 }
 
 const OP_MSG = 2013;
@@ -88,7 +67,7 @@ const BEFORE_DOCUMENT = 21;
  * FerretDB 1 refuses a user with roles, and Vault refuses one without. This relay takes the roles out of each
  * `createUser` and keeps them for the test, so users are really created and dropped, but no role is enforced.
  */
-export async function relayWithoutRoles(servers: Servers, { port: target }: LiveFerretDb) {
+export async function relayWithoutRoles(servers: Servers, { port: target }: LiveMongo) {
   const roles = new Map<string, unknown>();
   const withoutRoles = (message: Buffer): Buffer => {
     if (message.readInt32LE(12) !== OP_MSG || !message.includes('createUser\0')) return message;

@@ -1,10 +1,10 @@
-import { existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'dotenv';
 import type { Certificate } from '../support/certificates';
 import type { Deployment } from '../support/deploy';
 import type { Process, Servers } from '../support/servers';
-import { install as installVault } from './vault';
+import { install, PRODUCT, type Product } from './vault';
 
 export interface LiveMachine {
   readonly configFolder: string;
@@ -26,6 +26,8 @@ export interface LiveMachine {
 export interface MachineOptions {
   /** @default 'prod' */
   readonly platform?: string;
+  /** Whose agent it runs. */
+  readonly product?: Product;
   /** Becomes its `client.crt` and `client.key`. */
   readonly certificate?: Certificate;
 }
@@ -35,9 +37,9 @@ export function setUpMachine(
   servers: Servers,
   deployment: Deployment,
   name: string,
-  { platform = 'prod', certificate }: MachineOptions = {},
+  { platform = 'prod', product = PRODUCT, certificate }: MachineOptions = {},
 ): LiveMachine {
-  const [configFolder, credentialsFolder, bin] = [servers.folder(name), servers.folder('run'), servers.folder('bin')];
+  const [configFolder, credentialsFolder] = [servers.folder(name), servers.folder('run')];
   const generated = join(deployment.folder, 'cdktf.out/grantline/machines', platform, name);
   const config = (file: string) => readFileSync(join(configFolder, file), 'utf8');
   for (const file of readdirSync(generated)) {
@@ -50,21 +52,19 @@ export function setUpMachine(
     writeFileSync(join(configFolder, 'client.crt'), certificate.cert);
     writeFileSync(join(configFolder, 'client.key'), certificate.key);
   }
-  for (const command of ['bao', 'vault']) symlinkSync(installVault(), join(bin, command));
-  const PATH = `${bin}:${servers.env.PATH}`;
   const env = parse(config('app.env'));
 
   const issue = async () => {
     const step = deployment.manualSteps.find(({ purpose }) => purpose.startsWith(`Enrol ${platform}/machine/${name},`));
     const cwd = servers.folder('operator');
-    await servers.run('sh', ['-c', step!.command], { env: { ...deployment.env, PATH }, cwd });
+    await servers.run('sh', ['-c', step!.command], { env: deployment.env, cwd });
     return readFileSync(join(cwd, `${platform}_machine_${name}.handover`), 'utf8');
   };
-  const spawnAgent = () => servers.spawn(installVault(), ['agent', `-config=${configFolder}/agent.json`], { env });
+  const spawnAgent = () => servers.spawn(install()[product], ['agent', `-config=${configFolder}/agent.json`], { env });
   return {
     ...{ configFolder, credentialsFolder, env, issue, spawnAgent },
     async enrol(handover) {
-      await servers.run('sh', [`${configFolder}/enroll.sh`], { env: { PATH }, input: handover ?? (await issue()) });
+      await servers.run('sh', [`${configFolder}/enroll.sh`], { input: handover ?? (await issue()) });
     },
     async startAgent() {
       const { template = [], auto_auth } = JSON.parse(config('agent.json'));

@@ -27,9 +27,9 @@ export function exec(pods: PodRunner, pod: string, words: readonly string[]): Pr
   return pods.all('vault', pod)[0]!.exec(words);
 }
 
-/** Waits until the node answers, and returns what `bao status` says. That ends with 2 while it is sealed. */
+/** Waits until the node answers, and returns what its `status` says. That ends with 2 while it is sealed. */
 export function statusOf(pods: PodRunner, pod: string): Promise<any> {
-  const status = ['sh', '-c', 'bao status -format=json || [ $? = 2 ]'];
+  const status = ['sh', '-c', 'vault status -format=json || [ $? = 2 ]'];
   return eventually(async () => JSON.parse(await exec(pods, pod, status))).catch((error) => {
     throw new Error(`${error}\n${pods.logs().slice(-6000)}`);
   });
@@ -45,6 +45,6 @@ export async function initialise(pods: PodRunner, deployment: Deployment): Promi
 export async function unseal(pods: PodRunner, pod: string, { shares }: Keys): Promise<void> {
   // A new node takes keys once it has found the leader.
   await eventually(async () => (await statusOf(pods, pod)).initialized);
-  for (const share of shares.slice(0, 3)) await exec(pods, pod, ['bao', 'operator', 'unseal', share]);
+  for (const share of shares.slice(0, 3)) await exec(pods, pod, ['vault', 'operator', 'unseal', share]);
   await pods.ready('vault', pod);
 }

@@ -9,7 +9,7 @@ import {
   type WorkloadProps,
 } from 'grantline';
 import type { LiveCluster } from '../servers/cluster';
-import type { VaultClient } from '../servers/vault';
+import { PRODUCT, type VaultClient } from '../servers/vault';
 
 export interface Local {
   readonly vault: VaultClient;
@@ -29,7 +29,9 @@ export function liveProgram(
 ) {
   const { name = 'prod' } = props;
   const stack = new TerraformStack(app, name);
-  const platform = new Platform(stack, name, { vault: { address: local.vault.address, ...props.vault } });
+  const platform = new Platform(stack, name, {
+    vault: { address: local.vault.address, server: PRODUCT, ...props.vault },
+  });
   const cluster = new Cluster(platform, local.cluster.name, {
     connection: { context: local.cluster.name },
     login: { mode: 'in-cluster', vaultServiceAccount: 'vault/vault', host: local.cluster.url },

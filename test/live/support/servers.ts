@@ -1,12 +1,12 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
+import { chmodSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Authority } from './certificates';
-import { BIN, VENV } from './tools';
+import { VENV } from './tools';
 
 export interface SpawnOptions {
   env?: Record<string, string | undefined>;
@@ -43,12 +43,14 @@ export async function eventually<T>(attempt: () => T | Promise<T>, seconds = 90)
 export class Servers {
   readonly root = mkdtempSync(join(tmpdir(), 'grantline-live-'));
   readonly home = this.folder('home');
+  /** First on the PATH. */
+  readonly commands = this.folder('commands');
   /** Signs the servers' certificates. Every process and container trusts it. */
   readonly authority = new Authority(this.folder('authority'));
   /** Every port handed out. A pod reaches these at 127.0.0.1, as the host does. */
   readonly ports = new Set<number>();
   readonly env: Record<string, string> = {
-    PATH: [BIN, join(VENV, 'bin'), process.env.PATH, '/usr/sbin', '/sbin'].join(':'),
+    PATH: [this.commands, join(VENV, 'bin'), process.env.PATH, '/usr/sbin', '/sbin'].join(':'),
     HOME: this.home,
     LANG: 'C.UTF-8',
     SSL_CERT_FILE: this.authority.file,
@@ -71,6 +73,12 @@ export class Servers {
     const folder = mkdtempSync(join(this.root, `${name}-`));
     chmodSync(folder, 0o755);
     return folder;
+  }
+
+  /** Makes `name` the command for `binary`. */
+  provide(name: string, binary: string): void {
+    rmSync(join(this.commands, name), { force: true });
+    symlinkSync(binary, join(this.commands, name));
   }
 
   /** Below the range from which the kernel picks source ports, which could take a port before its server does. */

@@ -1,7 +1,7 @@
 // Installs what the live suite runs, at pinned versions, and reuses it the next time.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { ROOT } from '../../support/apps';
 
@@ -44,6 +44,21 @@ export function aptPackages(...names: string[]): void {
   show(command!, args);
 }
 
+/** Installs a package of conda-forge into a folder of its own, and returns that folder. */
+export function condaPackage(name: string, version: string): string {
+  const root = join(TOOLS, 'conda');
+  const prefix = join(root, 'envs', `${name}-${version}`);
+  installOnce(`${name} ${version}`, prefix, () => {
+    if (spawnSync('micromamba', ['--version']).status !== 0)
+      throw new Error(`${name} comes from conda-forge: put micromamba on the PATH (see docs/live-suite.md)`);
+    const from = ['--override-channels', '--channel=conda-forge', `${name}==${version}`];
+    const env = { MAMBA_ROOT_PREFIX: root, MAMBA_REGISTER_ENVS: 'false' };
+    rmSync(prefix, { recursive: true, force: true });
+    show('micromamba', ['create', '--yes', '--quiet', `--prefix=${prefix}`, ...from], { env });
+  });
+  return prefix;
+}
+
 /** Into one virtual environment, `VENV`. Give each as `name==version`. */
 export function pipPackages(...requirements: string[]): void {
   installOnce('a Python environment', '1', () => {
@@ -63,7 +78,7 @@ export function sitePackages(path: string): string {
 }
 
 /** Builds test/live/tools/<name>, whose go.mod pins every version, and returns the binary. */
-export function goProgram(name: string, options: { package?: string; ldflags?: string; tags?: string } = {}): string {
+export function goProgram(name: string, options: { package?: string } = {}): string {
   const source = join(ROOT, 'test/live/tools', name);
   const binary = join(BIN, name);
   const version =
@@ -72,11 +87,7 @@ export function goProgram(name: string, options: { package?: string; ldflags?: s
       .join() + JSON.stringify(options);
   installOnce(`${name} (a Go build, which can take minutes)`, version, () => {
     // Without inlining and debug data it compiles in half the time.
-    const flags = [
-      '-gcflags=all=-l -dwarf=false',
-      `-ldflags=-s -w ${options.ldflags ?? ''}`,
-      `-tags=${options.tags ?? ''}`,
-    ];
+    const flags = ['-gcflags=all=-l -dwarf=false', '-ldflags=-s -w'];
     const env = { CGO_ENABLED: '0', GOFLAGS: '-buildvcs=false' };
     show('go', ['build', ...flags, '-o', `${binary}.new`, options.package ?? '.'], { cwd: source, env });
     renameSync(`${binary}.new`, binary);

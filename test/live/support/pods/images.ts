@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../../../support/apps';
-import { install as installVault } from '../../servers/vault';
+import { install as installVault, PRODUCT } from '../../servers/vault';
 import type { Servers } from '../servers';
 
 /** What stands in for a container image. Besides this, a container sees only the system's shared libraries. */
@@ -19,12 +19,12 @@ export interface Image {
 
 export const NODE: Image = { files: { '/usr/local/bin/node': process.execPath }, entrypoint: ['node'] };
 
-/** By repository, without the tag. Vault's own binary is not to be had, so OpenBao's answers to both names. */
+/** By repository, without the tag. */
 export function stockImages(): Record<string, Image> {
-  const bao = installVault();
+  const binaries = installVault();
   return {
-    'hashicorp/vault': { files: { '/bin/vault': bao }, user: 100 },
-    'openbao/openbao': { files: { '/usr/bin/bao': bao, '/usr/bin/vault': bao }, user: 100 },
+    'hashicorp/vault': { files: { '/bin/vault': binaries[PRODUCT] }, user: 100 },
+    'openbao/openbao': { files: { '/usr/bin/bao': binaries.openbao, '/usr/bin/vault': binaries.openbao }, user: 100 },
     busybox: {},
     node: NODE,
   };

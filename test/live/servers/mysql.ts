@@ -1,13 +1,15 @@
 import { join } from 'node:path';
 import { createConnection, escape, escapeId } from 'mysql2/promise';
 import type { Servers } from '../support/servers';
-import { aptPackages } from '../support/tools';
+import { aptPackages, condaPackage } from '../support/tools';
 
-export function install(): void {
+/** Returns MySQL's server. MariaDB's is on the PATH. */
+export function install(): string {
   aptPackages('mariadb-server');
+  return join(condaPackage('mysql-server', '8.4.2'), 'bin/mysqld');
 }
 
-export interface MariaDbLogin {
+export interface MySqlLogin {
   readonly username: string;
   readonly password: string;
   readonly database?: string;
@@ -15,28 +17,34 @@ export interface MariaDbLogin {
   readonly tls?: boolean;
 }
 
-export interface LiveMariaDb {
+export interface LiveMySql {
   readonly port: number;
   /** The rows of one statement, as root unless `as` names someone else. */
-  query(sql: string, as?: MariaDbLogin): Promise<any[]>;
+  query(sql: string, as?: MySqlLogin): Promise<any[]>;
   /** A database, and an admin that may create users and pass on its rights there, and nothing else. */
-  createDatabase(admin: MariaDbLogin & { readonly database: string }): Promise<void>;
+  createDatabase(admin: MySqlLogin & { readonly database: string }): Promise<void>;
   users(): Promise<string[]>;
 }
 
-/** MariaDB on 127.0.0.1, with a certificate from the servers' authority. */
-export async function startMariaDb(servers: Servers): Promise<LiveMariaDb> {
-  install();
-  const folder = servers.folder('mariadb');
+/** On 127.0.0.1, with a certificate from the servers' authority. */
+export async function startMySql(servers: Servers, product: 'MariaDB' | 'MySQL'): Promise<LiveMySql> {
+  const mysqld = install();
+  const folder = servers.folder('mysql');
   const [socketPath, port] = [join(folder, 'socket'), await servers.freePort()];
-  const { certFile, keyFile } = servers.authority.issue('mariadb');
+  const { certFile, keyFile } = servers.authority.issue('mysql');
   const common = ['--no-defaults', `--datadir=${folder}/data`, '--skip-name-resolve', '--innodb-log-file-size=8M'];
   if (process.getuid!() === 0) common.push('--user=root');
-  await servers.run('mariadb-install-db', [...common, '--skip-test-db', '--auth-root-authentication-method=normal']);
-  const listen = ['--bind-address=127.0.0.1', `--port=${port}`, `--socket=${socketPath}`];
-  const server = servers.spawn('mariadbd', [...common, ...listen, `--ssl-cert=${certFile}`, `--ssl-key=${keyFile}`]);
+  const settings = [
+    ...[...common, '--bind-address=127.0.0.1', `--port=${port}`, `--socket=${socketPath}`],
+    ...[`--ssl-cert=${certFile}`, `--ssl-key=${keyFile}`],
+  ];
+  await (product === 'MySQL'
+    ? servers.run(mysqld, [...common, '--initialize-insecure'])
+    : servers.run('mariadb-install-db', [...common, '--skip-test-db', '--auth-root-authentication-method=normal']));
+  const server =
+    product === 'MySQL' ? servers.spawn(mysqld, [...settings, '--mysqlx=OFF']) : servers.spawn('mariadbd', settings);
 
-  const query: LiveMariaDb['query'] = async (sql, as) => {
+  const query: LiveMySql['query'] = async (sql, as) => {
     const ssl = as?.tls === false ? undefined : { ca: servers.authority.pem };
     const connection = await createConnection(
       as
@@ -54,7 +62,8 @@ export async function startMariaDb(servers: Servers): Promise<LiveMariaDb> {
     async createDatabase({ username, password, database }) {
       const admin = `${escape(username)}@'%'`;
       await query(`CREATE DATABASE ${escapeId(database)}`);
-      await query(`GRANT CREATE USER ON *.* TO ${admin} IDENTIFIED BY ${escape(password)}`);
+      await query(`CREATE USER ${admin} IDENTIFIED BY ${escape(password)}`);
+      await query(`GRANT CREATE USER ON *.* TO ${admin}`);
       await query(`GRANT ALL ON ${escapeId(database.replaceAll('_', '\\_'))}.* TO ${admin} WITH GRANT OPTION`);
     },
   };
