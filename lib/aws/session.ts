@@ -9,6 +9,11 @@ export const CREDENTIALS_URL = 'AWS_CONTAINER_CREDENTIALS_FULL_URI';
 /** A lease ends when AWS said that the session would, but for the moment that Vault took to record it. In seconds. */
 const MARGIN = 2;
 
+const RFC_3339 = '"2006-01-02T15:04:05Z07:00"';
+
+/** `$end`, in seconds, as a time. Vault's agent leaves out Sprig's `date` and `dateInZone`. */
+const EXPIRATION = `(sprig_mustDateModify (printf "%ds" (sprig_sub $end ${MARGIN})) (sprig_mustToDate "2006Z07" "1970Z")).UTC.Format ${RFC_3339}`;
+
 /**
  * The reply of a container credentials endpoint. Every template is evaluated again when any secret changes, so
  * "now plus the lease" would slide past the true expiry: Vault's own record of the lease does not move.
@@ -16,10 +21,10 @@ const MARGIN = 2;
 function containerCredentials(token: string, sooner: string = ''): string {
   return [
     '{{ $keys := .Data }}{{ with secret "sys/leases/lookup" (printf "lease_id=%s" .LeaseID) }}',
-    `{{ $end := (sprig_mustToDate "2006-01-02T15:04:05Z07:00" .Data.expire_time).Unix }}${sooner}`,
+    `{{ $end := (sprig_mustToDate ${RFC_3339} .Data.expire_time).Unix }}${sooner}`,
     '{ "AccessKeyId": {{ $keys.access_key | toJSON }}, "SecretAccessKey": {{ $keys.secret_key | toJSON }}, ',
     `"Token": ${token}, `,
-    `"Expiration": "{{ sprig_dateInZone "2006-01-02T15:04:05Z" (sprig_sub $end ${MARGIN}) "UTC" }}" }\n{{ end }}`,
+    `"Expiration": "{{ ${EXPIRATION} }}" }\n{{ end }}`,
   ].join('');
 }
 

@@ -15,7 +15,8 @@ import { Workload } from '../kubernetes/workload';
 import type { DirectoryAuth } from '../vault/auth/directory';
 import { LdapAuth, type LdapLogin, ldapLogin } from '../vault/auth/ldap';
 import type { AuthSite } from '../vault/auth/mount';
-import { OidcAuth, type OidcLogin, oidcLogin } from '../vault/auth/oidc';
+import { OidcAuth } from '../vault/auth/oidc';
+import { type OidcLogin, oidcLogin } from '../vault/auth/oidc-login';
 import { Engine } from '../vault/engine';
 import { mountPath } from '../vault/paths';
 import type { Group } from './group';
@@ -37,7 +38,7 @@ export interface DirectoryProps extends PlatformMemberProps {
    */
   readonly ttl?: Duration;
   /**
-   * Its auth methods are mounted below `auth/<path>`, at `oidc`, `oidc-open` and `ldap`.
+   * Its auth methods are mounted below `auth/<path>`, at `ldap`, `oidc` and paths that start with `oidc-`.
    * @default `<platform>/<name>`
    */
   readonly path?: string;
@@ -112,8 +113,8 @@ export class Directory extends Declaration {
       fail(this, 'other-platform', `${show(aws)} belongs to another platform`, "give an account of this directory's");
     }
     const { address, namespace, ca, network } = this.platform.vault;
-    const { userClaim, mount, openPath } = this.oidc;
-    const logins = { mount: mount.path, openMount: openPath, userClaim };
+    const { mount, openPath } = this.oidc.exchangeMounts();
+    const logins = { mount: mount.path, openMount: openPath, userClaim: this.oidc.userClaim };
     const settings = { address, namespace, ca, directory: this.name, ...logins, aws: aws?.path };
     const handle = grant(this, application, {
       what: { kind: 'directory', name: this.name },

@@ -1,5 +1,5 @@
 export type { LdapLogin } from '../vault/auth/ldap';
-export type { OidcLogin } from '../vault/auth/oidc';
+export type { OidcLogin } from '../vault/auth/oidc-login';
 export { Directory, type DirectoryProps, type ExchangeOptions } from './directory';
 export { Group, type GroupProps } from './group';
 export { Person, type PersonProps } from './person';

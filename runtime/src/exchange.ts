@@ -110,8 +110,8 @@ export function tokenExchange({ variable = 'GRANTLINE_EXCHANGE', timeoutMs }: Ex
     if (typeof person !== 'string' || !person) {
       throw new TokenRefusedError(`The token is no JWT with the claim "${userClaim}"`);
     }
-    const asMember = capacity.group ? [[openMount, roleName('exchange', 'group', capacity.group)] as const] : [];
-    const token = await vaultToken(jwt, [[mount, roleName('exchange', 'person', person)], ...asMember]);
+    const asMember = capacity.group ? [[openMount, roleName('group', capacity.group)] as const] : [];
+    const token = await vaultToken(jwt, [[mount, roleName('person', person)], ...asMember]);
     return {
       person,
       read: async <Data>(path: string) => (await vault.request<Data>('GET', path, { token })).data,

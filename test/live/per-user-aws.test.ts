@@ -164,7 +164,7 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('$where', ({ product, namespace }) => {
       await oidc.idToken('portal', 'USER-1'),
     ];
     for (const token of tokens) expect((await ask(token, 'GRP-1')).status).toBe(401);
-    const asOther = vault.login(`${platform}/staff/oidc`, { role: 'exchange_person_user-1', jwt: own });
+    const asOther = vault.login(`${platform}/staff/oidc-exchange`, { role: 'person_user-1', jwt: own });
     await expect(asOther).rejects.toThrow(/does not match/);
     expect(await row('user-10', readsAs(await byLdap('user-10'), 'user-10'))).toEqual({});
   });

@@ -1,11 +1,13 @@
+import { rootCertificates } from 'node:tls';
 import type { App } from 'cdktf';
 import fc from 'fast-check';
 import { Postgres, SecretInput } from 'grantline';
 import { sqlLiteral } from '../../lib/vault/engines/postgres-sql';
 import { awkwardText, seeded } from '../support/fixture';
+import { EngineDeployment } from './engines/support';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LivePostgres, startPostgres } from './servers/postgres';
-import { type LiveVault, startVault } from './servers/vault';
+import { type LiveVault, PRODUCT, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { liveProgram, loginAs } from './support/program';
 import { useServers } from './support/servers';
@@ -176,3 +178,23 @@ describe.each(['system', '18'] as const)('PostgreSQL (%s), with an admin that is
     await fc.assert(property, seeded).finally(() => client.end());
   });
 });
+
+(PRODUCT === 'vault' ? test : test.skip)(
+  "Vault trusts `tls.ca`, and then not its system's CAs [needs Vault]",
+  async () => {
+    const postgres = await startPostgres(servers);
+    await postgres.createDatabase({ username: 'vault', password: 'first', database: 'orders' });
+    const admin = { username: 'vault', password: SecretInput.variable('password'), rotate: false };
+    const deploy = async (name: string, ca: string) => {
+      const deployment = new EngineDeployment(servers, vault, { password: 'first' }, name);
+      await deployment.deploy(({ platform, machine }) => {
+        const server = { host: '127.0.0.1', port: postgres.port, database: 'orders', tls: { ca } };
+        new Postgres(platform, 'orders', { ...server, admin }).grantRead(machine('reader'));
+      });
+      return deployment;
+    };
+    await expect(deploy('wrong-ca', rootCertificates[0]!)).rejects.toThrow(/unknown\s+authority/);
+    const user = await (await deploy('right-ca', servers.authority.pem)).issue('reader');
+    expect(await postgres.query('SELECT 1 AS one', { ...user, database: 'orders' })).toEqual([{ one: 1 }]);
+  },
+);

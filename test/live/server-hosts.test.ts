@@ -2,7 +2,7 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { TerraformStack } from 'cdktf';
 import { VaultHosts } from 'grantline';
-import { install, vaultClient } from './servers/vault';
+import { install, PRODUCTS, vaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
 import { keysOf } from './support/operator';
@@ -16,7 +16,7 @@ async function freePortPair(): Promise<number> {
   return accepts(port + 1).then(freePortPair, () => port);
 }
 
-test.each(['vault', 'openbao'] as const)(
+test.each(PRODUCTS)(
   'three hosts of %s form a cluster from the files and the steps that the synth writes',
   async (server) => {
     const authority = new Authority(servers.folder('authority'));

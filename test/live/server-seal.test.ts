@@ -9,7 +9,7 @@ import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LiveAws, startAws } from './servers/moto';
 import { install, type VaultClient, vaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { initialise, storeCertificate } from './support/operator';
+import { initialise, storeCertificate, turnOnAudit } from './support/operator';
 import { type PodRunner, runPods } from './support/pods/runner';
 import { eventually, useServers } from './support/servers';
 
@@ -89,8 +89,7 @@ test('after one initialisation, all nodes unseal themselves with the KMS key and
 });
 
 test('the printed step turns the audit log on', async () => {
-  const [, script] = /-- sh -c '(.+)'$/.exec(deployment.manualSteps.at(-1)!.command)!;
-  await pods.all('vault', NODES[0]!)[0]!.container().exec(['sh', '-c', script!], `${root.token}\n`);
+  await turnOnAudit(pods, deployment, root.token);
   await root.api('POST', 'sys/mounts/kept', { type: 'kv' });
   await root.api('POST', 'kept/a', { value: 'from before' });
   await eventually(() => expect(pods.logs()).toContain('"path":"kept/a"'));

@@ -118,8 +118,12 @@ describe('the variables of the worker', () => {
   beforeAll(async () => {
     const pod = await pods.ready('shop', 'worker');
     const script = 'cat /proc/[0-9]*/environ | tr "\\0" "\\n" | grep ^SPRING_';
-    const lines = (await eventually(() => pod.exec(['sh', '-c', script]))).trim().split('\n');
-    env = Object.fromEntries(lines.map((line) => line.split(/=(.*)/)));
+    // The agent starts the application a moment after the container.
+    await eventually(async () => {
+      const lines = (await pod.exec(['sh', '-c', script])).trim().split('\n');
+      env = Object.fromEntries(lines.map((line) => line.split(/=(.*)/)));
+      return 'SPRING_DATASOURCE_USERNAME' in env;
+    });
   });
 
   test('open MySQL, and all come from one lease', async () => {

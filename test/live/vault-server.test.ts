@@ -9,10 +9,10 @@ import { type LiveCi, startCi } from './servers/ci';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { setUpMachine, startMachine } from './servers/machine';
 import { type LiveMySql, startMySql } from './servers/mysql';
-import { type VaultClient, vaultClient } from './servers/vault';
+import { PRODUCTS, type VaultClient, vaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
-import { initialise, type Keys, statusOf, storeCertificate, unseal } from './support/operator';
+import { initialise, type Keys, statusOf, storeCertificate, turnOnAudit, unseal } from './support/operator';
 import { NODE } from './support/pods/images';
 import { type PodRunner, runPods } from './support/pods/runner';
 import { eventually, useServers } from './support/servers';
@@ -36,183 +36,193 @@ const ASKING = `
     }
   })();`;
 
-const servers = useServers();
-// No container trusts it by itself, so whoever reaches Vault has learnt the CA from the server.
-const authority = new Authority(servers.folder('private-authority'));
-let cluster: LiveCluster, mariadb: LiveMySql, ci: LiveCi, pods: PodRunner, deployment: Deployment;
-let anonymous: VaultClient, root: VaultClient, keys: Keys, certificateNames: readonly string[];
+describe.each(PRODUCTS)('%s', (product) => {
+  const servers = useServers();
+  // No container trusts it by itself, so whoever reaches Vault has learnt the CA from the server.
+  const authority = new Authority(servers.folder('private-authority'));
+  let cluster: LiveCluster, mariadb: LiveMySql, ci: LiveCi, pods: PodRunner, deployment: Deployment;
+  let anonymous: VaultClient, root: VaultClient, keys: Keys, certificateNames: readonly string[];
 
-function declare(app: App, edits: Record<string, string> = {}): void {
-  declareApp('vault-server', app, {
-    "readFileSync(join(__dirname, 'example-ca.crt'), 'utf8')": JSON.stringify(authority.pem),
-    'https://vault.example.com:8200': anonymous.address,
-    // Nothing here would give a load balancer its address.
-    "'load-balancer'": "'node-port'",
-    'https://token.actions.githubusercontent.com': ci.issuer,
-    "'ledger.db.example.com'": `'127.0.0.1', port: ${mariadb.port}`,
-    "'example/api:1.4.2'": "'example/api:1.4.2', vaultAccess: 'token'",
-    ...edits,
-  });
-  certificateNames = (app.node.findChild('vault').node.findChild('vault') as VaultServer).certificateNames;
-}
-
-async function logInAsCi(claims = JOB, audience = 'prod_deployer_ci'): Promise<VaultClient> {
-  return anonymous.login('prod/ci', { role: 'deployer', jwt: await ci.token(audience, claims) });
-}
-
-function issued(): { at: number; lease_id: string; username: string; password: string }[] {
-  const lines =
-    pods
-      .all('shop', 'api')[0]!
-      .logs('api')
-      .match(/^\{.*\}$/gm) ?? [];
-  return lines.map((line) => JSON.parse(line));
-}
-
-async function voters(): Promise<{ node_id: string; leader: boolean }[]> {
-  const { servers: members } = (await root.api('GET', 'sys/storage/raft/configuration')).data.config;
-  return members.filter(({ voter }: any) => voter);
-}
-
-beforeAll(async () => {
-  [cluster, mariadb, ci] = await Promise.all([startCluster(servers), startMySql(servers, 'MariaDB'), startCi(servers)]);
-  await mariadb.createDatabase({ username: 'vault', password: variables.ledger_password, database: 'ledger' });
-  const entrypoint = ['sh', '-c', 'NODE_EXTRA_CA_CERTS=$VAULT_CACERT exec node -e "$0"', ASKING];
-  pods = runPods(servers, cluster, { 'example/api': { ...NODE, entrypoint } });
-  const address = `https://127.0.0.1:${await pods.publish({ namespace: 'vault', service: 'vault' }, 8200)}`;
-  anonymous = vaultClient({ address, ca: authority.pem, caFile: authority.file, token: '' });
-  deployment = new Deployment(servers, { clusters: [cluster], variables });
-});
-
-test('three nodes start over TLS in a restricted namespace, and wait sealed without being restarted', async () => {
-  await deployment.apply((app) => declare(app, SERVER_ALONE));
-  await storeCertificate(cluster, authority.issue('vault', certificateNames));
-
-  for (const name of NODES) {
-    expect(await statusOf(pods, name)).toMatchObject({ initialized: false, sealed: true, storage_type: 'raft' });
-    const pod = pods.all('vault', name)[0]!;
-    const { livenessProbe, readinessProbe } = pod.object.spec.containers[0];
-    const probed = [await pod.container().probe(livenessProbe), await pod.container().probe(readinessProbe)];
-    expect([...probed, pod.restarts()]).toEqual([true, false, 0]);
-  }
-});
-
-test('once initialised and unsealed, they form one cluster', async () => {
-  keys = await initialise(pods, deployment);
-  await unseal(pods, NODES[0]!, keys);
-  await Promise.all(NODES.slice(1).map((name) => unseal(pods, name, keys)));
-  root = anonymous.as({ token: keys.rootToken });
-  await eventually(async () => expect((await voters()).map(({ node_id }) => node_id).sort()).toEqual(NODES));
-});
-
-test("the platform is applied with the deployer's policy alone, and its workload gets database users", async () => {
-  deployment.synth(declare);
-  const policy = readFileSync(`${deployment.folder}/cdktf.out/grantline/deployers/prod/ci/policy.hcl`, 'utf8');
-  await root.api('PUT', 'sys/policies/acl/prod_deployer_ci', { policy });
-  const { auth } = await root.api('POST', 'auth/token/create', {
-    policies: ['prod_deployer_ci'],
-    no_default_policy: true,
-  });
-  deployment.targets.vault = root.as({ token: auth.client_token });
-  await deployment.apply(declare);
-
-  await pods.ready('shop', 'api');
-  const user = await eventually(() => issued()[0] ?? false);
-  expect(await mariadb.query('SELECT 1 AS one', { ...(user as any), database: 'ledger' })).toEqual([{ one: 1 }]);
-});
-
-test('CI logs in with its own token and deploys a change; another repository, branch or audience is refused', async () => {
-  await expect(logInAsCi({ ...JOB, repository: 'acme/other' })).rejects.toThrow(/claim .*repository.* does not match/);
-  await expect(logInAsCi({ ...JOB, ref: 'refs/heads/fix' })).rejects.toThrow(/claim .*ref.* does not match/);
-  await expect(logInAsCi(JOB, 'other')).rejects.toThrow(/audience/);
-
-  const job = (deployment.targets.vault = await logInAsCi());
-  await deployment.apply((app) => declare(app, { "'license_key')": "'license_key', { version: 2 })" }));
-  if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
-
-  expect((await root.api('GET', 'prod/secrets/data/billing/license')).data.metadata.version).toBe(2);
-  for (const path of ['prod/secrets/data/billing/license', 'prod/ledger/creds/eu-1_shop_api_read', 'sys/audit']) {
-    expect([path, (await job.call('GET', path)).status]).toEqual([path, 403]);
-  }
-});
-
-test('when the leader is killed, issuing resumes and nothing is lost; the node rejoins', async () => {
-  const leader = (await voters()).find((node) => node.leader)!.node_id;
-  const pod = pods.all('vault', leader)[0]!;
-  await pod.container().signal('SIGKILL');
-  await eventually(() => pod.restarts() === 1);
-  const before = issued();
-
-  await eventually(() => issued().length >= before.length + 2);
-  const pauses = issued().map(({ at }, index, all) => at - (all[index - 1]?.at ?? at));
-  process.stderr.write(`  issuing paused for ${Math.max(...pauses) / 1000} s\n`);
-  expect((await voters()).find((node) => node.leader)!.node_id).not.toBe(leader);
-  for (const { lease_id } of before) await root.api('PUT', 'sys/leases/lookup', { lease_id });
-  expect(await mariadb.users()).toEqual(expect.arrayContaining(before.map(({ username }) => username)));
-  expect((await root.api('GET', 'prod/secrets/data/billing/license')).data.data).toEqual({
-    key: variables.license_key,
-  });
-
-  expect(await statusOf(pods, leader)).toMatchObject({ initialized: true, sealed: true });
-  await unseal(pods, leader, keys);
-  const autopilot = async () => (await root.api('GET', 'sys/storage/raft/autopilot/state')).data;
-  await eventually(async () => expect(await autopilot()).toMatchObject({ healthy: true, failure_tolerance: 1 }));
-});
-
-test('a host logs in by certificate, and gets its secret and a MySQL user for 1 h and at most 12 h', async () => {
-  const host = await startMachine(servers, deployment, 'billing', {
-    product: 'openbao',
-    certificate: authority.issue('billing.example.com'),
-  });
-  expect(JSON.parse(host.read('SECRETS_BILLING_LICENSE_FILE'))).toEqual({ key: variables.license_key });
-  await mariadb.query('CREATE TABLE ledger.entries (amount INT)');
-  const user = JSON.parse(host.read('LEDGER_FILE'));
-  await mariadb.query('INSERT INTO entries VALUES (7)', user);
-  await expect(mariadb.query('DROP TABLE entries', user)).rejects.toThrow(/denied/);
-  const role = await root.api('GET', 'prod/ledger/roles/machine_billing_read-write');
-  expect(role.data).toMatchObject({ default_ttl: 3600, max_ttl: 12 * 3600 });
-
-  const other = setUpMachine(servers, deployment, 'billing', {
-    product: 'openbao',
-    certificate: authority.issue('other.example.com'),
-  });
-  const agent = other.spawnAgent();
-  await eventually(() => expect(agent.output()).toMatch(/no chain matching all constraints/));
-  await agent.stop();
-});
-
-test('every node serves a renewed certificate without a restart', async () => {
-  const renewed = authority.issue('vault', certificateNames);
-  const restarts = () => NODES.map((name) => pods.all('vault', name)[0]!.restarts());
-  const before = restarts();
-  await storeCertificate(cluster, renewed);
-  for (const name of NODES) {
-    const port = await pods.publish(pods.all('vault', name)[0]!, 8200);
-    await eventually(async () => {
-      const socket = connect({ host: '127.0.0.1', port, ca: authority.pem, servername: 'vault.vault.svc' });
-      await once(socket, 'secureConnect');
-      const served = socket.getPeerX509Certificate()!.fingerprint256;
-      socket.destroy();
-      return served === new X509Certificate(renewed.cert).fingerprint256;
+  function declare(app: App, edits: Record<string, string> = {}): void {
+    declareApp('vault-server', app, {
+      "readFileSync(join(__dirname, 'example-ca.crt'), 'utf8')": JSON.stringify(authority.pem),
+      'https://vault.example.com:8200': anonymous.address,
+      // Nothing here would give a load balancer its address.
+      "'load-balancer'": "'node-port'",
+      'https://token.actions.githubusercontent.com': ci.issuer,
+      "'ledger.db.example.com'": `'127.0.0.1', port: ${mariadb.port}`,
+      "'example/api:1.4.2'": "'example/api:1.4.2', vaultAccess: 'token'",
+      "'openbao'": `'${product}'`,
+      ...edits,
     });
+    certificateNames = (app.node.findChild('vault').node.findChild('vault') as VaultServer).certificateNames;
   }
-  expect(restarts()).toEqual(before);
-});
 
-test('CI still deploys once the root token is revoked', async () => {
-  await root.api('POST', 'auth/token/revoke-self');
-  expect((await root.call('GET', 'sys/mounts')).status).toBe(403);
-  const job = await logInAsCi();
-  await job.api('POST', 'sys/mounts/prod/later', { type: 'kv' });
-  expect((await job.call('POST', 'sys/mounts/dev/later', { type: 'kv' })).status).toBe(403);
-});
+  async function logInAsCi(claims = JOB, audience = 'prod_deployer_ci'): Promise<VaultClient> {
+    return anonymous.login('prod/ci', { role: 'deployer', jwt: await ci.token(audience, claims) });
+  }
 
-test('requests are in the audit log; keys, the root token and secrets are in no log, object or state', async () => {
-  const logs = NODES.map((name) => pods.all('vault', name)[0]!.logs()).join();
-  expect(logs).toMatch(/"type":"response".*"path":"auth\/prod\/ci\/login"/);
-  const objects = await cluster.kubectl(['get', 'all,configmaps,secrets', '--all-namespaces', '--output=json']);
-  const everything = [logs, objects, deployment.state()].join();
-  const secrets = [keys.rootToken, ...keys.shares, ...Object.values(variables)];
-  expect(secrets).toHaveLength(8);
-  expect(secrets.filter((secret) => everything.includes(secret))).toEqual([]);
+  function issued(): { at: number; lease_id: string; username: string; password: string }[] {
+    const lines =
+      pods
+        .all('shop', 'api')[0]!
+        .logs('api')
+        .match(/^\{.*\}$/gm) ?? [];
+    return lines.map((line) => JSON.parse(line));
+  }
+
+  async function voters(): Promise<{ node_id: string; leader: boolean }[]> {
+    const { servers: members } = (await root.api('GET', 'sys/storage/raft/configuration')).data.config;
+    return members.filter(({ voter }: any) => voter);
+  }
+
+  beforeAll(async () => {
+    [cluster, mariadb, ci] = await Promise.all([
+      startCluster(servers),
+      startMySql(servers, 'MariaDB'),
+      startCi(servers),
+    ]);
+    await mariadb.createDatabase({ username: 'vault', password: variables.ledger_password, database: 'ledger' });
+    const entrypoint = ['sh', '-c', 'NODE_EXTRA_CA_CERTS=$VAULT_CACERT exec node -e "$0"', ASKING];
+    pods = runPods(servers, cluster, { 'example/api': { ...NODE, entrypoint } });
+    const address = `https://127.0.0.1:${await pods.publish({ namespace: 'vault', service: 'vault' }, 8200)}`;
+    anonymous = vaultClient({ address, ca: authority.pem, caFile: authority.file, token: '' });
+    deployment = new Deployment(servers, { clusters: [cluster], variables });
+  });
+
+  test('three nodes start over TLS in a restricted namespace, and wait sealed without being restarted', async () => {
+    await deployment.apply((app) => declare(app, SERVER_ALONE));
+    await storeCertificate(cluster, authority.issue('vault', certificateNames));
+
+    for (const name of NODES) {
+      expect(await statusOf(pods, name)).toMatchObject({ initialized: false, sealed: true, storage_type: 'raft' });
+      const pod = pods.all('vault', name)[0]!;
+      const { livenessProbe, readinessProbe } = pod.object.spec.containers[0];
+      const probed = [await pod.container().probe(livenessProbe), await pod.container().probe(readinessProbe)];
+      expect([...probed, pod.restarts()]).toEqual([true, false, 0]);
+    }
+  });
+
+  test('once initialised and unsealed, they form one cluster', async () => {
+    keys = await initialise(pods, deployment);
+    await unseal(pods, NODES[0]!, keys);
+    await Promise.all(NODES.slice(1).map((name) => unseal(pods, name, keys)));
+    root = anonymous.as({ token: keys.rootToken });
+    await eventually(async () => expect((await voters()).map(({ node_id }) => node_id).sort()).toEqual(NODES));
+    if (product === 'vault') await turnOnAudit(pods, deployment, keys.rootToken);
+  });
+
+  test("the platform is applied with the deployer's policy alone, and its workload gets database users", async () => {
+    deployment.synth(declare);
+    const policy = readFileSync(`${deployment.folder}/cdktf.out/grantline/deployers/prod/ci/policy.hcl`, 'utf8');
+    await root.api('PUT', 'sys/policies/acl/prod_deployer_ci', { policy });
+    const { auth } = await root.api('POST', 'auth/token/create', {
+      policies: ['prod_deployer_ci'],
+      no_default_policy: true,
+    });
+    deployment.targets.vault = root.as({ token: auth.client_token });
+    await deployment.apply(declare);
+
+    await pods.ready('shop', 'api');
+    const user = await eventually(() => issued()[0] ?? false);
+    expect(await mariadb.query('SELECT 1 AS one', { ...(user as any), database: 'ledger' })).toEqual([{ one: 1 }]);
+  });
+
+  test('CI logs in with its own token and deploys a change; another repository, branch or audience is refused', async () => {
+    await expect(logInAsCi({ ...JOB, repository: 'acme/other' })).rejects.toThrow(
+      /claim .*repository.* does not match/,
+    );
+    await expect(logInAsCi({ ...JOB, ref: 'refs/heads/fix' })).rejects.toThrow(/claim .*ref.* does not match/);
+    await expect(logInAsCi(JOB, 'other')).rejects.toThrow(/audience/);
+
+    const job = (deployment.targets.vault = await logInAsCi());
+    await deployment.apply((app) => declare(app, { "'license_key')": "'license_key', { version: 2 })" }));
+    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+
+    expect((await root.api('GET', 'prod/secrets/data/billing/license')).data.metadata.version).toBe(2);
+    for (const path of ['prod/secrets/data/billing/license', 'prod/ledger/creds/eu-1_shop_api_read', 'sys/audit']) {
+      expect([path, (await job.call('GET', path)).status]).toEqual([path, 403]);
+    }
+  });
+
+  test('when the leader is killed, issuing resumes and nothing is lost; the node rejoins', async () => {
+    const leader = (await voters()).find((node) => node.leader)!.node_id;
+    const pod = pods.all('vault', leader)[0]!;
+    await pod.container().signal('SIGKILL');
+    await eventually(() => pod.restarts() === 1);
+    const before = issued();
+
+    await eventually(() => issued().length >= before.length + 2);
+    const pauses = issued().map(({ at }, index, all) => at - (all[index - 1]?.at ?? at));
+    process.stderr.write(`  issuing paused for ${Math.max(...pauses) / 1000} s\n`);
+    expect((await voters()).find((node) => node.leader)!.node_id).not.toBe(leader);
+    for (const { lease_id } of before) await root.api('PUT', 'sys/leases/lookup', { lease_id });
+    expect(await mariadb.users()).toEqual(expect.arrayContaining(before.map(({ username }) => username)));
+    expect((await root.api('GET', 'prod/secrets/data/billing/license')).data.data).toEqual({
+      key: variables.license_key,
+    });
+
+    expect(await statusOf(pods, leader)).toMatchObject({ initialized: true, sealed: true });
+    await unseal(pods, leader, keys);
+    const autopilot = async () => (await root.api('GET', 'sys/storage/raft/autopilot/state')).data;
+    await eventually(async () => expect(await autopilot()).toMatchObject({ healthy: true, failure_tolerance: 1 }));
+  });
+
+  test('a host logs in by certificate, and gets its secret and a MySQL user for 1 h and at most 12 h', async () => {
+    const host = await startMachine(servers, deployment, 'billing', {
+      product,
+      certificate: authority.issue('billing.example.com'),
+    });
+    expect(JSON.parse(host.read('SECRETS_BILLING_LICENSE_FILE'))).toEqual({ key: variables.license_key });
+    await mariadb.query('CREATE TABLE ledger.entries (amount INT)');
+    const user = JSON.parse(host.read('LEDGER_FILE'));
+    await mariadb.query('INSERT INTO entries VALUES (7)', user);
+    await expect(mariadb.query('DROP TABLE entries', user)).rejects.toThrow(/denied/);
+    const role = await root.api('GET', 'prod/ledger/roles/machine_billing_read-write');
+    expect(role.data).toMatchObject({ default_ttl: 3600, max_ttl: 12 * 3600 });
+
+    const other = setUpMachine(servers, deployment, 'billing', {
+      product,
+      certificate: authority.issue('other.example.com'),
+    });
+    const agent = other.spawnAgent();
+    await eventually(() => expect(agent.output()).toMatch(/no chain matching all constraints/));
+    await agent.stop();
+  });
+
+  test('every node serves a renewed certificate without a restart', async () => {
+    const renewed = authority.issue('vault', certificateNames);
+    const restarts = () => NODES.map((name) => pods.all('vault', name)[0]!.restarts());
+    const before = restarts();
+    await storeCertificate(cluster, renewed);
+    for (const name of NODES) {
+      const port = await pods.publish(pods.all('vault', name)[0]!, 8200);
+      await eventually(async () => {
+        const socket = connect({ host: '127.0.0.1', port, ca: authority.pem, servername: 'vault.vault.svc' });
+        await once(socket, 'secureConnect');
+        const served = socket.getPeerX509Certificate()!.fingerprint256;
+        socket.destroy();
+        return served === new X509Certificate(renewed.cert).fingerprint256;
+      });
+    }
+    expect(restarts()).toEqual(before);
+  });
+
+  test('CI still deploys once the root token is revoked', async () => {
+    await root.api('POST', 'auth/token/revoke-self');
+    expect((await root.call('GET', 'sys/mounts')).status).toBe(403);
+    const job = await logInAsCi();
+    await job.api('POST', 'sys/mounts/prod/later', { type: 'kv' });
+    expect((await job.call('POST', 'sys/mounts/dev/later', { type: 'kv' })).status).toBe(403);
+  });
+
+  test('requests are in the audit log; keys, the root token and secrets are in no log, object or state', async () => {
+    const logs = NODES.map((name) => pods.all('vault', name)[0]!.logs()).join();
+    expect(logs).toMatch(/"type":"response".*"path":"auth\/prod\/ci\/login"/);
+    const objects = await cluster.kubectl(['get', 'all,configmaps,secrets', '--all-namespaces', '--output=json']);
+    const everything = [logs, objects, deployment.state()].join();
+    const secrets = [keys.rootToken, ...keys.shares, ...Object.values(variables)];
+    expect(secrets).toHaveLength(8);
+    expect(secrets.filter((secret) => everything.includes(secret))).toEqual([]);
+  });
 });

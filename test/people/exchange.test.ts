@@ -50,7 +50,7 @@ test.each([
   expect(expiration.getTime() - Date.now()).toBeLessThanOrEqual(870_000);
   expect(expiration.getTime() - Date.now()).toBeGreaterThan(800_000);
   expect(seen).toEqual([
-    '/v1/auth/m/login exchange_person_ana',
+    '/v1/auth/m/login person_ana',
     `/v1/aws/sts/${role} of-ana`,
     '/v1/auth/token/revoke-self of-ana',
   ]);
@@ -63,7 +63,7 @@ test('it logs out when access is lacking, which is no refused token', async () =
 
 test("an undeclared person is tried at their group's role, and is otherwise refused", async () => {
   await exchange(NO_ROLE, LOGGED_IN).login(ana, { group: 'ops' });
-  expect(seen).toEqual(['/v1/auth/m/login exchange_person_ana', '/v1/auth/open/login exchange_group_ops']);
+  expect(seen).toEqual(['/v1/auth/m/login person_ana', '/v1/auth/open/login group_ops']);
   const unmounted: Answer = [403, { errors: ['permission denied'] }];
   await expect(exchange(NO_ROLE, unmounted).login(ana, { group: 'ops' })).rejects.toBeInstanceOf(TokenRefusedError);
   await expect(exchange(NO_ROLE).login(ana)).rejects.toBeInstanceOf(TokenRefusedError);

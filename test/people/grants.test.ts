@@ -149,17 +149,38 @@ describe('an application that exchanges tokens', () => {
     expect(JSON.parse(output.env('portal').GRANTLINE_EXCHANGE!)).toEqual({
       address: 'https://vault.example.com:8200',
       directory: 'staff',
-      mount: 'prod/staff/oidc',
-      openMount: 'prod/staff/oidc-open',
+      mount: 'prod/staff/oidc-exchange',
+      openMount: 'prod/staff/oidc-exchange-open',
       userClaim: 'sub',
     });
     expect(output.resources('vault_kubernetes_auth_backend_role')).toEqual({});
     expect(output.resource('vault_jwt_auth_backend_role.prod_staff_person_ana_exchange')).toMatchObject({
-      role_name: 'exchange_person_ana',
+      backend: 'prod/staff/oidc-exchange',
+      role_name: 'person_ana',
       role_type: 'jwt',
       bound_audiences: ['portal'],
       bound_claims: { sub: 'ana' },
       token_max_ttl: 3600,
+    });
+  });
+
+  test('logs in at a mount without a client secret, which has groups of its own', () => {
+    const { staff, workload, synth } = setUp();
+    new Group(staff, 'everyone');
+    staff.grantExchange(workload('portal'), { audience: 'portal' });
+    const output = synth();
+    for (const name of ['prod_staff_oidc_exchange', 'prod_staff_oidc_exchange_open']) {
+      const mount = output.resource(`vault_jwt_auth_backend.${name}`);
+      expect(mount.type).toBe('jwt');
+      expect(Object.keys(mount).filter((key) => key.startsWith('oidc_client'))).toEqual([]);
+    }
+    expect(output.resource('vault_identity_group.prod_staff_group_everyone_exchange')).toMatchObject({
+      name: 'prod_staff_group_everyone_exchange',
+      policies: ['prod_staff_group_everyone'],
+    });
+    expect(output.resource('vault_identity_group_alias.prod_staff_group_everyone_exchange')).toMatchObject({
+      name: 'everyone',
+      mount_accessor: '${vault_jwt_auth_backend.prod_staff_oidc_exchange.accessor}',
     });
   });
 

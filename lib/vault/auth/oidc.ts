@@ -6,11 +6,8 @@ import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-r
 import type { IConstruct } from 'constructs';
 import { distinct } from '../../core/collections';
 import { fail } from '../../core/findings';
-import { certificates, url } from '../../core/formats';
 import { joinName } from '../../core/names';
-import { all, type Check, known, listOf, matching, object, optional, recordOf, text } from '../../core/props';
 import { HOUR } from '../../core/seconds';
-import { type SecretInput, secretInput } from '../../core/secret-input';
 import { after, perStack, resource, stackOf } from '../../core/stacks';
 import { terraformData, terraformText } from '../../core/terraform-text';
 import { claimMount } from '../paths';
@@ -22,54 +19,7 @@ import {
   sessionArguments,
 } from './directory';
 import { type AuthSite, tuneToCover } from './mount';
-
-/** People log in through an OpenID Connect provider. */
-export interface OidcLogin {
-  /** Exactly as in the tokens' `iss`. Vault must be able to reach it during the deploy. */
-  readonly issuer: string;
-  /**
-   * The PEM certificate of the CA that signed the provider's certificate.
-   * @default the trust store of Vault's system
-   */
-  readonly ca?: string;
-  /** Vault's own client at the provider. */
-  readonly clientId: string;
-  readonly clientSecret: SecretInput;
-  /**
-   * The claim that holds a Person's name. Choose one that people cannot set for themselves.
-   * @default 'sub'
-   */
-  readonly userClaim?: string;
-  /**
-   * The claim that lists the names of a person's groups, or a JSON pointer to it. Every Group needs it.
-   * @default groups are not read
-   */
-  readonly groupsClaim?: string;
-  /**
-   * Claims that every token must hold, such as the tenant at a provider that serves many: `{ hd: 'example.com' }`.
-   * @default none
-   */
-  readonly requiredClaims?: Readonly<Record<string, string>>;
-  /**
-   * What Vault asks for besides `openid`, so that the provider sends those claims.
-   * @default nothing
-   */
-  readonly scopes?: readonly string[];
-  /** @default those of Vault's command line and of its web interface */
-  readonly redirectUris?: readonly string[];
-}
-
-export const oidcLogin: Check = object<OidcLogin>({
-  issuer: url,
-  ca: optional(certificates),
-  clientId: text,
-  clientSecret: secretInput,
-  userClaim: optional(all(text, known, matching('the name of a claim, not a JSON pointer', /^[^/]/))),
-  groupsClaim: optional(all(text, known)),
-  requiredClaims: optional(recordOf(text, text)),
-  scopes: optional(listOf(matching('one scope, without spaces', /^\S+$/))),
-  redirectUris: optional(listOf(url, 1)),
-});
+import type { OidcLogin } from './oidc-login';
 
 /** Left to itself, Vault's browser login takes RS256 alone. */
 const ALGORITHMS = ['RS256', 'RS384', 'RS512', 'ES256', 'ES384', 'ES512', 'PS256', 'PS384', 'PS512', 'EdDSA'];
@@ -81,52 +31,74 @@ interface Admission {
   readonly boundClaims: Readonly<Record<string, string>>;
 }
 
+type MountType = 'oidc' | 'jwt';
+
 interface OidcMount {
   readonly path: string;
   readonly resource: JwtAuthBackend;
+}
+
+/** The two mounts of one way in. */
+interface Door {
+  /** Ends the names of what belongs to it. */
+  readonly suffix: readonly string[];
+  /** For declared people. */
+  readonly mount: OidcMount;
+  /** Another stack looks the accessor up, so that it needs no remote state. */
+  readonly accessor: (scope: IConstruct) => string;
+  /** For undeclared members of open groups. */
+  readonly openPath: string;
+  /** Mounts it for the first such group. */
+  openMount(): OidcMount;
+  roleArguments(path: string): object;
 }
 
 /**
  * Vault compares a role's claims exactly, but finds entities without regard to case, and makes one at a first login
  * that Terraform then cannot create. So a person's policy hangs on a role of their own. Only declared people, no two
  * of whom Vault could confuse, get entities with groups. Everyone else logs in at a second mount, which reads none.
+ *
+ * A mount that has a client secret serves browsers alone, so the tokens of applications have mounts of their own.
  */
 export class OidcAuth implements DirectoryAuth {
-  readonly mount: OidcMount;
   readonly userClaim: string;
-  /** Where undeclared members of open groups log in. It is mounted for the first such group. */
-  readonly openPath: string;
   /** Of the tokens that applications may exchange. */
   readonly audiences = new Set<string>();
-  /** Another stack looks the accessor up, so that it needs no remote state. */
-  private readonly accessor: (scope: IConstruct) => string;
-  private openMount?: OidcMount;
+  private readonly browser: Door;
+  private exchange?: Door;
 
   constructor(
     private readonly site: AuthSite,
     private readonly login: OidcLogin,
     private readonly seconds: number,
   ) {
-    const { scope, platform, names, path } = site;
-    const { issuer, groupsClaim, requiredClaims = {} } = login;
+    const { scope, platform } = site;
+    const { issuer, clientId, groupsClaim, requiredClaims = {}, scopes = [], redirectUris } = login;
     this.userClaim = login.userClaim ?? 'sub';
-    this.openPath = `${path}-open`;
     const taken = Object.keys(requiredClaims).find((claim) => claim === this.userClaim || claim === groupsClaim);
     if (taken) {
       const problem = `oidc.requiredClaims has "${taken}", which already tells people or groups apart`;
       fail(scope, 'invalid-prop', problem, 'remove it there');
     }
     if (issuer.startsWith('http:')) checkUnencrypted(scope, issuer, 'use an https address');
-    this.mount = this.createMount(names, path);
-    this.accessor = perStack((stack) =>
-      stack === stackOf(scope)
-        ? this.mount.resource.accessor
-        : resource(stack, DataVaultAuthBackend, names, { provider: platform.vaultProvider(stack), path }).accessor,
-    );
+    const web = `${platform.vault.address.replace(/\/$/, '')}/ui/vault/auth`;
+    this.browser = this.createDoor('oidc', [], seconds, (path) => ({
+      roleType: 'oidc',
+      boundAudiences: [clientId],
+      // The provider never sends an empty list, so the last scope could not be removed.
+      oidcScopes: distinct(['openid', ...scopes]),
+      allowedRedirectUris: redirectUris ?? ['http://localhost:8250/oidc/callback', `${web}/${path}/oidc/callback`],
+    }));
+  }
+
+  /** Where applications present people's tokens. Nobody is admitted there until there is an audience. */
+  exchangeMounts(): Pick<Door, 'mount' | 'openPath'> {
+    const roleArguments = (): object => ({ roleType: 'jwt', boundAudiences: distinct(this.audiences) });
+    return (this.exchange ??= this.createDoor('jwt', ['exchange'], Math.min(HOUR, this.seconds), roleArguments));
   }
 
   admitPerson(person: DirectoryEntry, inGroups: boolean): DirectoryLogin {
-    return this.createRoles(this.mount, person, {
+    return this.createRoles(({ mount }) => mount, person, {
       userClaim: this.userClaim,
       // Vault refuses a token that lacks the claim, and many providers leave it out for someone in no group.
       groupsClaim: inGroups ? this.login.groupsClaim : '',
@@ -135,90 +107,106 @@ export class OidcAuth implements DirectoryAuth {
   }
 
   admitGroup(group: DirectoryEntry, open: boolean): DirectoryLogin {
-    const { who, policy } = group;
     const { groupsClaim } = this.login;
     if (!groupsClaim) {
       const problem = `the OIDC roles at auth/${this.site.path} read no groups, so nobody would be in this one`;
-      fail(who, 'no-groups-claim', problem, "set the directory's oidc.groupsClaim, such as 'groups'");
+      fail(group.who, 'no-groups-claim', problem, "set the directory's oidc.groupsClaim, such as 'groups'");
     }
-    const names = [who.platform.name, ...who.nameParts];
-    const provider = who.platform.vaultProvider(who);
-    const external = resource(who, IdentityGroup, names, {
-      provider,
-      name: policy.name,
-      type: 'external',
-      policies: [policy.name],
-    });
-    const alias = resource(who, IdentityGroupAlias, names, {
-      provider,
-      name: terraformText(who.name),
-      mountAccessor: this.accessor(who),
-      canonicalId: external.id,
-    });
-    after(external, [policy.resource]);
-    after(alias, [this.mount.resource]);
+    for (const door of this.doors) createExternalGroup(door, group);
     if (!open) return { details: { method: 'oidc', mount: this.site.path } };
-    this.openMount ??= this.createMount([...this.site.names, 'open'], this.openPath);
-    const boundClaims = { [groupsClaim]: who.name };
-    return this.createRoles(this.openMount, group, { userClaim: 'sub', groupsClaim: '', boundClaims });
+    const boundClaims = { [groupsClaim]: group.who.name };
+    return this.createRoles((door) => door.openMount(), group, { userClaim: 'sub', groupsClaim: '', boundClaims });
   }
 
-  private createMount(names: readonly string[], path: string): OidcMount {
+  private get doors(): Door[] {
+    return this.audiences.size > 0 ? [this.browser, this.exchange!] : [this.browser];
+  }
+
+  private createDoor(type: MountType, suffix: string[], seconds: number, own: (path: string) => object): Door {
+    const { scope, platform } = this.site;
+    const [names, path] = [[...this.site.names, ...suffix], [this.site.path, ...suffix].join('-')];
+    const [mount, openPath] = [this.createMount(type, names, path, seconds), `${path}-open`];
+    let openMount: OidcMount | undefined;
+    return {
+      ...{ suffix, mount, openPath },
+      accessor: perStack((stack) =>
+        stack === stackOf(scope)
+          ? mount.resource.accessor
+          : resource(stack, DataVaultAuthBackend, names, { provider: platform.vaultProvider(stack), path }).accessor,
+      ),
+      openMount: () => (openMount ??= this.createMount(type, [...names, 'open'], openPath, seconds)),
+      roleArguments: (at) => ({ ...terraformData(own(at)), ...sessionArguments(seconds) }),
+    };
+  }
+
+  private createMount(type: MountType, names: readonly string[], path: string, seconds: number): OidcMount {
     const { scope, platform } = this.site;
     const { issuer, ca, clientId, clientSecret } = this.login;
     claimMount(scope, platform, 'auth', path);
     const mount = resource(scope, JwtAuthBackend, names, {
       provider: platform.vaultProvider(scope),
-      type: 'oidc',
+      type,
       path,
       ...terraformData({
         oidcDiscoveryUrl: issuer,
         oidcDiscoveryCaPem: ca,
         boundIssuer: issuer,
-        oidcClientId: clientId,
+        oidcClientId: type === 'oidc' ? clientId : undefined,
       }),
       jwtSupportedAlgs: ALGORITHMS,
     });
-    mount.addOverride('oidc_client_secret_wo', clientSecret.argument(scope));
-    mount.addOverride('oidc_client_secret_wo_version', clientSecret.version);
-    tuneToCover(mount).cover({ ttl: this.seconds, maxTtl: this.seconds });
+    if (type === 'oidc') {
+      mount.addOverride('oidc_client_secret_wo', clientSecret.argument(scope));
+      mount.addOverride('oidc_client_secret_wo_version', clientSecret.version);
+    }
+    tuneToCover(mount).cover({ ttl: seconds, maxTtl: seconds });
     return { path, resource: mount };
   }
 
-  /** One role for the browser, and one for the tokens that applications present. */
-  private createRoles(mount: OidcMount, { who, policy }: DirectoryEntry, admission: Admission): DirectoryLogin {
-    const [{ platform }, { path }] = [this.site, mount];
-    const { clientId, requiredClaims, scopes = [], redirectUris } = this.login;
-    const create = (prefix: string[], seconds: number, own: object): string => {
-      const roleName = joinName([...prefix, ...who.nameParts.slice(1)]);
-      const role = resource(who, JwtAuthBackendRole, [platform.name, ...who.nameParts, ...prefix], {
+  /** A role of the same name behind each door. Returns the browser's login. */
+  private createRoles(mountOf: (door: Door) => OidcMount, entry: DirectoryEntry, admission: Admission): DirectoryLogin {
+    const [{ platform }, { who, policy }] = [this.site, entry];
+    const role = joinName(who.nameParts.slice(1));
+    const boundClaims = { ...this.login.requiredClaims, ...admission.boundClaims };
+    for (const door of this.doors) {
+      const mount = mountOf(door);
+      const created = resource(who, JwtAuthBackendRole, [platform.name, ...who.nameParts, ...door.suffix], {
         provider: platform.vaultProvider(who),
-        backend: path,
-        roleName,
-        ...terraformData({ ...admission, ...own, boundClaims: { ...requiredClaims, ...admission.boundClaims } }),
+        backend: mount.path,
+        roleName: role,
+        ...terraformData({ ...admission, boundClaims }),
+        ...door.roleArguments(mount.path),
         boundClaimsType: 'string',
         tokenPolicies: [policy.name],
         // The provider would take a name with a comma for two names.
         disableBoundClaimsParsing: true,
-        ...sessionArguments(seconds),
       });
-      after(role, [mount.resource, policy.resource]);
-      return roleName;
-    };
-    const web = `${platform.vault.address.replace(/\/$/, '')}/ui/vault/auth/${path}/oidc/callback`;
-    const role = create([], this.seconds, {
-      roleType: 'oidc',
-      boundAudiences: [clientId],
-      // The provider never sends an empty list, so the last scope could not be removed.
-      oidcScopes: distinct(['openid', ...scopes]),
-      allowedRedirectUris: redirectUris ?? ['http://localhost:8250/oidc/callback', web],
-    });
-    if (this.audiences.size > 0) {
-      create(['exchange'], Math.min(HOUR, this.seconds), { roleType: 'jwt', boundAudiences: distinct(this.audiences) });
+      after(created, [mount.resource, policy.resource]);
     }
+    const { path } = mountOf(this.browser);
     return {
       details: { method: 'oidc', mount: path, role },
       command: ['-method=oidc', `-path=${path}`, `role=${role}`],
     };
   }
+}
+
+/** A group of Vault's has one alias, so each door needs a group of its own. */
+function createExternalGroup({ suffix, mount, accessor }: Door, { who, policy }: DirectoryEntry): void {
+  const names = [who.platform.name, ...who.nameParts, ...suffix];
+  const provider = who.platform.vaultProvider(who);
+  const external = resource(who, IdentityGroup, names, {
+    provider,
+    name: [policy.name, ...suffix].join('_'),
+    type: 'external',
+    policies: [policy.name],
+  });
+  const alias = resource(who, IdentityGroupAlias, names, {
+    provider,
+    name: terraformText(who.name),
+    mountAccessor: accessor(who),
+    canonicalId: external.id,
+  });
+  after(external, [policy.resource]);
+  after(alias, [mount.resource]);
 }

@@ -46,6 +46,8 @@ export class MySql extends Database {
     const { driver, client } = MODES[mode];
     const server = hostAndPort(host, port);
     const location = `${server}/${encodeURIComponent(database)}`;
+    // Without TLS, MySQL 8 takes a password only under its public key, which Connector/J asks for only when told to.
+    const publicKey = mode === 'disable' ? '&allowPublicKeyRetrieval=true' : '';
     // In a grant, "_" stands for any letter: `shop_eu` would cover `shop1eu`.
     const pattern = database.replaceAll('_', '\\_');
     this.dialect = {
@@ -63,7 +65,7 @@ export class MySql extends Database {
       url: {
         scheme: 'mysql',
         rest: `${location}?ssl-mode=${client}`,
-        jdbc: `jdbc:mysql://${location}?sslMode=${client}`,
+        jdbc: `jdbc:mysql://${location}?sslMode=${client}${publicKey}`,
       },
       statements: (level) => ({
         creation: [

@@ -45,10 +45,10 @@ export async function startMySql(servers: Servers, product: 'MariaDB' | 'MySQL')
     product === 'MySQL' ? servers.spawn(mysqld, [...settings, '--mysqlx=OFF']) : servers.spawn('mariadbd', settings);
 
   const query: LiveMySql['query'] = async (sql, as) => {
-    const ssl = as?.tls === false ? undefined : { ca: servers.authority.pem };
+    const transport = as?.tls === false ? { allowPublicKeyRetrieval: true } : { ssl: { ca: servers.authority.pem } };
     const connection = await createConnection(
       as
-        ? { host: '127.0.0.1', port, user: as.username, password: as.password, database: as.database, ssl }
+        ? { host: '127.0.0.1', port, user: as.username, password: as.password, database: as.database, ...transport }
         : { socketPath, user: 'root' },
     );
     const [rows] = await connection.query(sql).finally(() => connection.end());

@@ -15,6 +15,8 @@ const CHOSEN = process.env.GRANTLINE_VAULT || '1.21.4';
 /** What runs where a test asks for no product. */
 export const PRODUCT: Product = CHOSEN === 'openbao' ? 'openbao' : 'vault';
 
+export const PRODUCTS = [...new Set<Product>([PRODUCT, 'openbao'])];
+
 /** For `describe.each`. Vault has no namespaces without a licence, so those are tried on OpenBao. */
 export const IN_AND_OUT_OF_A_NAMESPACE = [
   { where: 'in the root namespace', product: PRODUCT, namespace: undefined },

@@ -48,3 +48,9 @@ export async function unseal(pods: PodRunner, pod: string, { shares }: Keys): Pr
   for (const share of shares.slice(0, 3)) await exec(pods, pod, ['vault', 'operator', 'unseal', share]);
   await pods.ready('vault', pod);
 }
+
+/** Runs the last step that the synth prints for Vault. OpenBao needs none. */
+export async function turnOnAudit(pods: PodRunner, deployment: Deployment, token: string): Promise<void> {
+  const [, pod, script] = / exec -i (\S+) -- sh -c '(.+)'$/.exec(deployment.manualSteps.at(-1)!.command)!;
+  await pods.all('vault', pod!)[0]!.container().exec(['sh', '-c', script!], `${token}\n`);
+}

@@ -88,6 +88,15 @@ describe('MySql', () => {
     expect(roleOf(output).creation_statements[0].includes('REQUIRE SSL')).toBe(mode !== 'disable');
   });
 
+  test.each([
+    ['require', 'sslMode=REQUIRED"'],
+    ['disable', 'sslMode=DISABLED&allowPublicKeyRetrieval=true"'],
+  ] as const)('with the mode %s, the JDBC URL ends in %s', (mode, end) => {
+    const { orders, api, synth } = setUp({ tls: { mode } });
+    orders.grantRead(api, { format: 'spring' });
+    expect(templateOf(synth())).toContain(end);
+  });
+
   test('an admin whose name would need escaping is refused by name', () => {
     expect(() => setUp({ admin: { ...admin, username: 'vault#1' } })).toThrow('admin.username is "vault#1"');
   });
