@@ -97,7 +97,12 @@ test('the printed step turns the audit log on', async () => {
 });
 
 test('the volumes outlive a destroy, and the next deploy comes up unsealed with its data', async () => {
-  if (deployment.way !== 'replay') await deployment.terraform(['destroy', '-auto-approve']);
+  const destroy = (...flags: string[]) => deployment.terraform(['destroy', '-auto-approve', '-no-color', ...flags]);
+  if (deployment.way === 'providers') {
+    await expect(destroy()).rejects.toThrow(/aws_kms_key\S+ has\s+lifecycle.prevent_destroy/);
+    const objects = (await deployment.terraform(['state', 'list'])).match(/^kubernetes_\S+/gm)!;
+    await destroy(...objects.map((address) => `-target=${address}`));
+  } else if (deployment.way !== 'replay') await destroy();
   else await cluster.kubectl(['delete', `--filename=${deployment.folder}/cdk8s.out/vault/server`]);
   await eventually(async () => (await cluster.kubectl(['get', 'pods', '--namespace=vault', '--output=name'])) === '');
   const { items } = await cluster.api('GET', '/api/v1/namespaces/vault/persistentvolumeclaims');

@@ -186,7 +186,7 @@ describe.each(PRODUCTS)('%s', (product) => {
       certificate: authority.issue('other.example.com'),
     });
     const agent = other.spawnAgent();
-    await eventually(() => expect(agent.output()).toMatch(/no chain matching all constraints/));
+    await eventually(() => expect(agent.output()).toMatch(/(no chain matching|failed to match) all constraints/));
     await agent.stop();
   });
 
@@ -218,7 +218,7 @@ describe.each(PRODUCTS)('%s', (product) => {
 
   test('requests are in the audit log; keys, the root token and secrets are in no log, object or state', async () => {
     const logs = NODES.map((name) => pods.all('vault', name)[0]!.logs()).join();
-    expect(logs).toMatch(/"type":"response".*"path":"auth\/prod\/ci\/login"/);
+    expect(logs).toMatch(/^(?=.*"type":"response").*"path":"auth\/prod\/ci\/login"/m);
     const objects = await cluster.kubectl(['get', 'all,configmaps,secrets', '--all-namespaces', '--output=json']);
     const everything = [logs, objects, deployment.state()].join();
     const secrets = [keys.rootToken, ...keys.shares, ...Object.values(variables)];

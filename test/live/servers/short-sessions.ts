@@ -25,9 +25,8 @@ export async function withShortSessions(servers: Servers, aws: LiveAws, seconds:
       return void outgoing.writeHead(400).end('<Error><Code>ExpiredToken</Code></Error>');
     }
     const { expect: _answered, ...headers } = incoming.headers;
-    const forwarded = request(aws.endpoint + incoming.url, { method: incoming.method, headers, agent: false }).end(
-      body,
-    );
+    const { method, url: path } = incoming;
+    const forwarded = request(aws.endpoint, { method, path, headers, agent: false }).end(body);
     const [reply] = await once(forwarded, 'response').catch(() => []);
     if (!reply) return void outgoing.writeHead(502).end();
     const text = (await buffer(reply)).toString('latin1');

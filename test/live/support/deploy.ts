@@ -64,6 +64,10 @@ export class Deployment {
         AWS_ACCESS_KEY_ID: 'admin',
         AWS_SECRET_ACCESS_KEY: 'admin',
         AWS_REGION: 'eu-west-1',
+        // S3 Control puts the account before the host's name, so moto gets those calls as a proxy.
+        AWS_ENDPOINT_URL_S3_CONTROL: 'http://s3-control.invalid',
+        HTTP_PROXY: aws.endpoint,
+        NO_PROXY: '127.0.0.1,localhost',
       }),
       ...Object.fromEntries(Object.entries(variables).map(([name, value]) => [`TF_VAR_${name}`, value])),
     };
