@@ -11,7 +11,6 @@ import { type LiveCluster, startCluster } from './servers/cluster';
 import { startGoogle } from './servers/google';
 import { type LiveAws, startAws } from './servers/moto';
 import { type ShortSessions, withShortSessions } from './servers/short-sessions';
-import { hasProvider } from './servers/terraform';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { IDLE, nodeImage } from './support/pods/images';
@@ -233,8 +232,7 @@ describe('Vault as an IAM user', () => {
     expect(await handOverKeys(servers, deployment)).toContain('already holds');
     expect([await keys(), await held()]).toEqual([[key], key]);
     expect(deployment.state()).not.toContain(key);
-    // moto forgets a user's boundary, which the real AWS provider would plan to set again.
-    if (deployment.way === 'providers, with AWS replayed') await deployment.expectEmptyPlan();
+    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
   });
 
   test('the step stops at a key that Vault does not hold, and leaves it alone', async () => {
@@ -244,10 +242,7 @@ describe('Vault as an IAM user', () => {
     await iam.deleteAccessKey({ UserName, AccessKeyId });
   });
 
-  // The real AWS provider deletes a user with ListServiceSpecificCredentials, which moto lacks.
-  const withAwsReplayed = hasProvider('aws') ? test.skip : test;
-
-  withAwsReplayed("destroy takes Vault's user and the users that it created", async () => {
+  test("destroy takes Vault's user and the users that it created", async () => {
     expect(await issuedUsers()).not.toEqual([]);
     await deployment.destroy();
     expect(await issuedUsers()).toEqual([]);

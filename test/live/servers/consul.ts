@@ -46,7 +46,8 @@ export async function startConsul(servers: Servers): Promise<LiveConsul> {
     },
   };
   writeFileSync(join(folder, 'config.json'), JSON.stringify(config));
-  const server = servers.spawn(join(BIN, 'consul'), ['agent', '-dev', `-config-file=${folder}/config.json`]);
+  servers.provide('consul', join(BIN, 'consul'));
+  const server = servers.spawn('consul', ['agent', '-dev', `-config-file=${folder}/config.json`]);
   const address = `https://127.0.0.1:${https}`;
   const call: LiveConsul['call'] = (method, path, body, token = operator) =>
     request(`${address}/v1/${path}`, { method, body, ca: servers.authority.pem, headers: { 'x-consul-token': token } });

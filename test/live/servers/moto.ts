@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { request, succeeded } from '../support/http';
 import type { Servers } from '../support/servers';
 import { pipPackages } from '../support/tools';
@@ -35,7 +36,7 @@ export async function startAws(servers: Servers): Promise<LiveAws> {
   install();
   const port = await servers.freePort();
   const endpoint = `http://127.0.0.1:${port}`;
-  const server = servers.spawn('moto_server', ['-H', '127.0.0.1', '-p', String(port)]);
+  const server = servers.spawn('python', [join(__dirname, 'moto_server.py'), '-H', '127.0.0.1', '-p', String(port)]);
   await servers.waitFor(server, async () => (await request(`${endpoint}/moto-api/data.json`)).status === 200);
   return {
     endpoint,
