@@ -1,5 +1,6 @@
 import { fail } from '../core/findings';
 import type { Grant } from '../core/grant';
+import type { ServerKind } from '../core/platform';
 import { describeTarget } from '../core/target';
 
 /** A comment, a string or a character. */
@@ -7,7 +8,17 @@ const LITERAL = /\/\*(?:[^*]|\*(?!\/))*\*\/|"(?:\\.|[^"\\])*"|`[^`]*`|'(?:\\.|[^
 /** Braces inside a literal end nothing. */
 const ACTION = new RegExp(`\\{\\{(?:${LITERAL.source}|[^"\`'/{}])*\\}\\}`, 'g');
 
-function faultIn(template: string, keys: readonly string[] | undefined): [problem: string, fix: string] | undefined {
+/** The Sprig functions that depend on the clock, chance or the host. OpenBao's agent has them. */
+const NOT_IN_VAULT =
+  /(?<![\w.$])sprig_(date(_in_zone|_modify|InZone|Modify)?|htmlDate(InZone)?|now|rand(Alpha(Num)?|Ascii|Numeric|Bytes)|uuidv4|(expand)?env|getHostByName)\b/;
+
+type Fault = [problem: string, fix: string];
+
+function faultIn(
+  template: string,
+  keys: readonly string[] | undefined,
+  server: ServerKind | undefined,
+): Fault | undefined {
   if (template.replace(ACTION, ' ').includes('{{')) return ['has a "{{" that is never closed', 'close it with "}}"'];
   let depth = 0;
   for (const [action] of template.matchAll(ACTION)) {
@@ -16,6 +27,9 @@ function faultIn(template: string, keys: readonly string[] | undefined): [proble
     if (read) {
       return [`calls ${read}, though only the granted path may be read`, 'use the keys on its dot: {{ .password }}'];
     }
+    const lacking = server !== 'openbao' && NOT_IN_VAULT.exec(code)?.[0];
+    if (lacking)
+      return [`calls ${lacking}, which Vault's agent lacks`, 'do without it; the agent has timestamp and env'];
     const keyword = /^\{\{-?\s*(\w+)/.exec(code)?.[1] ?? '';
     if (['define', 'block'].includes(keyword)) return [`uses ${keyword}`, 'write the text out in its place'];
     const key = /[\s({|]\.([A-Za-z_]\w*)/g;
@@ -29,7 +43,7 @@ function faultIn(template: string, keys: readonly string[] | undefined): [proble
 
 /** The user's template, checked as far as that can be done without Go. `keys` are those on its dot, where known. */
 export function ownTemplate({ who, what }: Grant, template: string, keys: readonly string[] | undefined): string {
-  const [problem, fix] = faultIn(template, keys) ?? [];
+  const [problem, fix] = faultIn(template, keys, who.platform.vault.server) ?? [];
   if (problem) fail(who, 'invalid-template', `the template for ${describeTarget(what)} ${problem}`, fix!);
   // A final brace would join the action that follows.
   return template.replace(/\{$/, '{{ "{" }}');

@@ -137,7 +137,15 @@ describe("the user's template", () => {
     ['{{ end }}{{ with 1 }}', 'an {{ end }} too many'],
     ['{{ .password } {{ .username }}', 'never closed'],
     ['{{ define "a" }}{{ end }}', 'uses define'],
+    ['{{ sprig_now | sprig_date "2006" }}', "calls sprig_now, which Vault's agent lacks"],
+    ['{{ (sprig_dateInZone "2006" 0 "UTC") }}', 'calls sprig_dateInZone'],
   ])('%s is refused', (template, words) => {
     expectFinding(() => templates({ format: { template } }), 'invalid-template', words);
+  });
+
+  test('may call on OpenBao what only its agent has', () => {
+    const { orders, workload, synth } = withResources({ vault: { server: 'openbao' } });
+    orders.grantRead(workload('api'), { format: { template: '{{ sprig_now }}' } });
+    expect(synth().agentConfig('api').template[0].contents).toContain('{{ sprig_now }}');
   });
 });
