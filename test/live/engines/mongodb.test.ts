@@ -3,7 +3,7 @@ import { Duration } from 'cdk8s';
 import type { Document } from 'mongodb';
 import { MongoDb, type MongoDbProps, SecretInput } from 'grantline';
 import { startMachine } from '../servers/machine';
-import { type LiveMongo, REPLICA_SET, startMongoDb, withMongo } from '../servers/mongodb';
+import { REPLICA_SET, startMongoDb, withMongo } from '../servers/mongodb';
 import { type LiveVault, startVault } from '../servers/vault';
 import { eventually, useServers } from '../support/servers';
 import { AWKWARD_PASSWORD, EngineDeployment, type Site } from './support';
@@ -16,7 +16,7 @@ const VALIDATE = { collMod: 'items', validationLevel: 'moderate' };
 const PING = { ping: 1 };
 const PLUGINS = { plugins: ['mongodb'] } as const;
 let vault: LiveVault;
-let db: LiveMongo;
+let db: Awaited<ReturnType<typeof startMongoDb>>;
 let deployment: EngineDeployment;
 
 function database({ platform }: Site, props: Partial<MongoDbProps> = {}): MongoDb {
@@ -132,12 +132,16 @@ test("a server whose certificate is from another CA is refused, unless the mode 
   const admin = { username: 'lax', password: SecretInput.variable('password'), rotate: false };
   const strict = new EngineDeployment(servers, vault, { password: 'lax' }, 'strict');
   const deploy = strict.deploy((site) => database(site, { admin, tls: { ca: rootCertificates[0] } }), PLUGINS);
-  await expect(deploy).rejects.toThrow(/unknown\s+authority/);
+  // Vault 2 gives up before its driver names the cause, so the server's log must show that nobody logged in.
+  const loggedIn = () => /Successfully authenticated.*"user":"lax"/.test(db.output());
+  await expect(deploy).rejects.toThrow(/unknown\s+authority|timeout exceeded during Initialize/);
+  expect(loggedIn()).toBe(false);
 
   const lax = new EngineDeployment(servers, vault, { password: 'lax' }, 'lax');
   await lax.deploy((site) => database(site, { admin, tls: { mode: 'require' } }).grantRead(site.machine('a')), PLUGINS);
   const user = await lax.issue('a');
   await db.command(FIND, user, 'orders');
+  expect(loggedIn()).toBe(true);
   await user.revoke();
 });
 

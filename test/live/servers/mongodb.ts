@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Document, MongoClient } from 'mongodb';
-import type { Servers } from '../support/servers';
+import type { Process, Servers } from '../support/servers';
 import { condaPackage } from '../support/tools';
 
 export function install(): string {
@@ -38,7 +38,7 @@ export function mongoAt(servers: Servers, port: number, own: MongoLogin): LiveMo
 export const REPLICA_SET = 'rs0';
 
 /** A replica set of one on 127.0.0.1, which takes only TLS and passwords. */
-export async function startMongoDb(servers: Servers): Promise<LiveMongo> {
+export async function startMongoDb(servers: Servers): Promise<LiveMongo & Pick<Process, 'output'>> {
   const [folder, port] = [servers.folder('mongodb'), await servers.freePort()];
   const { cert, key } = servers.authority.issue('mongodb');
   writeFileSync(join(folder, 'tls.pem'), cert + key);
@@ -61,5 +61,5 @@ export async function startMongoDb(servers: Servers): Promise<LiveMongo> {
   await servers.waitFor(server, () =>
     unauthenticated({ createUser: root.username, pwd: root.password, roles: ['root'] }),
   );
-  return mongoAt(servers, port, root);
+  return { ...mongoAt(servers, port, root), output: server.output };
 }
