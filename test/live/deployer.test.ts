@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { IdentityEntity } from '@cdktf/provider-vault/lib/identity-entity';
 import { IdentityGroup } from '@cdktf/provider-vault/lib/identity-group';
 import { Namespace as VaultNamespace } from '@cdktf/provider-vault/lib/namespace';
@@ -10,6 +9,7 @@ import { type LiveCi, startCi } from './servers/ci';
 import { describeWithProviders } from './servers/terraform';
 import { PRODUCTS, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
+import { firstDeployerToken } from './support/operator';
 import { useServers } from './support/servers';
 
 describe.each(PRODUCTS)('%s', (product) => {
@@ -42,13 +42,7 @@ describe.each(PRODUCTS)('%s', (product) => {
 
     test('applies two stacks from nothing with its policy alone', async () => {
       deployment.synth(program());
-      const policy = readFileSync(`${deployment.folder}/cdktf.out/grantline/deployers/prod/ci/policy.hcl`, 'utf8');
-      await root.api('PUT', 'sys/policies/acl/prod_deployer_ci', { policy });
-      const { auth } = await root.api('POST', 'auth/token/create', {
-        policies: ['prod_deployer_ci'],
-        no_default_policy: true,
-      });
-      deployment.targets.vault = root.as({ token: auth.client_token });
+      deployment.targets.vault = await firstDeployerToken(root, deployment);
       await deployment.apply(program());
       expect(await mounts()).toContain('prod/secrets/');
     });

@@ -1,6 +1,5 @@
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { connect } from 'node:tls';
 import type { App } from 'cdktf';
 import type { VaultServer } from 'grantline';
@@ -12,7 +11,15 @@ import { type LiveMySql, startMySql } from './servers/mysql';
 import { PRODUCTS, type VaultClient, vaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
-import { initialise, type Keys, statusOf, storeCertificate, turnOnAudit, unseal } from './support/operator';
+import {
+  firstDeployerToken,
+  initialise,
+  type Keys,
+  statusOf,
+  storeCertificate,
+  turnOnAudit,
+  unseal,
+} from './support/operator';
 import { NODE } from './support/pods/images';
 import { type PodRunner, runPods } from './support/pods/runner';
 import { eventually, useServers } from './support/servers';
@@ -114,13 +121,7 @@ describe.each(PRODUCTS)('%s', (product) => {
 
   test("the platform is applied with the deployer's policy alone, and its workload gets database users", async () => {
     deployment.synth(declare);
-    const policy = readFileSync(`${deployment.folder}/cdktf.out/grantline/deployers/prod/ci/policy.hcl`, 'utf8');
-    await root.api('PUT', 'sys/policies/acl/prod_deployer_ci', { policy });
-    const { auth } = await root.api('POST', 'auth/token/create', {
-      policies: ['prod_deployer_ci'],
-      no_default_policy: true,
-    });
-    deployment.targets.vault = root.as({ token: auth.client_token });
+    deployment.targets.vault = await firstDeployerToken(root, deployment);
     await deployment.apply(declare);
 
     await pods.ready('shop', 'api');

@@ -1,5 +1,7 @@
 // What the operator of a VaultServer does.
+import { readFileSync } from 'node:fs';
 import type { LiveCluster } from '../servers/cluster';
+import type { VaultClient } from '../servers/vault';
 import type { Certificate } from './certificates';
 import type { Deployment } from './deploy';
 import type { PodRunner } from './pods/runner';
@@ -53,4 +55,15 @@ export async function unseal(pods: PodRunner, pod: string, { shares }: Keys): Pr
 export async function turnOnAudit(pods: PodRunner, deployment: Deployment, token: string): Promise<void> {
   const [, pod, script] = / exec -i (\S+) -- sh -c '(.+)'$/.exec(deployment.manualSteps.at(-1)!.command)!;
   await pods.all('vault', pod!)[0]!.container().exec(['sh', '-c', script!], `${token}\n`);
+}
+
+/** Writes the policy that the synth gave for the deployer `prod/ci`, and returns a client that has it alone. */
+export async function firstDeployerToken(root: VaultClient, { folder }: Deployment): Promise<VaultClient> {
+  const policy = readFileSync(`${folder}/cdktf.out/grantline/deployers/prod/ci/policy.hcl`, 'utf8');
+  await root.api('PUT', 'sys/policies/acl/prod_deployer_ci', { policy });
+  const { auth } = await root.api('POST', 'auth/token/create', {
+    policies: ['prod_deployer_ci'],
+    no_default_policy: true,
+  });
+  return root.as({ token: auth.client_token });
 }
