@@ -154,7 +154,7 @@ describe('Vault as an IAM user', () => {
     const { platform, workload } = liveProgram(
       app,
       { vault, cluster },
-      { name: 'stage', cluster: { path: 'kubernetes' } },
+      { name: 'stage', vault: { plugins: ['aws'] }, cluster: { path: 'kubernetes' } },
     );
     const account = new AwsAccount(platform, 'aws', {
       accountId: ACCOUNT,

@@ -20,7 +20,7 @@ const servers = useServers();
 let cluster: LiveCluster, vault: LiveVault, google: LiveGoogle, pods: PodRunner, deployment: Deployment;
 
 function declare(app: App, { granted = true } = {}): void {
-  const { platform, workload } = liveProgram(app, { vault, cluster });
+  const { platform, workload } = liveProgram(app, { vault, cluster }, { vault: { plugins: ['gcp'] } });
   const gcp = new GcpProject(platform, 'gcp', {
     projectId: 'acme-prod',
     vaultIdentity: { mode: 'key', credentials: SecretInput.variable('gcp_key'), rotate: true },
