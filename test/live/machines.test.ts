@@ -112,7 +112,13 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('$where', ({ product, namespace }) => {
 
   describe('certificates', () => {
     const logIn = async ({ cert, key }: Certificate) => {
-      const options = { ca: vault.ca, cert, key, headers: { 'x-vault-namespace': 'team' }, body: { name: 'web' } };
+      const options = {
+        ca: vault.ca,
+        cert,
+        key,
+        headers: { 'x-vault-namespace': namespace ?? '' },
+        body: { name: 'web' },
+      };
       return (await request(`${vault.address}/v1/auth/prod/cert/login`, options)).status;
     };
 
