@@ -156,6 +156,8 @@ describe.each(PRODUCTS)('%s', (product) => {
     await eventually(() => issued().length >= before.length + 2);
     const pauses = issued().map(({ at }, index, all) => at - (all[index - 1]?.at ?? at));
     process.stderr.write(`  issuing paused for ${Math.max(...pauses) / 1000} s\n`);
+    // Without a leader no node is ready, and the Service takes new connections only after the next probe.
+    for (const name of NODES) if (name !== leader) await pods.ready('vault', name);
     expect((await voters()).find((node) => node.leader)!.node_id).not.toBe(leader);
     for (const { lease_id } of before) await root.api('PUT', 'sys/leases/lookup', { lease_id });
     expect(await mariadb.users()).toEqual(expect.arrayContaining(before.map(({ username }) => username)));
