@@ -14,6 +14,7 @@ import { url } from '../core/formats';
 import { joinName, logicalId } from '../core/names';
 import { atSynth, claim } from '../core/program';
 import { all, flag, instanceOf, known, matching, optional, orToken, tagged } from '../core/props';
+import { requireProvider } from '../core/provider-versions';
 import { after, type DestroyProps, protection, resource, stackOf } from '../core/stacks';
 import { terraformJson, terraformText } from '../core/terraform-text';
 import { httpsUrl } from '../kubernetes/login-props';
@@ -111,6 +112,7 @@ export class KmsSeal extends Seal {
     this.roleName = joinName(this.names, 64);
     this.roleArn = `arn:${partitionOf(props.region)}:iam::${props.accountId}:role/${this.roleName}`;
     claim(this, 'IAM role', this.roleName, props.accountId);
+    requireProvider(stackOf(this), 'aws');
     this.provider = this.ownProvider() ?? this.createProvider();
     this.key = resource(this, KmsKey, this.names, {
       provider: this.provider,

@@ -3,6 +3,7 @@ import { type TerraformStack, Token } from 'cdktf';
 import { fail } from '../core/findings';
 import { logicalId } from '../core/names';
 import { type Check, instanceOf, object, optional } from '../core/props';
+import { requireProvider } from '../core/provider-versions';
 import { terraformData } from '../core/terraform-text';
 import type { AwsAccount } from './account';
 
@@ -28,6 +29,7 @@ export function checkProviderSettings(account: AwsAccount): void {
 /** The account's provider in one stack. The user's own is tied to the account too. */
 export function createProvider(account: AwsAccount, stack: TerraformStack): AwsProvider {
   const { accountId, region, props } = account;
+  requireProvider(stack, 'aws');
   if (typeof props.provider !== 'function') {
     return new AwsProvider(stack, `aws-provider-${account.node.path}`, {
       ...terraformData(props.provider),

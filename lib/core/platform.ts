@@ -9,6 +9,7 @@ import { logicalId } from './names';
 import { type NetworkProps, networkPeers } from './network';
 import { claim } from './program';
 import { callback, type Check, instanceOf, listOf, matching, object, oneOf, optional } from './props';
+import { requireProvider } from './provider-versions';
 import { perStack, requireTerraform } from './stacks';
 import { joinSynthesis } from './synthesis';
 import { terraformText } from './terraform-text';
@@ -18,9 +19,6 @@ export type ServerKind = 'vault' | 'vault-enterprise' | 'openbao';
 const PLUGINS = ['aws', 'consul', 'gcp', 'ldap', 'mongodb'] as const;
 /** What Vault has built in and OpenBao takes as an external plugin. */
 export type Plugin = (typeof PLUGINS)[number];
-
-/** The bindings are of 5.6.0, which lacks several write-only arguments. */
-const VAULT_PROVIDER_VERSION = '5.8.0';
 
 export interface VaultProps extends NetworkProps {
   /** Where pods and machines reach Vault. */
@@ -171,7 +169,7 @@ export class Platform extends Declaration {
   private createProvider(stack: TerraformStack): VaultProvider {
     const { address, deployAddress, namespace, provider } = this.vault;
     requireTerraform(stack);
-    stack.addOverride('terraform.required_providers.vault.version', VAULT_PROVIDER_VERSION);
+    requireProvider(stack, 'vault');
     if (provider) return provider(stack);
     const config = { alias: logicalId([this.name]), address: terraformText(deployAddress ?? address), namespace };
     return new VaultProvider(stack, `vault-provider-${this.node.path}`, config);

@@ -107,7 +107,7 @@ test("a user's own provider is used, at the version that has write-only argument
     new VaultProvider(stack, 'mine', { address: 'https://inside', skipChildToken: true });
   const { terraform, resource } = fixture({ vault: { provider } }).synth() as any;
   expect(terraform.prod.provider.vault).toEqual([{ address: 'https://inside', skip_child_token: true }]);
-  expect(terraform.prod.terraform.required_providers.vault.version).toBe('5.8.0');
+  expect(terraform.prod.terraform.required_providers.vault.version).toBe('>= 5.8.0, < 6.0.0');
   expect(resource('vault_auth_backend.prod_eu-1').provider).toBe('vault');
 });
 

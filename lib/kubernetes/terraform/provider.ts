@@ -3,11 +3,12 @@ import { fail } from '../../core/findings';
 import { certificates, url } from '../../core/formats';
 import { logicalId } from '../../core/names';
 import { all, anyText, type Check, listOf, object, optional, recordOf, text } from '../../core/props';
+import { requireProvider } from '../../core/provider-versions';
 import { type SecretInput, secretInput } from '../../core/secret-input';
 import { requireTerraform } from '../../core/stacks';
 import { terraformData } from '../../core/terraform-text';
 
-/** The first release line with native sidecars. No cdktf bindings exist for it. */
+/** The release whose schema the typed resources follow. No cdktf bindings exist for it. */
 export const KUBERNETES_PROVIDER = { providerName: 'kubernetes', providerVersion: '3.2.1' } as const;
 
 /** How Terraform reaches the cluster: by a context of a kubeconfig, or by `host`. */
@@ -64,8 +65,7 @@ export class KubernetesProvider extends TerraformProvider {
       terraformProviderSource: 'hashicorp/kubernetes',
     });
     requireTerraform(stack);
-    // Wins over the older version that a user's own bindings would ask for.
-    stack.addOverride('terraform.required_providers.kubernetes.version', KUBERNETES_PROVIDER.providerVersion);
+    requireProvider(stack, 'kubernetes');
     const { context, kubeconfig, host, ca, token, exec } = connection;
     this.aliasName = logicalId(names);
     this.settings = {
