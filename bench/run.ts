@@ -7,7 +7,7 @@ import { buildSync } from 'esbuild';
 import { benchmarkGuard, LEAST_RATIO } from './guard';
 import type { Cost } from './measure';
 import { changedStacks } from './stacks';
-import { hasProvider, timeTerraform } from './terraform';
+import { timeTerraform } from './terraform';
 
 const ROOT = resolve(__dirname, '..');
 // Inside the package, so that `grantline` resolves to the compiled dist/.
@@ -126,8 +126,6 @@ const PARTS: Record<string, () => void | Promise<void>> = {
   },
 
   async terraform() {
-    if (!hasProvider('kubernetes'))
-      return console.log('skip  Typed resources against kubernetes_manifest: set GRANTLINE_PROVIDERS');
     const [typed, untyped] = [await timeTerraform(50, true), await timeTerraform(50, false)];
     ratio('Apply of 50 workloads by kubernetes_manifest, against ours', untyped.apply, typed.apply, { least: 5 });
     ratio('Plan with no change by kubernetes_manifest, against ours', untyped.plan, typed.plan, { least: 5 });

@@ -1,4 +1,4 @@
-// Needs the Kubernetes provider, and starts a real API server as the live suite does.
+// Installs the Kubernetes provider, and starts a real API server as the live suite does.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { synthesize, testApp } from 'grantline/testing';
@@ -7,8 +7,6 @@ import { startCluster } from '../test/live/servers/cluster';
 import { terraformEnv } from '../test/live/servers/terraform';
 import { Servers } from '../test/live/support/servers';
 import { fleet } from './fleet';
-
-export { hasProvider } from '../test/live/servers/terraform';
 
 export interface Seconds {
   readonly apply: number;
@@ -35,7 +33,7 @@ function kubernetesStack(workloads: number, typed: boolean): object {
   const ours = (name: string): boolean => name.startsWith('kubernetes_');
   const resource = Object.fromEntries(Object.entries(terraform.shared!.resource!).filter(([type]) => ours(type)));
   const stack = {
-    terraform: { required_providers: { kubernetes: { source: 'hashicorp/kubernetes', version: '3.2.1' } } },
+    terraform: { required_providers: { kubernetes: { source: 'hashicorp/kubernetes' } } },
     provider: { kubernetes: (terraform.shared!.provider as Record<string, unknown>).kubernetes },
     resource: typed ? resource : { kubernetes_manifest: Object.fromEntries(untyped) },
   };

@@ -3,14 +3,13 @@ import { join } from 'node:path';
 import type { App } from 'cdktf';
 import { KvStore, SecretInput } from 'grantline';
 import type { Manifest } from '../../lib/core/program';
-import { KUBERNETES_PROVIDER } from '../../lib/kubernetes/terraform/provider';
 import { toTypedResource } from '../../lib/kubernetes/terraform/typed';
 import { type LiveCluster, startCluster } from './servers/cluster';
-import { describeWithProviders } from './servers/terraform';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { liveProgram } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const servers = useServers();
 let cluster: LiveCluster, vault: LiveVault, deployment: Deployment;
@@ -205,7 +204,7 @@ test('a kubelet can still mint the token', async () => {
   expect(await kubectl('deployer', 'create token api --as=kubelet')).toMatch(RESERVED);
 });
 
-describeWithProviders('in Terraform', () => {
+describe('in Terraform', () => {
   test('the next plan is empty, once what the editor could change is put back', async () => {
     await kubectl('deployer', 'scale deployment/api --replicas=1');
     await kubectl('deployer', 'annotate service/api deployment/api note-');
@@ -217,7 +216,7 @@ describeWithProviders('in Terraform', () => {
     const request = (name: string) => ({ metadata: { name, namespace: 'shop' } });
     const pod = { ...runner('Pod', template({ serviceAccountName: 'api' })), ...request('api-mine') };
     const config = {
-      terraform: { required_providers: { kubernetes: { version: KUBERNETES_PROVIDER.providerVersion } } },
+      terraform: { required_providers: { kubernetes: { source: 'hashicorp/kubernetes' } } },
       provider: { kubernetes: { host: cluster.url, cluster_ca_certificate: cluster.ca, token: editor } },
       resource: {
         kubernetes_token_request_v1: { own: request('default'), borrowed: request('api') },

@@ -1,12 +1,13 @@
+import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
+import { TerraformStack } from 'cdktf';
 import fc from 'fast-check';
-import { KvStore, Postgres, SecretInput } from 'grantline';
-import { synthesize, testApp } from 'grantline/testing';
+import { Cluster, KvStore, Namespace, Platform, Postgres, SecretInput, Workload } from 'grantline';
 import { seeded } from '../support/fixture';
-import { startCluster } from './servers/cluster';
-import { startPostgres } from './servers/postgres';
-import { startVault } from './servers/vault';
-import { liveProgram, loginAs } from './support/program';
-import { Replay } from './support/replay/replay';
+import { type LiveCluster, startCluster } from './servers/cluster';
+import { type LivePostgres, startPostgres } from './servers/postgres';
+import { PRODUCT, startVault } from './servers/vault';
+import { Deployment } from './support/deploy';
+import { loginAs } from './support/program';
 import { useServers } from './support/servers';
 
 const servers = useServers();
@@ -56,7 +57,7 @@ function promised({ kv, database }: Declared, who: string, platform: string): Re
   const highest = Math.max(...database.filter((grant) => grant.who === who).map(({ level }) => level));
   for (const other of WORKLOADS) {
     LEVELS.forEach((level, rank) => {
-      expected[`${platform}/db/creds/eu-1_${platform}_${other}_${level}`] =
+      expected[`${platform}/db/creds/eu-1_random_${other}_${level}`] =
         other === who && rank === highest ? ['read'] : [];
     });
   }
@@ -65,58 +66,79 @@ function promised({ kv, database }: Declared, who: string, platform: string): Re
     'sys/mounts',
     'sys/leases/revoke',
     `${platform}/db/config/db`,
-    `${platform}-2/kv/data/app`,
+    `${platform}0/kv/data/app`,
   ])
     expected[path] = [];
   return expected;
 }
 
-test("over 200 random platforms, Vault's own answer equals what was granted", async () => {
-  const [cluster, postgres] = await Promise.all([startCluster(servers), startPostgres(servers)]);
-  const vault = await startVault(servers, { inCluster: cluster });
+function declare(platform: Platform, cluster: LiveCluster, databasePort: number, declared: Declared): void {
+  const login = { mode: 'in-cluster', vaultServiceAccount: 'vault/vault', host: cluster.url } as const;
+  const namespace = new Namespace(new Cluster(platform, 'eu-1', { apply: 'kubectl', login }), 'random');
+  const workloads = Object.fromEntries(
+    WORKLOADS.map((name) => [name, new Workload(namespace, name, { image: 'example/app:1', replicas: 0 })]),
+  );
+  const stores = Object.fromEntries(STORES.map((name) => [name, new KvStore(platform, name)]));
+  const admin = { username: 'vault', password: SecretInput.variable('password'), rotate: false };
+  const database = new Postgres(platform, 'db', { host: '127.0.0.1', port: databasePort, database: 'db', admin });
+  for (const { who, store, path, folder, verb } of declared.kv) {
+    const target = folder ? stores[store]!.folder(path) : stores[store]!.existingSecret(path);
+    target[verb](workloads[who]!);
+  }
+  for (const { who, level } of declared.database)
+    database[(['grantRead', 'grantReadWrite', 'grantOwner'] as const)[level]!](workloads[who]!);
+}
+
+// A start of Terraform takes longer than one platform, so each deploy has many, which share a provider.
+const PER_DEPLOY = 50;
+const SAMPLES = fc.sample(platforms, { ...seeded, numRuns: 200 });
+let cluster: LiveCluster, postgres: LivePostgres;
+
+beforeAll(async () => {
+  [cluster, postgres] = await Promise.all([startCluster(servers), startPostgres(servers)]);
   await postgres.createDatabase({ username: 'vault', password: 'first', database: 'db' });
-  const targets = { vault, clusters: [cluster] };
-  const inVault = (address: string) => address.startsWith('vault_');
-  let checked = 0;
+});
 
-  const property = fc.asyncProperty(platforms, async (declared) => {
-    const app = testApp();
-    const { platform, workload } = liveProgram(app, { vault, cluster }, { name: 'random' });
-    const workloads = Object.fromEntries(WORKLOADS.map((name) => [name, workload(name, { replicas: 0 })]));
-    const stores = Object.fromEntries(STORES.map((name) => [name, new KvStore(platform, name)]));
-    const admin = { username: 'vault', password: SecretInput.variable('password'), rotate: false };
-    const database = new Postgres(platform, 'db', { host: '127.0.0.1', port: postgres.port, database: 'db', admin });
-    for (const { who, store, path, folder, verb } of declared.kv) {
-      const target = folder ? stores[store]!.folder(path) : stores[store]!.existingSecret(path);
-      target[verb](workloads[who]!);
-    }
-    for (const { who, level } of declared.database)
-      database[(['grantRead', 'grantReadWrite', 'grantOwner'] as const)[level]!](workloads[who]!);
-    const { terraform, yaml } = synthesize(app);
-    if (checked === 0) await cluster.kubectl(['apply', '-f', '-'], yaml['random/eu-1']);
+test.each([0, 50, 100, 150])(
+  "on 50 random platforms from number %i, Vault's own answer equals what was granted",
+  async (first) => {
+    const vault = await startVault(servers, { inCluster: cluster });
+    const samples = SAMPLES.slice(first, first + PER_DEPLOY).map((declared, index) => ({
+      declared,
+      name: `p${first + index}`,
+    }));
+    expect(samples).toHaveLength(PER_DEPLOY);
+    const deployment = new Deployment(servers, { vault, variables: { password: 'first' } });
+    deployment.synth((app) => {
+      const stack = new TerraformStack(app, 'random');
+      const provider = new VaultProvider(stack, 'vault', { address: vault.address });
+      for (const { declared, name } of samples) {
+        const platform = new Platform(stack, name, {
+          vault: { address: vault.address, server: PRODUCT, provider: () => provider },
+        });
+        declare(platform, cluster, postgres.port, declared);
+      }
+    });
+    await deployment.terraform(['apply', '-auto-approve', '-no-color']);
+    // Every platform has the same ServiceAccounts.
+    if (first === 0) await cluster.kubectl(['apply', `--filename=${deployment.folder}/cdk8s.out/p0/eu-1`]);
 
-    const replay = new Replay();
-    try {
-      await replay.apply(terraform.random, { password: 'first' }, targets, inVault);
+    for (const { declared, name } of samples) {
       for (const who of WORKLOADS) {
-        const login = loginAs({ vault, cluster }, 'random', who, 'random');
+        const login = loginAs({ vault, cluster }, 'random', who, name);
         if (![...declared.kv, ...declared.database].some((grant) => grant.who === who)) {
           await expect(login).rejects.toThrow('invalid role name');
           continue;
         }
-        const expected = promised(declared, who, 'random');
+        const expected = promised(declared, who, name);
         const { data } = await (await login).api('POST', 'sys/capabilities-self', { paths: Object.keys(expected) });
         const answer = Object.keys(expected).map((path) => [
           path,
           data[path].filter((each: string) => each !== 'deny').sort(),
         ]);
-        expect(Object.fromEntries(answer)).toEqual(expected);
+        expect({ declared, who, answer: Object.fromEntries(answer) }).toEqual({ declared, who, answer: expected });
       }
-      checked++;
-    } finally {
-      await replay.apply({}, {}, targets, inVault);
     }
-  });
-  await fc.assert(property, { ...seeded, numRuns: 200 });
-  expect(checked).toBe(200);
-});
+    await vault.stop();
+  },
+);

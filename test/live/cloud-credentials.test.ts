@@ -6,24 +6,27 @@ import type { App } from 'cdktf';
 import { Duration } from 'grantline';
 import { AwsAccount, Bucket, Key, Queue, Secret, Table, Topic, vkccSidecar } from 'grantline/aws';
 import { declareApp } from '../support/apps';
+import { IDLE, nodeImage } from './node/images';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { handOverKeys } from './servers/aws-cli';
-import { type LiveCluster, startCluster } from './servers/cluster';
 import { startGoogle } from './servers/google';
 import { type LiveAws, startAws } from './servers/moto';
 import { type ShortSessions, withShortSessions } from './servers/short-sessions';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { IDLE, nodeImage } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
+import { eventually } from './support/eventually';
+import { request } from './support/http';
 import { liveProgram, localAddresses, loginAs } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 import { sitePackages, VENV } from './support/tools';
 
 const ACCOUNT = '123456789012';
+const BOTO = ['boto3', 'botocore', 'dateutil', 'jmespath', 's3transfer', 'six.py', 'urllib3'];
 type Sdk = 'JavaScript' | 'Python';
 
 const servers = useServers();
-let cluster: LiveCluster, vault: LiveVault, moto: LiveAws, aws: ShortSessions, iam: IAM, pods: PodRunner;
+let cluster: NodeCluster, vault: LiveVault, moto: LiveAws, aws: ShortSessions, iam: IAM, pods: Pods;
 let python: string;
 
 /** Runs a command of test/live/clients/aws.* in the pod of `<namespace>/<name>`. */
@@ -38,22 +41,25 @@ const whoami = (sdk: Sdk, workload: string): Promise<string> => eventually(() =>
 
 beforeAll(async () => {
   const google = await startGoogle(servers);
-  [cluster, moto] = await Promise.all([startCluster(servers), startAws(servers)]);
+  [cluster, moto] = await Promise.all([borrowNode(servers), startAws(servers)]);
   vault = await startVault(servers, { inCluster: cluster, plugins: ['aws', 'gcp'], pluginEnv: google.pluginEnv });
   aws = await withShortSessions(servers, moto, 40);
   iam = new IAM(moto.config);
   python = realpathSync(join(VENV, 'bin/python'));
+  const library = (await servers.run(python, ['-c', 'import sysconfig; print(sysconfig.get_path("stdlib"))'])).trim();
   const app = nodeImage(servers, join(__dirname, 'clients/aws.ts'), {
     ...IDLE,
     files: {
       [python]: python,
-      [join(python, '../../lib')]: join(python, '../../lib'),
-      '/app/packages': sitePackages(''),
+      [library]: library,
+      ...Object.fromEntries(BOTO.map((name) => [`/app/packages/${name}`, sitePackages(name)])),
       '/app/main.py': join(__dirname, 'clients/aws.py'),
     },
-    env: { AWS_ENDPOINT_URL: aws.endpoint, AWS_EC2_METADATA_DISABLED: 'true', PYTHONPATH: '/app/packages' },
+    exclude: ['site-packages', 'test', 'config-*', '*.opt-?.pyc'],
+    env: { AWS_ENDPOINT_URL: aws.endpoint, PYTHONPATH: '/app/packages' },
   });
-  pods = runPods(servers, cluster, {
+  ({ pods } = cluster);
+  cluster.provideImages({
     ...Object.fromEntries(['api', 'resizer', 'invoices', 'app'].map((name) => [`example/${name}`, app])),
     'quay.io/utilitywarehouse/vault-kube-cloud-credentials': nodeImage(servers, join(__dirname, 'clients/vkcc.ts')),
   });
@@ -87,7 +93,9 @@ describe('apps/cloud-credentials.ts', () => {
     const get = (host: string) => ['wget', '-qO-', `http://${host}:8098/aws.json`];
     expect(await api.read('/var/run/secrets/grantline/gcp-shop-analytics-access-token.json')).toContain('ya29.');
     expect(await api.exec(get('127.0.0.1'))).toContain('AccessKeyId');
-    await expect(other.exec(get(api.sandbox.ip))).rejects.toThrow('refused');
+    await expect(other.exec(get(api.ip))).rejects.toThrow('refused');
+    // No NetworkPolicy stops the node.
+    await expect(request(`http://${await pods.fromNode(api.ip, 8098)}/aws.json`)).rejects.toThrow();
   });
 
   test.each(['JavaScript', 'Python'] as const)(
@@ -142,7 +150,7 @@ describe('apps/cloud-credentials.ts', () => {
     const results = await Promise.all(['originals/b', 'thumbnails/b', 'originals-2/b'].map(put));
     await moto.enforcePolicies(false);
     expect(results).toEqual(['written', 'AccessDenied', 'AccessDenied']);
-    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+    await deployment.expectEmptyPlan();
   });
 });
 
@@ -232,7 +240,7 @@ describe('Vault as an IAM user', () => {
     expect(await handOverKeys(servers, deployment)).toContain('already holds');
     expect([await keys(), await held()]).toEqual([[key], key]);
     expect(deployment.state()).not.toContain(key);
-    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+    await deployment.expectEmptyPlan();
   });
 
   test('the step stops at a key that Vault does not hold, and leaves it alone', async () => {

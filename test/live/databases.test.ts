@@ -1,12 +1,12 @@
 import { Postgres, SecretInput } from 'grantline';
 import { declareApp } from '../support/apps';
 import { AWKWARD_PASSWORD, EngineDeployment } from './engines/support';
-import { startCluster } from './servers/cluster';
+import type { Pods } from './node/pods';
+import { borrowNode } from './node/pool';
 import { startMachine } from './servers/machine';
 import { type LivePostgres, type PostgresLogin, startPostgres } from './servers/postgres';
 import { startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { runPods } from './support/pods/runner';
 import { type Local, localAddresses, loginAs } from './support/program';
 import { useServers } from './support/servers';
 
@@ -15,7 +15,7 @@ const ENVIRONMENTS = ['staging', 'prod'];
 const DENIED = /permission denied/;
 let local: Local;
 let db: LivePostgres;
-let pods: ReturnType<typeof runPods>;
+let pods: Pods;
 let deployment: Deployment;
 
 async function webFile(environment: string, variable: string) {
@@ -26,13 +26,14 @@ async function webFile(environment: string, variable: string) {
 const webUser = (environment: string): Promise<PostgresLogin> => webFile(environment, 'ORDERS_FILE');
 
 beforeAll(async () => {
-  const [cluster, postgres] = await Promise.all([startCluster(servers), startPostgres(servers)]);
+  const [cluster, postgres] = await Promise.all([borrowNode(servers), startPostgres(servers)]);
   db = postgres;
   local = { cluster, vault: await startVault(servers, { inCluster: cluster }) };
   for (const name of ENVIRONMENTS) {
     await db.createDatabase({ username: `vault_${name}`, password: AWKWARD_PASSWORD, database: `orders_${name}` });
   }
-  pods = runPods(servers, cluster, { 'example/web': { entrypoint: ['sh', '-c', 'httpd -f -p $PORT -h /tmp'] } });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/web': { entrypoint: ['sh', '-c', 'httpd -f -p $PORT -h /tmp'] } });
   const variables = Object.fromEntries(ENVIRONMENTS.map((name) => [`${name}_orders_password`, AWKWARD_PASSWORD]));
   deployment = new Deployment(servers, { vault: local.vault, clusters: [cluster], variables });
   const edits = { ...localAddresses(local), "'db.example.com'": `'127.0.0.1', port: ${db.port}` };
@@ -48,7 +49,7 @@ test('each environment has a generated secret of its own, and no password is in 
   expect(keys[0]).not.toBe(keys[1]);
   for (const secret of [...keys, 'marker', (await webUser('prod')).password])
     expect(deployment.state()).not.toContain(secret);
-  if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+  await deployment.expectEmptyPlan();
 });
 
 test('a user lasts one hour, and at most 24', async () => {

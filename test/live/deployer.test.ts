@@ -6,14 +6,13 @@ import { QuotaRateLimit } from '@cdktf/provider-vault/lib/quota-rate-limit';
 import { type App, TerraformStack } from 'cdktf';
 import { Deployer, KvStore, Machine, Platform, SecretInput } from 'grantline';
 import { type LiveCi, startCi } from './servers/ci';
-import { describeWithProviders } from './servers/terraform';
 import { PRODUCTS, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { firstDeployerToken } from './support/operator';
 import { useServers } from './support/servers';
 
 describe.each(PRODUCTS)('%s', (product) => {
-  describeWithProviders('a deployer', () => {
+  describe('a deployer', () => {
     const servers = useServers();
     const value = { key: SecretInput.variable('value') };
     let root: VaultClient, ci: LiveCi, deployment: Deployment;

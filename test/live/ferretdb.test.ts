@@ -1,12 +1,13 @@
 import { FerretDb, SecretInput } from 'grantline';
 import { declareApp } from '../support/apps';
 import { AWKWARD_PASSWORD, EngineDeployment } from './engines/support';
-import { type LiveCluster, startCluster } from './servers/cluster';
+import { IDLE } from './node/images';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { FERRETDB_2, relayWithoutRoles, startFerretDb } from './servers/ferretdb';
 import { type LiveMongo, withMongo } from './servers/mongodb';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { runPods } from './support/pods/runner';
 import { localAddresses } from './support/program';
 import { useServers } from './support/servers';
 
@@ -19,12 +20,12 @@ function useFerretDb(version: 1 | 2) {
   const own = useServers();
   const site = {} as {
     vault: LiveVault;
-    cluster: LiveCluster;
+    cluster: NodeCluster;
     ferret: LiveMongo;
     relay?: Awaited<ReturnType<typeof relayWithoutRoles>>;
   };
   beforeAll(async () => {
-    [site.cluster, site.ferret] = await Promise.all([startCluster(own), startFerretDb(own, version)]);
+    [site.cluster, site.ferret] = await Promise.all([borrowNode(own), startFerretDb(own, version)]);
     site.vault = await startVault(own, { inCluster: site.cluster, plugins: ['mongodb'] });
     if (version === 1) site.relay = await relayWithoutRoles(own, site.ferret);
   });
@@ -38,7 +39,7 @@ function useFerretDb(version: 1 | 2) {
 }
 
 function testTheApp({ own, site, createUser, listAs }: ReturnType<typeof useFerretDb>): void {
-  let pods: ReturnType<typeof runPods>;
+  let pods: Pods;
   let deployment: Deployment;
   const urlOf = async (workload: string): Promise<string> =>
     (await (await pods.ready('shop', workload)).exec(['sh', '-c', 'cat $CATALOG_FILE'])).trim();
@@ -48,8 +49,9 @@ function testTheApp({ own, site, createUser, listAs }: ReturnType<typeof useFerr
   beforeAll(async () => {
     const { vault, cluster, ferret, relay = ferret } = site;
     await createUser('vault', AWKWARD_PASSWORD);
-    const idle = { entrypoint: ['sleep', 'infinity'] };
-    pods = runPods(own, cluster, { 'example/editor': idle, 'example/importer': idle });
+    const idle = IDLE;
+    ({ pods } = cluster);
+    cluster.provideImages({ 'example/editor': idle, 'example/importer': idle });
     deployment = new Deployment(own, { vault, clusters: [cluster], variables: { catalog_password: AWKWARD_PASSWORD } });
     const local = `'127.0.0.1', port: ${relay.port}, tls: { ca: ${JSON.stringify(own.authority.pem)} }`;
     await deployment.apply((app) =>
@@ -59,7 +61,7 @@ function testTheApp({ own, site, createUser, listAs }: ReturnType<typeof useFerr
 
   test('an awkward admin password works, is rotated away and is not in state', async () => {
     await expect(listAs('vault', AWKWARD_PASSWORD)).rejects.toThrow(FAILED);
-    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+    await deployment.expectEmptyPlan();
     expect(deployment.state()).not.toContain('marker');
   });
 

@@ -11,7 +11,8 @@ import { type LiveMachine, setUpMachine, startMachine } from './servers/machine'
 import { install as installParsers, readers } from './servers/parsers';
 import { startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { eventually, useServers } from './support/servers';
+import { eventually } from './support/eventually';
+import { useServers } from './support/servers';
 
 const servers = useServers();
 const read = readers(servers);

@@ -1,14 +1,17 @@
 import { join } from 'node:path';
 import type { App } from 'cdktf';
 import { Duration, GcpProject, SecretInput } from 'grantline';
-import { type LiveCluster, startCluster } from './servers/cluster';
+import { IDLE, nodeImage } from './node/images';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { type LiveGoogle, startGoogle, VAULT_ACCOUNT } from './servers/google';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { IDLE, nodeImage } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
+import { eventually } from './support/eventually';
+import { request } from './support/http';
+import { expectWithinMemoryLimit } from './support/probes';
 import { liveProgram, loginAs } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const READ_ONLY = 'https://www.googleapis.com/auth/devstorage.read_only';
 const [READER, SIGNER] = ['reader', 'signer'].map((id) => `${id}@acme-prod.iam.gserviceaccount.com`) as [
@@ -17,7 +20,7 @@ const [READER, SIGNER] = ['reader', 'signer'].map((id) => `${id}@acme-prod.iam.g
 ];
 
 const servers = useServers();
-let cluster: LiveCluster, vault: LiveVault, google: LiveGoogle, pods: PodRunner, deployment: Deployment;
+let cluster: NodeCluster, vault: LiveVault, google: LiveGoogle, pods: Pods, deployment: Deployment;
 
 function declare(app: App, { granted = true } = {}): void {
   const { platform, workload } = liveProgram(app, { vault, cluster }, { vault: { plugins: ['gcp'] } });
@@ -37,11 +40,12 @@ async function whoami(name: string) {
 }
 
 beforeAll(async () => {
-  [cluster, google] = await Promise.all([startCluster(servers), startGoogle(servers)]);
+  [cluster, google] = await Promise.all([borrowNode(servers), startGoogle(servers)]);
   vault = await startVault(servers, { inCluster: cluster, plugins: ['gcp'], pluginEnv: google.pluginEnv });
   // The suite turns metadata look-ups off. This one goes to the pod's own loopback, and is what is tested.
   const image = { ...IDLE, env: { METADATA_SERVER_DETECTION: '' } };
-  pods = runPods(servers, cluster, { 'example/app': nodeImage(servers, join(__dirname, 'clients/google.ts'), image) });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/app': nodeImage(servers, join(__dirname, 'clients/google.ts'), image) });
   deployment = new Deployment(servers, { vault, clusters: [cluster], variables: { gcp_key: google.vaultKey } });
   await deployment.apply(declare);
 });
@@ -50,7 +54,7 @@ test("Google's library takes the access token, with the granted scopes and no la
   const { expiry, ...seen } = await whoami('api');
   expect(seen).toEqual({ email: READER, own: READER, scope: READ_ONLY, project: 'acme-prod' });
   const { expiresAt } = JSON.parse(
-    await pods.all('shop', 'api')[0]!.read('/var/run/secrets/grantline/gcp-reader-access-token.json'),
+    await (await pods.ready('shop', 'api')).read('/var/run/secrets/grantline/gcp-reader-access-token.json'),
   );
   expect(expiry).toBeLessThan(expiresAt * 1000);
   expect(expiry).toBeGreaterThan(Date.now() + 45 * 60_000);
@@ -65,14 +69,15 @@ test('the token is served only with the header, and only inside the pod', async 
   const header = ['--header', 'Metadata-Flavor: Google'];
   expect(await api.exec(get('127.0.0.1', ...header))).toContain('ya29.');
   await expect(api.exec(get('127.0.0.1'))).rejects.toThrow('403');
-  await expect(other.exec(get(api.sandbox.ip, ...header))).rejects.toThrow('refused');
+  await expect(other.exec(get(api.ip, ...header))).rejects.toThrow('refused');
+  // No NetworkPolicy stops the node.
+  await expect(request(`http://${await pods.fromNode(api.ip, 8198)}/`)).rejects.toThrow();
 });
 
 test('the metadata server ends cleanly when told to, and serves again after its restart', async () => {
   const api = await pods.ready('shop', 'api');
-  const server = api.container('gcp-metadata');
-  await server.signal('SIGTERM');
-  expect(await server.process.exited).toBe(0);
+  await expectWithinMemoryLimit(api, 'gcp-metadata');
+  expect(await api.endWith('SIGTERM', 'gcp-metadata')).toBe(0);
   await eventually(async () => expect(await whoami('api')).toMatchObject({ email: READER }));
 });
 
@@ -93,7 +98,7 @@ test("Vault's first key is gone, and is in no state", async () => {
   const { private_key_id: first } = JSON.parse(google.vaultKey);
   expect(google.keysOf(VAULT_ACCOUNT)).toEqual([expect.not.stringMatching(first)]);
   expect(deployment.state()).not.toMatch(new RegExp(`${first}|PRIVATE KEY|ya29`));
-  if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+  await deployment.expectEmptyPlan();
 });
 
 test('a later deploy needs no key, and the key of a grant that was removed is deleted', async () => {

@@ -8,6 +8,6 @@ module.exports = {
   verbose: true,
   // Tests mostly wait for servers, so two files run at once also on two cores.
   maxWorkers: 2,
-  // Sockets that were handed over from a pod's namespace may outlive the tests.
+  // A client that a failed test left open must not hold the run.
   forceExit: true,
 };

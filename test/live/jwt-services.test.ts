@@ -4,24 +4,25 @@ import { Duration, type SigningAlgorithm, SigningKey } from 'grantline';
 import { InvalidJwtError, signingKey, vaultClient } from 'grantline-runtime';
 import { createLocalJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
 import { declareApp } from '../support/apps';
-import { type LiveCluster, startCluster } from './servers/cluster';
+import { IDLE } from './node/images';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { request } from './support/http';
-import { IDLE } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
 import { liveProgram, localAddresses, loginAs } from './support/program';
 import { useServers } from './support/servers';
 
 const SECRET = 'marker "of" user-1';
 
 const servers = useServers();
-let cluster: LiveCluster, vault: LiveVault, pods: PodRunner;
+let cluster: NodeCluster, vault: LiveVault, pods: Pods;
 
 beforeAll(async () => {
-  cluster = await startCluster(servers);
+  cluster = await borrowNode(servers);
   vault = await startVault(servers, { inCluster: cluster });
-  pods = runPods(servers, cluster, { 'example/app': IDLE });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/app': IDLE });
 });
 
 // Each algorithm gets a platform and a namespace of its own.
@@ -44,7 +45,7 @@ describe.each([
     );
     for (const name of ['issuer', 'service']) await pods.ready(namespace, name);
     [issuer, service] = [await pods.url(namespace, 'issuer', 8080), await pods.url(namespace, 'service', 8081)];
-    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+    await deployment.expectEmptyPlan();
   });
 
   test('a name and its secret give a five-minute JWT that opens the secure route', async () => {
@@ -157,7 +158,7 @@ describe('every algorithm', () => {
   });
 
   test('Terraform would revive no retired version, and destroys keys with allowDestroy', async () => {
-    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+    await deployment.expectEmptyPlan();
     await deployment.destroy();
     expect(Object.keys((await vault.api('GET', 'sys/mounts')).data).filter((path) => /^all\//.test(path))).toEqual([]);
   });

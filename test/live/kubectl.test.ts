@@ -2,21 +2,23 @@ import type { App } from 'cdktf';
 import fc from 'fast-check';
 import { KvStore, Namespace, SecretInput, Workload } from 'grantline';
 import { awkwardText, seeded } from '../support/fixture';
-import { type LiveCluster, startCluster } from './servers/cluster';
+import { NODE } from './node/images';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { NODE } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
+import { eventually } from './support/eventually';
 import { liveProgram } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const servers = useServers();
-let cluster: LiveCluster, vault: LiveVault, pods: PodRunner;
+let cluster: NodeCluster, vault: LiveVault, pods: Pods;
 
 beforeAll(async () => {
-  cluster = await startCluster(servers);
+  cluster = await borrowNode(servers);
   vault = await startVault(servers, { inCluster: cluster });
-  pods = runPods(servers, cluster, { 'example/text': NODE });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/text': NODE });
 });
 
 test('the printed command removes what is gone, and nothing else', async () => {

@@ -2,17 +2,19 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { App } from 'cdktf';
 import { Duration, KvStore, Postgres, SecretInput } from 'grantline';
+import { IDLE } from './node/images';
+import { HOST } from './node/lab';
+import type { Pod } from './node/pod';
+import type { Pods } from './node/pods';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { request } from './support/http';
-import { IDLE } from './support/pods/images';
-import type { RunningPod } from './support/pods/pod';
-import { type PodRunner, runPods } from './support/pods/runner';
 import { liveProgram, loginAs } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 import { SECRETS, type Shop, shopImages, startShop } from './support/shop';
 
 const servers = useServers();
-let shop: Shop, pods: PodRunner, deployment: Deployment, api: RunningPod, url: string;
+let shop: Shop, pods: Pods, deployment: Deployment, api: Pod, url: string;
 const { seconds } = Duration;
 const sha256 = (text: string) => createHash('sha256').update(text).digest('hex');
 
@@ -24,7 +26,7 @@ function program(more: (parts: Parts) => void = () => undefined) {
     const parts = liveProgram(app, shop, { cluster: { waitForRollout: false } });
     const secrets = new KvStore(parts.platform, 'secrets');
     const orders = new Postgres(parts.platform, 'orders', {
-      ...{ host: '127.0.0.1', port: shop.postgres.port, database: 'orders', ttl: seconds(20), maxTtl: seconds(35) },
+      ...{ host: HOST, port: shop.postgres.port, database: 'orders', ttl: seconds(20), maxTtl: seconds(35) },
       admin: { username: 'vault', password: SecretInput.variable('orders_password'), rotate: true },
     });
     const workload = parts.workload('api', {
@@ -43,7 +45,8 @@ function program(more: (parts: Parts) => void = () => undefined) {
 
 beforeAll(async () => {
   shop = await startShop(servers, { persistent: true });
-  pods = runPods(servers, shop.cluster, { ...shopImages(servers, { AWS_REGION: 'eu-west-1' }), 'example/app': IDLE });
+  ({ pods } = shop.cluster);
+  shop.cluster.provideImages({ ...shopImages(servers, { AWS_REGION: 'eu-west-1' }), 'example/app': IDLE });
   deployment = new Deployment(servers, { vault: shop.vault, clusters: [shop.cluster], variables: SECRETS });
   await deployment.apply(program());
   api = await pods.ready('shop', 'api');
@@ -54,12 +57,12 @@ test("no request fails past the token's period, the lease's maximum and the toke
   const users = new Set<string>();
   for (const end = Date.now() + 70_000; Date.now() < end; await sleep(250)) {
     const { status, json, text } = await request(`${url}/orders`, { body: { item: 'tick' } });
-    if (status !== 201) throw new Error(`${status} ${text}\n${api.logs().slice(-5000)}`);
+    if (status !== 201) throw new Error(`${status} ${text}\n${await api.describe()}`);
     users.add(json.current_user);
   }
   expect(users.size).toBeGreaterThanOrEqual(3);
-  expect([api.restarts(), api.restarts('vault-agent')]).toEqual([0, 0]);
-  expect(api.logs('vault-agent').match(/authentication successful/g)!.length).toBeGreaterThanOrEqual(2);
+  expect([await api.restarts(), await api.restarts('vault-agent')]).toEqual([0, 0]);
+  expect((await api.logs('vault-agent')).match(/authentication successful/g)!.length).toBeGreaterThanOrEqual(2);
   expect(await shop.databaseUsers()).not.toContain([...users][0]);
 });
 
@@ -77,7 +80,7 @@ test('while Vault is stopped the application keeps what it has, and afterwards i
   await shop.vault.api('POST', 'prod/secrets/data/shop/stripe', { data: { apiKey: 'third' } });
   await eventually(async () => expect((await request(`${url}/secret`)).json.sha256).toBe(sha256('third')), 120);
   await eventually(async () => expect((await request(`${url}/orders`, { body: { item: 'back' } })).status).toBe(201));
-  expect(api.restarts()).toBe(0);
+  expect(await api.restarts()).toBe(0);
 });
 
 test('a missing secret or key holds the pod back, with a message that names it', async () => {
@@ -93,9 +96,11 @@ test('a missing secret or key holds the pod back, with a message that names it',
     'no-key': /prod\/secrets\/data\/partial has no key absent/,
   };
   for (const [name, message] of Object.entries(messages)) {
-    await eventually(() => expect(pods.all('shop', name)[0]!.logs('vault-agent')).toMatch(message));
-    expect(() => pods.all('shop', name)[0]!.container()).toThrow('has not started');
+    const pod = await pods.newest('shop', name);
+    await eventually(async () => expect(await pod.logs('vault-agent')).toMatch(message));
+    expect((await pod.status()).state).toEqual({ waiting: { reason: 'PodInitializing' } });
   }
+  await deployment.apply(program());
 });
 
 test.each([

@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import { type App, TerraformStack } from 'cdktf';
 import { KvStore, Machine, type MachineLogin, Platform, SecretInput } from 'grantline';
 import { type MachineOptions, setUpMachine, startMachine } from './servers/machine';
-import { describeWithProviders } from './servers/terraform';
 import { IN_AND_OUT_OF_A_NAMESPACE, startVault, type VaultClient } from './servers/vault';
 import { Authority, type Certificate } from './support/certificates';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { request } from './support/http';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const servers = useServers();
 const clients = new Authority(servers.folder('clients'));
@@ -137,7 +137,5 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('$where', ({ product, namespace }) => {
     });
   });
 
-  describeWithProviders('Terraform', () => {
-    test('the plan after the deploy is empty', () => deployment.expectEmptyPlan());
-  });
+  test('the plan after the deploy is empty', () => deployment.expectEmptyPlan());
 });

@@ -1,17 +1,19 @@
 import { createHash } from 'node:crypto';
 import { S3 } from '@aws-sdk/client-s3';
 import { declareApp, ROOT } from '../support/apps';
+import type { Pod } from './node/pod';
+import type { Pods } from './node/pods';
 import { type LiveAws, startAws } from './servers/moto';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { request } from './support/http';
-import type { RunningPod } from './support/pods/pod';
-import { type PodRunner, runPods } from './support/pods/runner';
+import { connects, expectWithinMemoryLimit, startStranger } from './support/probes';
 import { loginAs } from './support/program';
 import { useServers } from './support/servers';
 import { SECRETS, type Shop, shopImages, startShop } from './support/shop';
 
 const servers = useServers();
-let shop: Shop, aws: LiveAws, pods: PodRunner, deployment: Deployment, api: RunningPod, url: string;
+let shop: Shop, aws: LiveAws, pods: Pods, deployment: Deployment, api: Pod, url: string;
 
 /** A second workload with a secret and a database role of its own, which the API must not reach. */
 const NEIGHBOUR = `
@@ -22,8 +24,15 @@ const NEIGHBOUR = `
 
 beforeAll(async () => {
   [shop, aws] = await Promise.all([startShop(servers, { plugins: ['aws'] }), startAws(servers)]);
-  pods = runPods(servers, shop.cluster, shopImages(servers, { AWS_ENDPOINT_URL: aws.endpoint }));
-  deployment = new Deployment(servers, { vault: shop.vault, aws, clusters: [shop.cluster], variables: SECRETS });
+  ({ pods } = shop.cluster);
+  shop.cluster.provideImages(shopImages(servers, { AWS_ENDPOINT_URL: aws.endpoint }));
+  deployment = new Deployment(servers, {
+    vault: shop.vault,
+    aws,
+    clusters: [shop.cluster],
+    variables: SECRETS,
+    cdktf: true,
+  });
   await deployment.apply((app) => declareApp('main', app, shop.edits));
   api = await pods.rolledOut('shop', 'api');
   await pods.rolledOut('shop', 'data-store');
@@ -34,7 +43,7 @@ beforeAll(async () => {
 
 describe('apps/main.ts', () => {
   test('one pod start is one login, and one lease for each grant', async () => {
-    expect(api.restarts('vault-agent')).toBe(0);
+    expect(await api.restarts('vault-agent')).toBe(0);
     expect(await shop.vault.list('sys/leases/lookup/auth/prod/eu-1/login')).toHaveLength(1);
     expect(await shop.vault.list('sys/leases/lookup/prod/orders/creds/eu-1_shop_api_read-write')).toHaveLength(1);
     expect(await shop.vault.list('sys/leases/lookup/prod/aws/sts/eu-1_shop_api')).toHaveLength(1);
@@ -74,6 +83,20 @@ describe('apps/main.ts', () => {
     expect((await request(`${await pods.url('shop', 'data-store', 8081)}/data`, { headers })).status).toBe(403);
   });
 
+  test('a pod without a grant cannot connect to the data store', async () => {
+    const stranger = await startStranger(shop.cluster, 'shop');
+    const store = 'data-store.shop.svc:8081';
+    expect([await connects(api, store), await connects(stranger, store)]).toEqual([true, false]);
+    // The API is exposed to the cluster, so it is the policy that refuses and not a fault of the network.
+    await eventually(() => connects(stranger, 'api.shop.svc:8080'), 10);
+  });
+
+  test('the containers that grantline adds use less than their memory limits', async () => {
+    for (const container of ['vault-agent', 'credentials-endpoint']) await expectWithinMemoryLimit(api, container);
+  });
+
+  test('the next plan is empty', () => deployment.expectEmptyPlan());
+
   test("the application runs as its own user, and sees neither the agent's login token nor the repository", async () => {
     expect(await api.exec(['id', '-u'])).toBe('10001\n');
     for (const path of ['/var/run/secrets/vault/token', '/var/run/secrets/kubernetes.io', ROOT]) {
@@ -83,7 +106,9 @@ describe('apps/main.ts', () => {
 
   test('the first admin password no longer works, and no secret is in a log', async () => {
     await expect(shop.postgres.query('SELECT 1', shop.admin)).rejects.toThrow('password authentication failed');
-    expect(pods.logs()).not.toContain('marker-');
+    const logs = await pods.logs();
+    expect(logs).toContain('authentication successful');
+    expect(logs).not.toContain('marker-');
   });
 
   test('a token of another audience or ServiceAccount cannot log in', async () => {

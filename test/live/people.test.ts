@@ -22,8 +22,9 @@ import { type LivePostgres, startPostgres } from './servers/postgres';
 import { type LiveLdap, startLdap } from './servers/slapd';
 import { PRODUCT, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { request } from './support/http';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const servers = useServers();
 const [OIDC, OPEN, LDAP] = ['prod/staff/oidc', 'prod/staff/oidc-open', 'prod/staff/ldap'];
@@ -221,7 +222,6 @@ test('a login that came before the person was declared does not break the deploy
   expect(await reads(await byLdap('late'))).toEqual(['homes/late']);
   expect(await reads(zoe)).toEqual([]);
   expect(await reads(await byLdap(ZOE))).toEqual([]);
-  if (deployment.way === 'replay') return;
   await deployment.expectEmptyPlan();
   expect(deployment.state()).toContain('vault_ldap_auth_backend');
   expect(deployment.state()).not.toContain('marker-');

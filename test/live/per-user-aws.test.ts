@@ -4,32 +4,33 @@ import { IAMClient, ListAccessKeysCommand } from '@aws-sdk/client-iam';
 import { GetObjectCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { CAPACITIES, credentialsPath, GROUPS_OF, HOMES, MATRIX } from '../people/matrix';
 import { declareApp, ROOT } from '../support/apps';
+import { IDLE, nodeImage } from './node/images';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { handOverKeys } from './servers/aws-cli';
-import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LiveAws, startAws } from './servers/moto';
 import { type LiveOidc, startOidc } from './servers/oidc';
 import { type LiveLdap, startLdap } from './servers/slapd';
 import { IN_AND_OUT_OF_A_NAMESPACE, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { request } from './support/http';
-import { IDLE, nodeImage } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
 import { localAddresses } from './support/program';
 import { useServers } from './support/servers';
 
 const servers = useServers();
-let cluster: LiveCluster, aws: LiveAws, oidc: LiveOidc, ldap: LiveLdap, pods: PodRunner;
+let cluster: NodeCluster, aws: LiveAws, oidc: LiveOidc, ldap: LiveLdap, pods: Pods;
 
 beforeAll(async () => {
   const accounts = Object.entries({ ...GROUPS_OF, 'USER-1': ['GRP-1'] }).map(([sub, groups]) => [sub, { groups }]);
   [cluster, aws, oidc, ldap] = await Promise.all([
-    startCluster(servers),
+    borrowNode(servers),
     startAws(servers),
     startOidc(servers, Object.fromEntries(accounts)),
     startLdap(servers, GROUPS_OF),
   ]);
   const portal = nodeImage(servers, join(__dirname, 'clients/portal.ts'));
-  pods = runPods(servers, cluster, { 'example/notebook': IDLE, 'example/portal': portal });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/notebook': IDLE, 'example/portal': portal });
 });
 
 /** The code block of docs/people.md that starts with these words. */
@@ -202,7 +203,6 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('$where', ({ product, namespace }) => {
     const { AccessKeyMetadata: keys } = await iam.send(new ListAccessKeysCommand({ UserName }));
     const { access_key: key } = (await vault.api('GET', `${platform}/aws/config/root`)).data;
     expect(keys!.map(({ AccessKeyId }) => AccessKeyId)).toEqual([key]);
-    // moto forgets a user's boundary, so a plan of the real AWS provider is never empty.
-    if (deployment.way === 'providers, with AWS replayed') await deployment.expectEmptyPlan();
+    await deployment.expectEmptyPlan();
   });
 });

@@ -1,17 +1,20 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { declareApp } from '../support/apps';
-import { startCluster } from './servers/cluster';
-import { describeWithProviders } from './servers/terraform';
+import type { Pods } from './node/pods';
+import { type LiveCluster, startCluster } from './servers/cluster';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { request } from './support/http';
-import { type PodRunner, runPods } from './support/pods/runner';
 import { loginAs } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 import { SECRETS, type Shop, shopImages, startShop } from './support/shop';
 
 const servers = useServers();
 const KINDS = 'namespaces,deployments,services,serviceaccounts,configmaps,networkpolicies,clusterrolebindings';
+
+const UNZIP =
+  'import sys, zipfile; z = zipfile.ZipFile(sys.argv[1]); [sys.stdout.buffer.write(z.read(n)) for n in z.namelist()]';
 
 /** What the API server fills in differently each time, and what it takes as equal to an absent field. */
 function comparable(key: string, value: any): unknown {
@@ -27,11 +30,11 @@ function comparable(key: string, value: any): unknown {
   return key === 'annotations' && Object.keys(value).length === 0 ? undefined : value;
 }
 
-describeWithProviders('apps/without-aws.ts through Terraform', () => {
-  let shop: Shop, pods: PodRunner, deployment: Deployment;
+describe('apps/without-aws.ts through Terraform', () => {
+  let shop: Shop, pods: Pods, deployment: Deployment;
   const apply = (edits: Record<string, string> = {}) =>
     deployment.apply((app) => declareApp('without-aws', app, { ...shop.edits, ...edits }));
-  const owned = async (cluster = shop.cluster) =>
+  const owned = async (cluster: LiveCluster = shop.cluster) =>
     cluster.kubectl(['get', KINDS, '-A', '-l', 'grantline.dev/owner', '-o', 'json']);
   const disposable = {
     "'secrets')": "'secrets', { allowDestroy: true })",
@@ -40,15 +43,15 @@ describeWithProviders('apps/without-aws.ts through Terraform', () => {
 
   beforeAll(async () => {
     shop = await startShop(servers);
-    pods = runPods(servers, shop.cluster, shopImages(servers, { AWS_REGION: 'eu-west-1' }));
+    ({ pods } = shop.cluster);
+    shop.cluster.provideImages(shopImages(servers, { AWS_REGION: 'eu-west-1' }));
     deployment = new Deployment(servers, { vault: shop.vault, clusters: [shop.cluster], variables: SECRETS });
   });
 
   test('deploys, and returns once the pods run', async () => {
     await apply();
-    expect(deployment.way).toBe('providers');
-    const [api] = pods.all('shop', 'api');
-    expect([api!.ready, api!.restarts('vault-agent')]).toEqual([true, 0]);
+    const [api] = await pods.all('shop', 'api');
+    expect([await api!.isReady(), await api!.restarts('vault-agent')]).toEqual([true, 0]);
     expect((await request(`${await pods.url('shop', 'api', 8080)}/orders`, { body: { item: 'cup' } })).status).toBe(
       201,
     );
@@ -93,7 +96,8 @@ describeWithProviders('apps/without-aws.ts through Terraform', () => {
     deployment.synth((app) => declareApp('without-aws', app, shop.edits));
     await deployment.terraform(['plan', '-input=false', '-out=saved.plan']);
     const plan = join(deployment.folder, 'cdktf.out/stacks/prod/saved.plan');
-    const unzipped = await servers.run('busybox', ['unzip', '-p', plan]);
+    const unzipped = await servers.run('python3', ['-c', UNZIP, plan]);
+    expect(unzipped).toContain('vault_kv_secret_v2');
     const files = readdirSync(deployment.folder, { recursive: true, encoding: 'utf8' }).filter((file) =>
       /\.(json|yaml|tfstate|backup)$/.test(file),
     );

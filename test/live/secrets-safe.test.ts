@@ -2,18 +2,17 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { declareApp } from '../support/apps';
-import { type LiveCluster, startCluster } from './servers/cluster';
-import { describeWithProviders } from './servers/terraform';
+import { IDLE } from './node/images';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { IDLE } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
 import { localAddresses } from './support/program';
 import { useServers } from './support/servers';
 
 const servers = useServers();
-let cluster: LiveCluster;
-let pods: PodRunner;
+let cluster: NodeCluster;
+let pods: Pods;
 let deployment: Deployment;
 
 /** Writes the token that it would send to the server into the file of each secret. */
@@ -28,12 +27,13 @@ const AGENT = `
   touch /tmp/fetched`;
 
 beforeAll(async () => {
-  cluster = await startCluster(servers);
+  cluster = await borrowNode(servers);
   const vault = await startVault(servers, { inCluster: cluster });
   await cluster.kubectl(['create', 'namespace', 'secrets-safe']);
   await cluster.kubectl(['create', 'serviceaccount', '-n', 'secrets-safe', 'secrets-safe']);
   const agent = { entrypoint: ['sh', '-c', AGENT] };
-  pods = runPods(servers, cluster, { 'example/api': IDLE, 'example/worker': IDLE, 'beyondtrust/secrets-agent': agent });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/api': IDLE, 'example/worker': IDLE, 'beyondtrust/secrets-agent': agent });
   deployment = new Deployment(servers, { vault, clusters: [cluster] });
   await deployment.apply((app) => declareApp('secrets-safe', app, localAddresses({ vault, cluster })));
 });
@@ -64,9 +64,7 @@ test('the application has no token of its own, and cannot change the files', asy
   const pod = await pods.ready('shop', 'worker');
   await expect(pod.read('/var/run/secrets/kubernetes.io/serviceaccount/token')).rejects.toThrow('No such file');
   await expect(pod.exec(['touch', '/run/secretssafe/x'])).rejects.toThrow('Read-only');
-  expect(pod.container('safe-sidecar').running).toBe(true);
+  expect((await pod.status('safe-sidecar')).state).toHaveProperty('running');
 });
 
-describeWithProviders('Terraform', () => {
-  test('the plan after the deploy is empty', () => deployment.expectEmptyPlan());
-});
+test('the plan after the deploy is empty', () => deployment.expectEmptyPlan());

@@ -2,11 +2,12 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { TerraformStack } from 'cdktf';
 import { VaultHosts } from 'grantline';
-import { install, PRODUCTS, vaultClient } from './servers/vault';
+import { installProduct, PRODUCTS, vaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { keysOf } from './support/operator';
-import { accepts, eventually, useServers } from './support/servers';
+import { accepts, useServers } from './support/servers';
 
 const HOSTS = ['127.0.0.1', '127.0.0.2', '127.0.0.3'];
 const servers = useServers();
@@ -38,7 +39,7 @@ test.each(PRODUCTS)(
         .replace(/"\/(config|data)/g, `"${folder}`);
       for (const [file, text] of Object.entries({ 'server.hcl': config, 'tls.crt': cert, 'tls.key': key }))
         writeFileSync(join(folder, file), text);
-      const process = servers.spawn(install()[server], ['server', `-config=${folder}/server.hcl`]);
+      const process = servers.spawn(installProduct(server), ['server', `-config=${folder}/server.hcl`]);
       return {
         process,
         ...vaultClient({ address: `https://${host}:${port}`, ca: authority.pem, caFile: authority.file, token: '' }),
@@ -46,7 +47,7 @@ test.each(PRODUCTS)(
     });
     for (const node of nodes) await servers.waitFor(node.process, () => node.api('GET', 'sys/seal-status'));
 
-    servers.provide(server === 'vault' ? 'vault' : 'bao', install()[server]);
+    servers.provide(server === 'vault' ? 'vault' : 'bao', installProduct(server));
     const env = { VAULT_CACERT: authority.file };
     const { rootToken, shares } = keysOf(await servers.run('sh', ['-c', deployment.manualSteps[0]!.command], { env }));
     const unseal = async (node: (typeof nodes)[number]) => {

@@ -5,19 +5,21 @@ import { type App, TerraformStack } from 'cdktf';
 import { decodeJwt } from 'jose';
 import { VaultServer } from 'grantline';
 import { KmsSeal } from 'grantline/aws';
-import { type LiveCluster, startCluster } from './servers/cluster';
+import { HOST } from './node/lab';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { type LiveAws, startAws } from './servers/moto';
-import { install, type VaultClient, vaultClient } from './servers/vault';
+import { installProduct, type VaultClient, vaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { initialise, storeCertificate, turnOnAudit } from './support/operator';
-import { type PodRunner, runPods } from './support/pods/runner';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const NODES = ['vault-0', 'vault-1', 'vault-2'];
 const STS = 'sts.eu-west-1.amazonaws.com';
 
 const servers = useServers();
-let cluster: LiveCluster, aws: LiveAws, pods: PodRunner, deployment: Deployment, root: VaultClient;
+let cluster: NodeCluster, aws: LiveAws, pods: Pods, deployment: Deployment, root: VaultClient;
 let server: VaultServer;
 let sentToSts = '';
 
@@ -29,16 +31,16 @@ async function startStsProxy(): Promise<string> {
     if (url !== `${STS}:443`) return void socket.destroy();
     socket.write('HTTP/1.1 200 OK\r\n\r\n');
     const client = new TLSSocket(socket, { isServer: true, cert, key });
-    const moto = connect(Number(new URL(aws.endpoint).port), '127.0.0.1');
+    const moto = connect(Number(new URL(aws.endpoint).port), HOST);
     for (const each of [client, moto]) each.on('error', () => undefined);
     client
       .on('data', (chunk) => (sentToSts += chunk))
       .pipe(moto)
       .pipe(client);
   });
-  await new Promise<void>((listening) => proxy.listen(port, '127.0.0.1', listening));
+  await new Promise<void>((listening) => proxy.listen(port, HOST, listening));
   servers.onStop(() => proxy.close());
-  return `http://127.0.0.1:${port}`;
+  return `http://${HOST}:${port}`;
 }
 
 function declare(app: App): void {
@@ -54,25 +56,31 @@ function declare(app: App): void {
     createNamespace: false,
     tls: { mode: 'secret', ca: servers.authority.pem },
     seal,
+    antiAffinity: 'preferred',
+    image: 'example/vault-behind-proxy:1',
   });
 }
 
 beforeAll(async () => {
-  [cluster, aws] = await Promise.all([startCluster(servers), startAws(servers)]);
-  const env = { HTTPS_PROXY: await startStsProxy(), NO_PROXY: '.svc' };
-  const files = { '/bin/vault': install().vault };
-  pods = runPods(servers, cluster, { 'hashicorp/vault': { files, env } });
+  [cluster, aws] = await Promise.all([borrowNode(servers), startAws(servers)]);
+  const env = { HTTPS_PROXY: await startStsProxy(), NO_PROXY: `.svc,${HOST}` };
+  const files = { '/bin/vault': installProduct('vault') };
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/vault-behind-proxy': { files, env } });
   deployment = new Deployment(servers, { aws, clusters: [cluster] });
   await cluster.kubectl(['create', 'namespace', 'vault']);
 });
 
 test('after one initialisation, all nodes unseal themselves with the KMS key and no access key', async () => {
   await deployment.apply(declare);
-  await storeCertificate(cluster, servers.authority.issue('vault', server.certificateNames));
+  await storeCertificate(
+    cluster,
+    servers.authority.issue('vault', [...server.certificateNames, cluster.node.addresses.node]),
+  );
   const { rootToken: token, shares } = await initialise(pods, deployment);
   for (const name of NODES) await pods.ready('vault', name);
 
-  const address = `https://127.0.0.1:${await pods.publish({ namespace: 'vault', service: 'vault' }, 8200)}`;
+  const address = (await pods.url('vault', 'vault', 8200)).replace('http:', 'https:');
   root = vaultClient({ address, ca: servers.authority.pem, caFile: servers.authority.file, token });
   expect(await root.api('GET', 'sys/seal-status')).toMatchObject({
     type: 'awskms',
@@ -85,25 +93,22 @@ test('after one initialisation, all nodes unseal themselves with the KMS key and
     aud: ['sts.amazonaws.com'],
     sub: 'system:serviceaccount:vault:vault',
   });
-  if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+  await deployment.expectEmptyPlan();
 });
 
 test('the printed step turns the audit log on', async () => {
-  await turnOnAudit(pods, deployment, root.token);
+  await turnOnAudit(deployment, root.token);
   await root.api('POST', 'sys/mounts/kept', { type: 'kv' });
   await root.api('POST', 'kept/a', { value: 'from before' });
-  await eventually(() => expect(pods.logs()).toContain('"path":"kept/a"'));
-  expect(pods.logs()).not.toContain(root.token);
+  await eventually(async () => expect(await pods.logs()).toContain('"path":"kept/a"'));
+  expect(await pods.logs()).not.toContain(root.token);
 });
 
 test('the volumes outlive a destroy, and the next deploy comes up unsealed with its data', async () => {
   const destroy = (...flags: string[]) => deployment.terraform(['destroy', '-auto-approve', '-no-color', ...flags]);
-  if (deployment.way === 'providers') {
-    await expect(destroy()).rejects.toThrow(/aws_kms_key\S+ has\s+lifecycle.prevent_destroy/);
-    const objects = (await deployment.terraform(['state', 'list'])).match(/^kubernetes_\S+/gm)!;
-    await destroy(...objects.map((address) => `-target=${address}`));
-  } else if (deployment.way !== 'replay') await destroy();
-  else await cluster.kubectl(['delete', `--filename=${deployment.folder}/cdk8s.out/vault/server`]);
+  await expect(destroy()).rejects.toThrow(/aws_kms_key\S+ has\s+lifecycle.prevent_destroy/);
+  const objects = (await deployment.terraform(['state', 'list'])).match(/^kubernetes_\S+/gm)!;
+  await destroy(...objects.map((address) => `-target=${address}`));
   await eventually(async () => (await cluster.kubectl(['get', 'pods', '--namespace=vault', '--output=name'])) === '');
   const { items } = await cluster.api('GET', '/api/v1/namespaces/vault/persistentvolumeclaims');
   expect(items.map(({ metadata }: any) => [metadata.name, metadata.deletionTimestamp])).toEqual(

@@ -1,35 +1,37 @@
 import { declareApp } from '../support/apps';
-import { type LiveCluster, startCluster } from './servers/cluster';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { request } from './support/http';
-import { type PodRunner, runPods } from './support/pods/runner';
+import { connects } from './support/probes';
 import { localAddresses } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const AUDIENCE = 'prod_eu-1_data-store_data-store';
 
 const servers = useServers();
-let cluster: LiveCluster, pods: PodRunner, deployment: Deployment, store: string;
+let cluster: NodeCluster, pods: Pods, deployment: Deployment, store: string;
 
 const ask = async (headers: Record<string, string>) => (await request(`${store}/data`, { headers })).status;
 const withToken = async (name: string, audience?: string) =>
   ask({ 'x-client-id': await cluster.token(name, name, audience) });
 
 beforeAll(async () => {
-  cluster = await startCluster(servers);
+  cluster = await borrowNode(servers);
   const vault = await startVault(servers, { inCluster: cluster });
-  pods = runPods(servers, cluster);
+  ({ pods } = cluster);
   deployment = new Deployment(servers, { vault, clusters: [cluster] });
   await deployment.apply((app) => declareApp('service-calls', app, localAddresses({ vault, cluster })));
   for (const name of ['api', 'data-store', 'stranger']) await pods.ready(name, name);
   store = await pods.url('data-store', 'data-store', 80);
-  if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+  await deployment.expectEmptyPlan();
 });
 
 test('api, reached by its node port, gets 200 from the data store', async () => {
   const { spec } = await cluster.api('GET', '/api/v1/namespaces/api/services/api');
-  const { status, json } = await request(`${await pods.url('api', 'api', spec.ports[0].nodePort)}/data`);
+  const { status, json } = await request(`http://${cluster.node.addresses.node}:${spec.ports[0].nodePort}/data`);
   expect([status, json.caller]).toEqual([200, 'system:serviceaccount:api:api']);
 });
 
@@ -45,9 +47,16 @@ test('no token gets 401', async () => {
   expect(await ask({})).toBe(401);
 });
 
-test('the app without a grant gets 403, although its token has the right audience', async () => {
+test('the app without a grant cannot connect', async () => {
+  const [api, stranger] = [await pods.ready('api', 'api'), await pods.ready('stranger', 'stranger')];
+  const address = 'data-store.data-store.svc:80';
+  expect([await connects(api, address), await connects(stranger, address)]).toEqual([true, false]);
+});
+
+test('where no NetworkPolicy stops it, it gets 403, although its token has the right audience', async () => {
+  await cluster.api('DELETE', '/apis/networking.k8s.io/v1/namespaces/data-store/networkpolicies/data-store');
   const stranger = await pods.url('stranger', 'stranger', 8082);
-  expect((await request(`${stranger}/data`)).status).toBe(403);
+  await eventually(async () => expect((await request(`${stranger}/data`)).status).toBe(403), 20);
   expect(await withToken('stranger', AUDIENCE)).toBe(403);
 });
 

@@ -2,20 +2,21 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse as parseYaml } from 'yaml';
 import { declareApp, ROOT } from '../support/apps';
+import type { Image } from './node/images';
+import { HOST } from './node/lab';
+import type { Pods } from './node/pods';
+import { borrowNode } from './node/pool';
 import { type LiveCassandra, startCassandra, wanted as wantsCassandra } from './servers/cassandra';
-import { startCluster } from './servers/cluster';
 import { type LiveConsul, startConsul, wanted as wantsConsul } from './servers/consul';
 import { type LiveMySql, startMySql } from './servers/mysql';
 import { decodeLines, readers } from './servers/parsers';
 import { type LiveRabbitMq, startRabbitMq } from './servers/rabbitmq';
 import { springImage, wanted as wantsSpring } from './servers/spring';
-import { describeWithProviders } from './servers/terraform';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import type { Image } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
+import { eventually } from './support/eventually';
 import { localAddresses } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const servers = useServers();
 const ADMIN = { username: 'vault', password: 'marker-first-password' };
@@ -25,7 +26,7 @@ let mariadb: LiveMySql;
 let rabbit: LiveRabbitMq;
 let consul: LiveConsul | undefined;
 let cassandra: LiveCassandra | undefined;
-let pods: PodRunner;
+let pods: Pods;
 let deployment: Deployment;
 
 /** In place of Spring: a `java` that prints its environment and stays up. */
@@ -43,7 +44,7 @@ function without(name: string): Record<string, string> {
 
 beforeAll(async () => {
   const [cluster, ...rest] = await Promise.all([
-    ...([startCluster(servers), startMySql(servers, 'MariaDB'), startRabbitMq(servers)] as const),
+    ...([borrowNode(servers), startMySql(servers, 'MariaDB'), startRabbitMq(servers)] as const),
     ...([
       wantsConsul ? startConsul(servers) : undefined,
       wantsCassandra ? startCassandra(servers) : undefined,
@@ -55,7 +56,8 @@ beforeAll(async () => {
   await mariadb.query("CREATE TABLE inventory.items AS SELECT 'anvil' AS name");
   await rabbit.createVhost({ ...ADMIN, vhost: '/' });
   await cassandra?.createKeyspace({ ...ADMIN, keyspace: 'events' });
-  pods = runPods(servers, cluster, { 'example/inventory': wantsSpring ? await springImage(servers) : standIn() });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/inventory': wantsSpring ? await springImage(servers) : standIn() });
   const passwords = ['mysql', 'rabbitmq', 'cassandra'].map((name) => [`${name}_password`, ADMIN.password]);
   const variables = {
     ...Object.fromEntries(passwords),
@@ -63,12 +65,12 @@ beforeAll(async () => {
     consul_token: await consul?.vaultToken(),
   };
   deployment = new Deployment(servers, { vault, clusters: [cluster], variables });
-  const local = (port: number) => `'127.0.0.1', port: ${port}`;
+  const local = (port: number, host = '127.0.0.1') => `'${host}', port: ${port}`;
   await deployment.apply((app) =>
     declareApp('spring', app, {
       "8200' }": `8200', ca: ${JSON.stringify(vault.ca)} }`,
       ...localAddresses({ vault, cluster }),
-      "'mysql.example.com'": local(mariadb.port),
+      "'mysql.example.com'": local(mariadb.port, HOST),
       "'rabbitmq.example.com'": `${local(rabbit.port)}, managementUrl: '${rabbit.managementUrl}'`,
       ...(consul ? { 'https://consul.example.com:8501': consul.address } : without('config')),
       ...(cassandra ? { "'cassandra.example.com'": local(cassandra.port) } : without('events')),
@@ -91,7 +93,7 @@ test('spring.datasource.username and password arrive in a properties file, and t
     Object.assign(properties, await readers(servers).javaProperties(copy, 'ISO-8859-1'));
   }
   expect(properties).toMatchObject({
-    'spring.datasource.url': `jdbc:mysql://127.0.0.1:${mariadb.port}/inventory?sslMode=VERIFY_IDENTITY`,
+    'spring.datasource.url': `jdbc:mysql://${HOST}:${mariadb.port}/inventory?sslMode=VERIFY_IDENTITY`,
     'stripe.apiKey': STRIPE_KEY,
   });
   const user = [properties['spring.datasource.username']!, properties['spring.datasource.password']!] as const;
@@ -154,13 +156,14 @@ describe('the variables of the worker', () => {
     ['through variables', 'worker', ''],
   ])('queries MariaDB %s', async (_way, name, stripe) => {
     const pod = await pods.ready('shop', name);
-    await eventually(() => expect(pod.logs(name).replace(/^\s+at .*\n/gm, '')).toContain('RESULT stripe'), 180);
-    const results = decodeLines(pod.logs(name).match(/(?<=RESULT ).*/g)!);
+    await eventually(
+      async () => expect((await pod.logs()).replace(/^\s+at .*\n/gm, '')).toContain('RESULT stripe'),
+      180,
+    );
+    const results = decodeLines((await pod.logs()).match(/(?<=RESULT ).*/g)!);
     expect(results).toEqual({ user: expect.stringMatching(/^v_.*@%$/), item: 'anvil', stripe });
-    expect(pod.restarts()).toBe(0);
+    expect(await pod.restarts()).toBe(0);
   });
 });
 
-describeWithProviders('Terraform', () => {
-  test('the plan after the deploy is empty', () => deployment.expectEmptyPlan());
-});
+test('the plan after the deploy is empty', () => deployment.expectEmptyPlan());

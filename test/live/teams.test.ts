@@ -1,21 +1,26 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { declareApp, ROOT } from '../support/apps';
-import { describeWithProviders } from './servers/terraform';
+import { IDLE } from './node/images';
+import type { Pods } from './node/pods';
 import { Deployment } from './support/deploy';
-import { IDLE } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
 import { useServers } from './support/servers';
 import { SECRETS, type Shop, startShop } from './support/shop';
 
 const servers = useServers();
-let shop: Shop, pods: PodRunner, deployment: Deployment;
+let shop: Shop, pods: Pods, deployment: Deployment;
 
 beforeAll(async () => {
   shop = await startShop(servers);
   const invoices = { entrypoint: ['sh', '-c', 'httpd -f -p $PORT -h /etc'] };
-  pods = runPods(servers, shop.cluster, { 'example/app': IDLE, 'example/invoices': invoices });
-  deployment = new Deployment(servers, { vault: shop.vault, clusters: [shop.cluster], variables: SECRETS });
+  ({ pods } = shop.cluster);
+  shop.cluster.provideImages({ 'example/app': IDLE, 'example/invoices': invoices });
+  deployment = new Deployment(servers, {
+    vault: shop.vault,
+    clusters: [shop.cluster],
+    variables: SECRETS,
+    cdktf: true,
+  });
   await deployment.apply((app) => declareApp('teams', app, shop.edits));
 });
 
@@ -29,7 +34,7 @@ test("three stacks deploy in order, and each team's workload gets its own user",
   );
 });
 
-describeWithProviders("moving a namespace by the manual's commands", () => {
+describe("moving a namespace by the manual's commands", () => {
   test('leaves every stack with an empty plan', async () => {
     deployment.synth((app) =>
       declareApp('teams', app, {

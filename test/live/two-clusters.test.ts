@@ -2,25 +2,22 @@ import { createPublicKey } from 'node:crypto';
 import { type App, TerraformStack } from 'cdktf';
 import { Cluster, type ClusterLogin, KvStore, Namespace, Platform, SecretInput, Workload } from 'grantline';
 import { declareApp } from '../support/apps';
-import { type LiveCluster, startCluster } from './servers/cluster';
-import { describeWithProviders, hasProvider } from './servers/terraform';
+import { IDLE } from './node/images';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { IN_AND_OUT_OF_A_NAMESPACE, type LiveVault, startVault, type VaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
-import { IDLE } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
-import { eventually, useServers } from './support/servers';
+import { eventually } from './support/eventually';
+import { useServers } from './support/servers';
 
 const servers = useServers();
-let hub: LiveCluster, edge: LiveCluster, vault: LiveVault;
-let pods: Record<'hub' | 'edge', PodRunner>;
+let hub: NodeCluster, edge: NodeCluster, vault: LiveVault;
 
 beforeAll(async () => {
-  [hub, edge] = await Promise.all([startCluster(servers, 'hub'), startCluster(servers, 'edge')]);
+  [hub, edge] = await Promise.all([borrowNode(servers, 'hub'), borrowNode(servers, 'edge')]);
   // No container trusts this Vault by itself, so each agent that logs in has been given the CA.
   vault = await startVault(servers, { inCluster: hub, privateCa: true });
-  const images = { 'example/api': IDLE };
-  pods = { hub: runPods(servers, hub, images), edge: runPods(servers, edge, images) };
+  for (const cluster of [hub, edge]) cluster.provideImages({ 'example/api': IDLE });
 });
 
 async function admits(at: VaultClient, mount: string, role: string, jwt: string): Promise<boolean> {
@@ -29,8 +26,8 @@ async function admits(at: VaultClient, mount: string, role: string, jwt: string)
   return status === 200;
 }
 
-async function licenceIn(runner: PodRunner, namespace: string): Promise<string> {
-  return JSON.parse(await (await runner.ready(namespace, 'api')).read('$LICENCE_FILE')).key;
+async function licenceIn({ pods }: NodeCluster, namespace: string): Promise<string> {
+  return JSON.parse(await (await pods.ready(namespace, 'api')).read('$LICENCE_FILE')).key;
 }
 
 /** Does what the synth says to do first, and keeps the variables that it exports. */
@@ -52,7 +49,7 @@ describe('apps/two-clusters.ts', () => {
         'https://edge.example.com:6443': edge.url,
         "'public'": JSON.stringify(ca),
       });
-  const logsIn = async (from: LiveCluster, to: LiveCluster, audience?: string) =>
+  const logsIn = async (from: NodeCluster, to: NodeCluster, audience?: string) =>
     admits(vault, `prod/${to.name}`, 'shop_api', await from.token('shop', 'api', audience));
 
   beforeAll(async () => {
@@ -63,8 +60,8 @@ describe('apps/two-clusters.ts', () => {
   });
 
   test("pods log in by Vault's own token in its cluster, and by a lasting reviewer in the other", async () => {
-    expect(await licenceIn(pods.hub, 'shop')).toBe('for-hub');
-    expect(await licenceIn(pods.edge, 'shop')).toBe('for-edge');
+    expect(await licenceIn(hub, 'shop')).toBe('for-hub');
+    expect(await licenceIn(edge, 'shop')).toBe('for-edge');
   });
 
   test('a token of the other cluster or of another audience is refused', async () => {
@@ -90,7 +87,7 @@ describe('apps/two-clusters.ts', () => {
     expect((await edge.call('GET', '/api/v1/namespaces/kube-system/secrets', undefined, token)).status).toBe(403);
   });
 
-  describeWithProviders('in Terraform', () => {
+  describe('in Terraform', () => {
     test("the next plan is empty, and state does not hold the reviewer's token", async () => {
       await deployment.expectEmptyPlan();
       expect(deployment.state()).toContain('vault_kubernetes_auth_backend_config');
@@ -121,13 +118,11 @@ function declareModes(
   logins: Record<string, ClusterLogin>,
 ): Cluster[] {
   const stack = new TerraformStack(app, 'modes');
-  // A replay configures Vault before it applies any Kubernetes object, which is also the order with kubectl.
-  const apply = hasProvider('kubernetes') ? 'terraform' : 'kubectl';
   return Object.entries(logins).map(([name, login]) => {
     const platform = new Platform(stack, name, {
       vault: { address: at.address, ca: at.ca, server: at.product, namespace },
     });
-    const cluster = new Cluster(platform, 'edge', { connection: { context: 'edge' }, issuer: edge.url, login, apply });
+    const cluster = new Cluster(platform, 'edge', { connection: { context: 'edge' }, issuer: edge.url, login });
     const api = new Workload(new Namespace(cluster, name), 'api', { image: 'example/api:1' });
     new KvStore(platform, 'kv').secret('a', { key: SecretInput.variable('key') }).grantRead(api, { name: 'licence' });
     return cluster;
@@ -158,7 +153,7 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other modes, $where', ({ product, 
   });
 
   test.each(MODES)('%s: the pod gets its secret, and any other token is refused', async (name) => {
-    expect(await licenceIn(pods.edge, name)).toBe('for-team');
+    expect(await licenceIn(edge, name)).toBe('for-team');
 
     await hub.api('POST', '/api/v1/namespaces', { metadata: { name } });
     await hub.api('POST', `/api/v1/namespaces/${name}/serviceaccounts`, { metadata: { name: 'api' } });
@@ -177,9 +172,7 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other modes, $where', ({ product, 
     expect(`${keys}/edge/` in (await root.api('GET', 'sys/auth')).data).toBe(!namespace);
   });
 
-  describeWithProviders('in Terraform', () => {
-    test('the next plan is empty', () => deployment.expectEmptyPlan());
-  });
+  test('the next plan is empty', () => deployment.expectEmptyPlan());
 
   test("a deleted ServiceAccount's token is refused by a review, and passes as a JWT until it expires", async () => {
     const tokens = { client: await edge.token(client, 'api'), keys: await edge.token(keys, 'api', 'vault') };
@@ -189,7 +182,7 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other modes, $where', ({ product, 
   });
 });
 
-describeWithProviders('a reviewer whose token Terraform makes', () => {
+describe('a reviewer whose token Terraform makes', () => {
   test('works in one deploy, with the token in state as acknowledged', async () => {
     const deployment = new Deployment(servers, { vault, clusters: [edge], variables: { key: 'in-one-run' } });
     await deployment.apply((app) => {
@@ -199,7 +192,7 @@ describeWithProviders('a reviewer whose token Terraform makes', () => {
       cluster!.acknowledge({ rule: 'secret-in-state', reason: 'State is encrypted.' });
     });
 
-    expect(await licenceIn(pods.edge, 'made')).toBe('in-one-run');
+    expect(await licenceIn(edge, 'made')).toBe('in-one-run');
     const { data } = await edge.api('GET', '/api/v1/namespaces/kube-system/secrets/made.edge.vault-reviewer-in-state');
     expect(deployment.state()).toContain(Buffer.from(data.token, 'base64').toString());
     await deployment.expectEmptyPlan();

@@ -4,15 +4,21 @@ import { connect } from 'node:tls';
 import type { App } from 'cdktf';
 import type { VaultServer } from 'grantline';
 import { declareApp } from '../support/apps';
+import { NODE } from './node/images';
+import { HOST } from './node/lab';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { type LiveCi, startCi } from './servers/ci';
-import { type LiveCluster, startCluster } from './servers/cluster';
 import { setUpMachine, startMachine } from './servers/machine';
 import { type LiveMySql, startMySql } from './servers/mysql';
 import { PRODUCTS, type VaultClient, vaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
+import { request } from './support/http';
 import {
   firstDeployerToken,
+  serviceAddress,
   initialise,
   type Keys,
   statusOf,
@@ -20,9 +26,8 @@ import {
   turnOnAudit,
   unseal,
 } from './support/operator';
-import { NODE } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
-import { eventually, useServers } from './support/servers';
+import { connects } from './support/probes';
+import { useServers } from './support/servers';
 
 const NODES = ['vault-0', 'vault-1', 'vault-2'];
 const JOB = { repository: 'acme/infra', ref: 'refs/heads/main' };
@@ -47,17 +52,17 @@ describe.each(PRODUCTS)('%s', (product) => {
   const servers = useServers();
   // No container trusts it by itself, so whoever reaches Vault has learnt the CA from the server.
   const authority = new Authority(servers.folder('private-authority'));
-  let cluster: LiveCluster, mariadb: LiveMySql, ci: LiveCi, pods: PodRunner, deployment: Deployment;
+  let cluster: NodeCluster, mariadb: LiveMySql, ci: LiveCi, pods: Pods, deployment: Deployment;
   let anonymous: VaultClient, root: VaultClient, keys: Keys, certificateNames: readonly string[];
 
   function declare(app: App, edits: Record<string, string> = {}): void {
     declareApp('vault-server', app, {
       "readFileSync(join(__dirname, 'example-ca.crt'), 'utf8')": JSON.stringify(authority.pem),
       'https://vault.example.com:8200': anonymous.address,
-      // Nothing here would give a load balancer its address.
-      "'load-balancer'": "'node-port'",
+      // There is one machine, and nothing that would give a load balancer its address.
+      "expose: 'load-balancer'": `antiAffinity: 'preferred', overrides: { service: { clusterIP: '${serviceAddress(cluster)}' } }`,
       'https://token.actions.githubusercontent.com': ci.issuer,
-      "'ledger.db.example.com'": `'127.0.0.1', port: ${mariadb.port}`,
+      "'ledger.db.example.com'": `'${HOST}', port: ${mariadb.port}`,
       "'example/api:1.4.2'": "'example/api:1.4.2', vaultAccess: 'token'",
       "'openbao'": `'${product}'`,
       ...edits,
@@ -69,12 +74,8 @@ describe.each(PRODUCTS)('%s', (product) => {
     return anonymous.login('prod/ci', { role: 'deployer', jwt: await ci.token(audience, claims) });
   }
 
-  function issued(): { at: number; lease_id: string; username: string; password: string }[] {
-    const lines =
-      pods
-        .all('shop', 'api')[0]!
-        .logs('api')
-        .match(/^\{.*\}$/gm) ?? [];
+  async function issued(): Promise<{ at: number; lease_id: string; username: string; password: string }[]> {
+    const lines = (await (await pods.newest('shop', 'api')).logs()).match(/^\{.*\}$/gm) ?? [];
     return lines.map((line) => JSON.parse(line));
   }
 
@@ -84,15 +85,12 @@ describe.each(PRODUCTS)('%s', (product) => {
   }
 
   beforeAll(async () => {
-    [cluster, mariadb, ci] = await Promise.all([
-      startCluster(servers),
-      startMySql(servers, 'MariaDB'),
-      startCi(servers),
-    ]);
+    [cluster, mariadb, ci] = await Promise.all([borrowNode(servers), startMySql(servers, 'MariaDB'), startCi(servers)]);
     await mariadb.createDatabase({ username: 'vault', password: variables.ledger_password, database: 'ledger' });
     const entrypoint = ['sh', '-c', 'NODE_EXTRA_CA_CERTS=$VAULT_CACERT exec node -e "$0"', ASKING];
-    pods = runPods(servers, cluster, { 'example/api': { ...NODE, entrypoint } });
-    const address = `https://127.0.0.1:${await pods.publish({ namespace: 'vault', service: 'vault' }, 8200)}`;
+    ({ pods } = cluster);
+    cluster.provideImages({ 'example/api': { ...NODE, entrypoint } });
+    const address = `https://${serviceAddress(cluster)}:8200`;
     anonymous = vaultClient({ address, ca: authority.pem, caFile: authority.file, token: '' });
     deployment = new Deployment(servers, { clusters: [cluster], variables });
   });
@@ -103,10 +101,12 @@ describe.each(PRODUCTS)('%s', (product) => {
 
     for (const name of NODES) {
       expect(await statusOf(pods, name)).toMatchObject({ initialized: false, sealed: true, storage_type: 'raft' });
-      const pod = pods.all('vault', name)[0]!;
-      const { livenessProbe, readinessProbe } = pod.object.spec.containers[0];
-      const probed = [await pod.container().probe(livenessProbe), await pod.container().probe(readinessProbe)];
-      expect([...probed, pod.restarts()]).toEqual([true, false, 0]);
+      const pod = await pods.newest('vault', name);
+      await eventually(async () =>
+        expect(await pod.status()).toMatchObject({ started: true, ready: false, restartCount: 0 }),
+      );
+      const { path, port } = pod.object.spec.containers[0].livenessProbe.httpGet;
+      expect((await request(`https://${pod.ip}:${port}${path}`, { rejectUnauthorized: false })).status).toBe(204);
     }
   });
 
@@ -116,7 +116,7 @@ describe.each(PRODUCTS)('%s', (product) => {
     await Promise.all(NODES.slice(1).map((name) => unseal(pods, name, keys)));
     root = anonymous.as({ token: keys.rootToken });
     await eventually(async () => expect((await voters()).map(({ node_id }) => node_id).sort()).toEqual(NODES));
-    if (product === 'vault') await turnOnAudit(pods, deployment, keys.rootToken);
+    if (product === 'vault') await turnOnAudit(deployment, keys.rootToken);
   });
 
   test("the platform is applied with the deployer's policy alone, and its workload gets database users", async () => {
@@ -125,8 +125,24 @@ describe.each(PRODUCTS)('%s', (product) => {
     await deployment.apply(declare);
 
     await pods.ready('shop', 'api');
-    const user = await eventually(() => issued()[0] ?? false);
+    const user = await eventually(async () => (await issued())[0] ?? false);
     expect(await mariadb.query('SELECT 1 AS one', { ...(user as any), database: 'ledger' })).toEqual([{ one: 1 }]);
+  });
+
+  test('only the nodes can connect to the port on which they replicate', async () => {
+    const [api, first, second] = [
+      await pods.ready('shop', 'api'),
+      await pods.ready('vault', NODES[0]!),
+      await pods.ready('vault', NODES[1]!),
+    ];
+    const leader = await pods.ready('vault', (await voters()).find((node) => node.leader)!.node_id);
+    const peer = leader.name === first.name ? second : first;
+    const results = [
+      await connects(peer, `${leader.ip}:8201`),
+      await connects(api, `${leader.ip}:8201`),
+      await connects(api, `${leader.ip}:8200`),
+    ];
+    expect(results).toEqual([true, false, true]);
   });
 
   test('CI logs in with its own token and deploys a change; another repository, branch or audience is refused', async () => {
@@ -138,7 +154,7 @@ describe.each(PRODUCTS)('%s', (product) => {
 
     const job = (deployment.targets.vault = await logInAsCi());
     await deployment.apply((app) => declare(app, { "'license_key')": "'license_key', { version: 2 })" }));
-    if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+    await deployment.expectEmptyPlan();
 
     expect((await root.api('GET', 'prod/secrets/data/billing/license')).data.metadata.version).toBe(2);
     for (const path of ['prod/secrets/data/billing/license', 'prod/ledger/creds/eu-1_shop_api_read', 'sys/audit']) {
@@ -148,17 +164,17 @@ describe.each(PRODUCTS)('%s', (product) => {
 
   test('when the leader is killed, issuing resumes and nothing is lost; the node rejoins', async () => {
     const leader = (await voters()).find((node) => node.leader)!.node_id;
-    const pod = pods.all('vault', leader)[0]!;
-    await pod.container().signal('SIGKILL');
-    await eventually(() => pod.restarts() === 1);
-    const before = issued();
+    const pod = await pods.newest('vault', leader);
+    await pod.signal('SIGKILL');
+    await eventually(async () => (await pod.restarts()) === 1);
+    const before = await issued();
 
-    await eventually(() => issued().length >= before.length + 2);
-    const pauses = issued().map(({ at }, index, all) => at - (all[index - 1]?.at ?? at));
+    await eventually(async () => (await issued()).length >= before.length + 2);
+    const pauses = (await issued()).map(({ at }, index, all) => at - (all[index - 1]?.at ?? at));
     process.stderr.write(`  issuing paused for ${Math.max(...pauses) / 1000} s\n`);
     // Without a leader no node is ready, and the Service takes new connections only after the next probe.
     for (const name of NODES) if (name !== leader) await pods.ready('vault', name);
-    expect((await voters()).find((node) => node.leader)!.node_id).not.toBe(leader);
+    expect((await eventually(voters, 20)).find((node) => node.leader)!.node_id).not.toBe(leader);
     for (const { lease_id } of before) await root.api('PUT', 'sys/leases/lookup', { lease_id });
     expect(await mariadb.users()).toEqual(expect.arrayContaining(before.map(({ username }) => username)));
     expect((await root.api('GET', 'prod/secrets/data/billing/license')).data.data).toEqual({
@@ -195,20 +211,21 @@ describe.each(PRODUCTS)('%s', (product) => {
 
   test('every node serves a renewed certificate without a restart', async () => {
     const renewed = authority.issue('vault', certificateNames);
-    const restarts = () => NODES.map((name) => pods.all('vault', name)[0]!.restarts());
-    const before = restarts();
+    const nodes = await pods.all('vault', 'vault');
+    expect(nodes).toHaveLength(3);
+    const restarts = () => Promise.all(nodes.map((pod) => pod.restarts()));
+    const before = await restarts();
     await storeCertificate(cluster, renewed);
-    for (const name of NODES) {
-      const port = await pods.publish(pods.all('vault', name)[0]!, 8200);
+    for (const { ip: host } of nodes) {
       await eventually(async () => {
-        const socket = connect({ host: '127.0.0.1', port, ca: authority.pem, servername: 'vault.vault.svc' });
+        const socket = connect({ host, port: 8200, ca: authority.pem, servername: 'vault.vault.svc' });
         await once(socket, 'secureConnect');
         const served = socket.getPeerX509Certificate()!.fingerprint256;
         socket.destroy();
         return served === new X509Certificate(renewed.cert).fingerprint256;
       });
     }
-    expect(restarts()).toEqual(before);
+    expect(await restarts()).toEqual(before);
   });
 
   test('CI still deploys once the root token is revoked', async () => {
@@ -220,7 +237,7 @@ describe.each(PRODUCTS)('%s', (product) => {
   });
 
   test('requests are in the audit log; keys, the root token and secrets are in no log, object or state', async () => {
-    const logs = NODES.map((name) => pods.all('vault', name)[0]!.logs()).join();
+    const logs = (await Promise.all((await pods.all('vault', 'vault')).map((pod) => pod.logs()))).join();
     expect(logs).toMatch(/^(?=.*"type":"response").*"path":"auth\/prod\/ci\/login"/m);
     const objects = await cluster.kubectl(['get', 'all,configmaps,secrets', '--all-namespaces', '--output=json']);
     const everything = [logs, objects, deployment.state()].join();

@@ -21,8 +21,9 @@ import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LivePostgres, startPostgres } from './servers/postgres';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { liveProgram } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const servers = useServers();
 let cluster: LiveCluster, vault: LiveVault, postgres: LivePostgres, deployment: Deployment;
@@ -152,7 +153,7 @@ test('a clean deploy passes in all four login modes, reading no secret and leavi
   );
   expect(requests.filter((path) => !/^(auth|sys)\//.test(path))).toEqual([]);
   expect((await vault.list('auth/token/accessors')).sort()).toEqual(tokens.sort());
-  if (deployment.way !== 'replay') await deployment.expectEmptyPlan();
+  await deployment.expectEmptyPlan();
 });
 
 test('Ctrl-C during a login is no pass, and the token is still revoked', async () => {

@@ -3,17 +3,18 @@ import * as kplus from 'cdk8s-plus-33';
 import type { App } from 'cdktf';
 import { KvStore, Namespace, SecretInput, Workload } from 'grantline';
 import { Program } from '../../lib/core/program';
-import { type LiveCluster, startCluster } from './servers/cluster';
-import { describeWithProviders } from './servers/terraform';
+import { IDLE } from './node/images';
+import { HOST } from './node/lab';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { IDLE } from './support/pods/images';
-import { type PodRunner, runPods } from './support/pods/runner';
+import { eventually } from './support/eventually';
 import { liveProgram } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const servers = useServers();
-let cluster: LiveCluster, vault: LiveVault, pods: PodRunner, deployment: Deployment, program: Program;
+let cluster: NodeCluster, vault: LiveVault, pods: Pods, deployment: Deployment, program: Program;
 
 const image = 'example/app:1';
 const NEEDS_SECRET = ['sh', '-c', 'grep -q s3c.et "$KEY_FILE"'];
@@ -21,7 +22,7 @@ const SERVES = ['sh', '-c', 'trap exit TERM; httpd -f -p 8080 -h /srv & wait'];
 
 function declare(app: App, version: string): void {
   program = Program.of(app);
-  const network = { apiServer: [{ cidr: '127.0.0.1/32', port: cluster.port }] };
+  const network = { apiServer: [{ cidr: `${HOST}/32`, port: cluster.port }] };
   const { platform, shop, workload } = liveProgram(app, { vault, cluster }, { cluster: { network } });
   const served = { port: 8080, command: SERVES, files: { '/srv/index.html': `version ${version}` } };
 
@@ -87,9 +88,10 @@ function finishedJobs(name: string): Promise<string[]> {
 }
 
 beforeAll(async () => {
-  cluster = await startCluster(servers);
+  cluster = await borrowNode(servers);
   vault = await startVault(servers, { inCluster: cluster });
-  pods = runPods(servers, cluster, { 'example/app': IDLE });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/app': IDLE });
   deployment = new Deployment(servers, { vault, clusters: [cluster], variables: { key: 's3cret' } });
   await deployment.apply((app) => declare(app, '1'));
 });
@@ -144,7 +146,7 @@ test('the cluster holds every field of every object as it was synthesized', asyn
   expect(items).toMatchObject(significant(objects));
 });
 
-describeWithProviders('in Terraform', () => {
+describe('in Terraform', () => {
   test('every object is a typed resource, and the next plan is empty', async () => {
     expect(deployment.state()).toContain('kubernetes_cron_job_v1');
     expect(deployment.state().match(/kubernetes_manifest|s3cret/)).toBeNull();

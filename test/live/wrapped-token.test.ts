@@ -1,35 +1,37 @@
 import { Duration, KvStore, Postgres, SecretInput } from 'grantline';
 import { grant } from '../../lib/core/grant';
 import { declareApp } from '../support/apps';
-import { type LiveCluster, startCluster } from './servers/cluster';
+import { IDLE, NODE } from './node/images';
+import { HOST } from './node/lab';
+import type { Pod } from './node/pod';
+import type { Pods } from './node/pods';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { type LivePostgres, startPostgres } from './servers/postgres';
-import { describeWithProviders } from './servers/terraform';
 import { IN_AND_OUT_OF_A_NAMESPACE, type LiveVault, startVault, type VaultClient } from './servers/vault';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { request } from './support/http';
-import { IDLE, NODE } from './support/pods/images';
-import type { RunningPod } from './support/pods/pod';
-import { type PodRunner, runPods } from './support/pods/runner';
 import { liveProgram, localAddresses } from './support/program';
-import { eventually, useServers } from './support/servers';
+import { useServers } from './support/servers';
 
 const servers = useServers();
 const MARKER = 'marker-91c2';
-let cluster: LiveCluster;
+let cluster: NodeCluster;
 let vault: LiveVault;
 let postgres: LivePostgres;
-let pods: PodRunner;
+let pods: Pods;
 
 beforeAll(async () => {
-  [cluster, postgres] = await Promise.all([startCluster(servers), startPostgres(servers)]);
+  [cluster, postgres] = await Promise.all([borrowNode(servers), startPostgres(servers)]);
   vault = await startVault(servers, { inCluster: cluster, privateCa: true });
   await postgres.createDatabase({ username: 'vault', password: MARKER, database: 'orders' });
-  pods = runPods(servers, cluster, { 'example/app': IDLE, 'example/distroless': { ...NODE, distroless: true } });
+  ({ pods } = cluster);
+  cluster.provideImages({ 'example/app': IDLE, 'example/distroless': { ...NODE, distroless: true } });
 });
 
 describe('apps/wrapped-token.ts', () => {
   let deployment: Deployment;
-  let notes: RunningPod;
+  let notes: Pod;
   let url: string;
   const note = async () => (await request(`${url}/notes/first`)).json;
   const wrapper = async () => JSON.parse(await notes.read('$VAULT_WRAPPED_TOKEN_FILE'));
@@ -63,15 +65,15 @@ describe('apps/wrapped-token.ts', () => {
   });
 
   test('the application survives a restart of its container', async () => {
-    await notes.container().signal('SIGKILL');
-    await eventually(() => notes.restarts() === 1 && notes.ready);
+    await notes.signal('SIGKILL');
+    await eventually(async () => (await notes.restarts()) === 1 && notes.isReady());
     await eventually(async () => expect(await note()).toEqual({ text: 'hello' }));
   });
 
   test('after a new login it opens the new wrapper', async () => {
     const [{ accessor }, token] = [await wrapper(), await unwrapped()];
     await vault.api('POST', 'auth/token/revoke', { token });
-    await notes.container('vault-agent').signal('SIGKILL');
+    await notes.signal('SIGKILL', 'vault-agent');
     await eventually(async () => (await wrapper()).accessor !== accessor);
     await eventually(async () => expect(await note()).toEqual({ text: 'hello' }));
   });
@@ -102,7 +104,7 @@ describe('apps/wrapped-token.ts', () => {
     for (const name of ['notes', 'mailer']) await expect(create(name)).rejects.toThrow('ValidatingAdmissionPolicy');
   });
 
-  describeWithProviders('Terraform', () => {
+  describe('Terraform', () => {
     test('the plan is empty, and the state holds no secret', async () => {
       await deployment.expectEmptyPlan();
       expect(deployment.state()).not.toContain(MARKER);
@@ -138,7 +140,7 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other ways into a pod, $where', ({
         requires: [secrets.mount!],
       });
       const orders = new Postgres(platform, 'orders', {
-        ...{ host: '127.0.0.1', port: postgres.port, database: 'orders', maxTtl: Duration.seconds(20) },
+        ...{ host: HOST, port: postgres.port, database: 'orders', maxTtl: Duration.seconds(20) },
         admin: { username: 'vault', password: SecretInput.variable('key'), rotate: false },
       });
       const image = 'example/distroless:1';
@@ -176,33 +178,28 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other ways into a pod, $where', ({
     await expect(get(`${name}/secrets/data/open/a`, '')).rejects.toThrow('412');
     expect(JSON.parse(await get('auth/token/lookup-self')).data.id).toBeFalsy();
     expect(await pod.exec(['find', '/var/run/secrets', '-type', 'f'])).toBe('');
-    await expect(request(`http://127.0.0.1:${await pods.publish(pod, 8100)}/v1/sys/health`)).rejects.toThrow();
+    await expect(request(`http://${await pods.fromNode(pod.ip, 8100)}/v1/sys/health`)).rejects.toThrow();
   });
 
   test("an SDK's endpoint, which ends at once when it is asked to", async () => {
     const pod = await pods.ready(name, 'sdk');
     expect(await pod.exec(['sh', '-c', 'wget -qO- $SDK_URL'])).toBe(MARKER);
-    const endpoint = pod.container('credentials-endpoint');
-    await endpoint.signal('SIGTERM');
-    await eventually(() => !endpoint.running, 20);
-    expect(await endpoint.process.exited).toBe(0);
+    expect(await pod.endWith('SIGTERM', 'credentials-endpoint')).toBe(0);
   });
 
   test('variables, in an image without agent or shell, which is restarted with each new credential', async () => {
     const pod = await pods.ready(name, 'variables');
-    const starts = () => (pod.logs('variables').match(/(?<=STARTED ).*/g) ?? []).map((line) => JSON.parse(line));
-    await eventually(() => expect(starts().length).toBeGreaterThanOrEqual(2));
-    const [[first, argument], [second]] = starts();
+    const starts = async () => ((await pod.logs()).match(/(?<=STARTED ).*/g) ?? []).map((line) => JSON.parse(line));
+    await eventually(async () => expect((await starts()).length).toBeGreaterThanOrEqual(2));
+    const [[first, argument], [second]] = await starts();
     expect(argument).toBe(ARGUMENT);
     expect(new URL(second).username).not.toBe(new URL(first).username);
     await eventually(async () => {
-      const { username, password } = new URL(starts().at(-1)[0]);
+      const { username, password } = new URL((await starts()).at(-1)[0]);
       await postgres.query('SELECT 1', { username, password: decodeURIComponent(password), database: 'orders' });
     });
-    expect(pod.restarts()).toBe(0);
+    expect(await pod.restarts()).toBe(0);
   });
 
-  describeWithProviders('Terraform', () => {
-    test('the plan after the deploy is empty', () => deployment.expectEmptyPlan());
-  });
+  test('the plan after the deploy is empty', () => deployment.expectEmptyPlan());
 });

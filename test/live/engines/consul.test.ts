@@ -1,7 +1,8 @@
 import { Consul, SecretInput } from 'grantline';
 import { type LiveConsul, startConsul, wanted } from '../servers/consul';
 import { startVault } from '../servers/vault';
-import { eventually, useServers } from '../support/servers';
+import { eventually } from '../support/eventually';
+import { useServers } from '../support/servers';
 import { EngineDeployment, type Issued, type Site } from './support';
 
 const servers = useServers();

@@ -1,8 +1,8 @@
 import { TerraformStack } from 'cdktf';
 import { KvStore, SecretInput, VaultPath } from 'grantline';
-import { describeWithProviders } from '../servers/terraform';
 import { type LiveVault, startVault } from '../servers/vault';
-import { eventually, useServers } from '../support/servers';
+import { eventually } from '../support/eventually';
+import { useServers } from '../support/servers';
 import { AWKWARD_PASSWORD, EngineDeployment, type Site } from './support';
 
 const servers = useServers();
@@ -77,7 +77,7 @@ test('an existing mount is used, and outlives the destroy', async () => {
   expect(mounts.filter((path) => /^(shared|prod)/.test(path))).toEqual(['shared/']);
 });
 
-describeWithProviders('taking over a mount as the manual says', () => {
+describe('taking over a mount as the manual says', () => {
   test('keeps its secrets, and leaves nothing to change', async () => {
     await vault.api('POST', 'sys/mounts/secret', { type: 'kv', options: { version: '2' } });
     await eventually(() => vault.api('POST', 'secret/data/old', { data: { value: 'kept' } }));

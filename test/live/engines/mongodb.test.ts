@@ -5,7 +5,8 @@ import { MongoDb, type MongoDbProps, SecretInput } from 'grantline';
 import { startMachine } from '../servers/machine';
 import { REPLICA_SET, startMongoDb, withMongo } from '../servers/mongodb';
 import { type LiveVault, startVault } from '../servers/vault';
-import { eventually, useServers } from '../support/servers';
+import { eventually } from '../support/eventually';
+import { useServers } from '../support/servers';
 import { AWKWARD_PASSWORD, EngineDeployment, type Site } from './support';
 
 const servers = useServers();

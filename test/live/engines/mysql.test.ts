@@ -3,7 +3,8 @@ import { Duration } from 'cdk8s';
 import { MySql, type MySqlProps, SecretInput } from 'grantline';
 import { type LiveMySql, startMySql } from '../servers/mysql';
 import { type LiveVault, startVault } from '../servers/vault';
-import { eventually, useServers } from '../support/servers';
+import { eventually } from '../support/eventually';
+import { useServers } from '../support/servers';
 import { AWKWARD_PASSWORD, EngineDeployment, type Site } from './support';
 
 const first = { username: 'vault', password: AWKWARD_PASSWORD, database: 'shop_eu' };

@@ -2,7 +2,8 @@ import { TerraformStack } from 'cdktf';
 import { Machine, Platform, type RabbitMq, type VaultProps } from 'grantline';
 import type { LiveVault, VaultClient } from '../servers/vault';
 import { Deployment } from '../support/deploy';
-import { eventually, type Servers } from '../support/servers';
+import { eventually } from '../support/eventually';
+import type { Servers } from '../support/servers';
 
 /** Everything that a connection string or a statement could trip over. */
 export const AWKWARD_PASSWORD = `marker #!/@ '"\\%41+:?{x}`;
@@ -87,9 +88,8 @@ export class EngineDeployment extends Deployment {
     return guest;
   }
 
-  /** With the real providers: nothing is left to change, and state holds none of `secrets`. */
+  /** Nothing is left to change, and state holds none of `secrets`. */
   async expectSettled(...secrets: string[]): Promise<void> {
-    if (this.way === 'replay') return;
     await this.expectEmptyPlan();
     const state = this.state();
     expect(state).toContain('vault_policy');

@@ -1,5 +1,6 @@
 import { createServer } from 'node:https';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+import { HOST } from '../node/lab';
 import type { Servers } from '../support/servers';
 
 export interface LiveCi {
@@ -11,7 +12,7 @@ export interface LiveCi {
 /** The OIDC issuer of a CI system. */
 export async function startCi(servers: Servers): Promise<LiveCi> {
   const port = await servers.freePort();
-  const issuer = `https://127.0.0.1:${port}`;
+  const issuer = `https://${HOST}:${port}`;
   const { publicKey, privateKey } = await generateKeyPair('RS256');
   const documents: Record<string, object> = {
     '/.well-known/openid-configuration': { issuer, jwks_uri: `${issuer}/keys` },
@@ -20,7 +21,7 @@ export async function startCi(servers: Servers): Promise<LiveCi> {
   const server = createServer(servers.authority.issue('ci'), ({ url }, response) => {
     response.setHeader('content-type', 'application/json').end(JSON.stringify(documents[url!]));
   });
-  await new Promise<void>((listening) => server.listen(port, '127.0.0.1', listening));
+  await new Promise<void>((listening) => server.listen(port, HOST, listening));
   servers.onStop(() => server.close().closeAllConnections());
   return {
     issuer,

@@ -7,6 +7,7 @@ import { createServer as createTlsServer } from 'node:https';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { decodeJwt, jwtVerify } from 'jose';
+import { HOST } from '../node/lab';
 import type { Servers } from '../support/servers';
 
 type Reply = [status: number, body: object];
@@ -31,7 +32,7 @@ export const VAULT_ACCOUNT = 'vault-server@acme-prod.iam.gserviceaccount.com';
 /** Every account exists, and can have ten keys. */
 export async function startGoogle(servers: Servers): Promise<LiveGoogle> {
   const port = await servers.freePort();
-  const url = `http://127.0.0.1:${port}`;
+  const url = `http://${HOST}:${port}`;
   const keys = new Map<string, { email: string; publicKey: KeyObject }>();
   const tokens = new Map<string, { email: string; scope: unknown }>();
   const keysOf = (email: string) => [...keys].filter(([, key]) => key.email === email).map(([id]) => id);
@@ -93,19 +94,19 @@ export async function startGoogle(servers: Servers): Promise<LiveGoogle> {
     socket.on('error', () => undefined).write('HTTP/1.1 200 OK\r\n\r\n');
     tunnelled.emit('connection', socket);
   });
-  await new Promise<void>((listening) => server.listen(port, '127.0.0.1', listening));
+  await new Promise<void>((listening) => server.listen(port, HOST, listening));
   servers.onStop(() => server.close().closeAllConnections());
 
   const vaultKey = createKey(VAULT_ACCOUNT).file;
   const keyFile = join(servers.folder('google'), 'vault.json');
   writeFileSync(keyFile, vaultKey);
-  const podEnv = { HTTPS_PROXY: url, NO_PROXY: '127.0.0.1' };
+  const podEnv = { HTTPS_PROXY: url, NO_PROXY: `127.0.0.1,${HOST}` };
   const pluginEnv = {
     ...podEnv,
     SSL_CERT_FILE: servers.authority.file,
     GOOGLE_APPLICATION_CREDENTIALS: keyFile,
     // Without it, Google's library would look for a real metadata server.
-    GCE_METADATA_HOST: `127.0.0.1:${port}`,
+    GCE_METADATA_HOST: `${HOST}:${port}`,
   };
   return { url, podEnv, pluginEnv, vaultKey, keysOf };
 }

@@ -4,7 +4,7 @@ import { parse } from 'dotenv';
 import type { Certificate } from '../support/certificates';
 import type { Deployment } from '../support/deploy';
 import type { Process, Servers } from '../support/servers';
-import { install, PRODUCT, type Product } from './vault';
+import { installProduct, PRODUCT, type Product } from './vault';
 
 export interface LiveMachine {
   readonly configFolder: string;
@@ -60,7 +60,8 @@ export function setUpMachine(
     await servers.run('sh', ['-c', step!.command], { env: deployment.env, cwd });
     return readFileSync(join(cwd, `${platform}_machine_${name}.handover`), 'utf8');
   };
-  const spawnAgent = () => servers.spawn(install()[product], ['agent', `-config=${configFolder}/agent.json`], { env });
+  const spawnAgent = () =>
+    servers.spawn(installProduct(product), ['agent', `-config=${configFolder}/agent.json`], { env });
   return {
     ...{ configFolder, credentialsFolder, env, issue, spawnAgent },
     async enrol(handover) {

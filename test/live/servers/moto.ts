@@ -1,10 +1,13 @@
 import { join } from 'node:path';
+import { HOST } from '../node/lab';
 import { request, succeeded } from '../support/http';
 import type { Servers } from '../support/servers';
 import { pipPackages } from '../support/tools';
+import { installProvider } from './terraform';
 
 export function install(): void {
   pipPackages('moto[server]==5.2.5');
+  installProvider('aws');
 }
 
 /** The services that the suite has no SDK client for, each with the prefix of its JSON operations. SNS takes forms. */
@@ -35,8 +38,8 @@ export interface LiveAws {
 export async function startAws(servers: Servers): Promise<LiveAws> {
   install();
   const port = await servers.freePort();
-  const endpoint = `http://127.0.0.1:${port}`;
-  const server = servers.spawn('python', [join(__dirname, 'moto_server.py'), '-H', '127.0.0.1', '-p', String(port)]);
+  const endpoint = `http://${HOST}:${port}`;
+  const server = servers.spawn('python', [join(__dirname, 'moto_server.py'), '-H', HOST, '-p', String(port)]);
   await servers.waitFor(server, async () => (await request(`${endpoint}/moto-api/data.json`)).status === 200);
   return {
     endpoint,

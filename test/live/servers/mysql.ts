@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { createConnection, escape, escapeId } from 'mysql2/promise';
+import { HOST } from '../node/lab';
 import type { Servers } from '../support/servers';
 import { aptPackages, condaPackage } from '../support/tools';
 
@@ -26,7 +27,7 @@ export interface LiveMySql {
   users(): Promise<string[]>;
 }
 
-/** On 127.0.0.1, with a certificate from the servers' authority. */
+/** On 127.0.0.1 and `HOST`, with a certificate from the servers' authority. */
 export async function startMySql(servers: Servers, product: 'MariaDB' | 'MySQL'): Promise<LiveMySql> {
   const mysqld = install();
   const folder = servers.folder('mysql');
@@ -35,7 +36,7 @@ export async function startMySql(servers: Servers, product: 'MariaDB' | 'MySQL')
   const common = ['--no-defaults', `--datadir=${folder}/data`, '--skip-name-resolve', '--innodb-log-file-size=8M'];
   if (process.getuid!() === 0) common.push('--user=root');
   const settings = [
-    ...[...common, '--bind-address=127.0.0.1', `--port=${port}`, `--socket=${socketPath}`],
+    ...[...common, `--bind-address=127.0.0.1,${HOST}`, `--port=${port}`, `--socket=${socketPath}`],
     ...[`--ssl-cert=${certFile}`, `--ssl-key=${keyFile}`],
   ];
   await (product === 'MySQL'

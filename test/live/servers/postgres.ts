@@ -1,6 +1,7 @@
 import { chmodSync, chownSync, cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client, escapeIdentifier, escapeLiteral } from 'pg';
+import { HOST } from '../node/lab';
 import type { Servers } from '../support/servers';
 import { aptPackages, condaPackage } from '../support/tools';
 
@@ -10,12 +11,15 @@ const DEBIAN = '/usr/lib/postgresql';
 /** The system's own version is 15 on Debian 12. From 16 on, CREATEROLE gives much less. */
 export type PostgresVersion = 'system' | '18';
 
-export function install(): Record<PostgresVersion, string> {
+export function installVersion(version: PostgresVersion): string {
+  if (version === '18') return condaPackage('postgresql', '18.6');
   if (!existsSync(DEBIAN)) aptPackages('postgresql');
-  return {
-    system: join(DEBIAN, readdirSync(DEBIAN).sort()[0]!),
-    '18': condaPackage('postgresql', '18.6'),
-  };
+  return join(DEBIAN, readdirSync(DEBIAN).sort()[0]!);
+}
+
+export function install(): void {
+  installVersion('system');
+  installVersion('18');
 }
 
 export interface PostgresLogin {
@@ -33,13 +37,13 @@ export interface LivePostgres {
   createDatabase(admin: PostgresLogin): Promise<void>;
 }
 
-/** PostgreSQL on 127.0.0.1, which takes only TLS and passwords unless `hba` says otherwise. */
+/** PostgreSQL on 127.0.0.1 and `HOST`, which takes only TLS and passwords unless `hba` says otherwise. */
 export async function startPostgres(
   servers: Servers,
   version: PostgresVersion = 'system',
-  { hba = 'hostssl all all 127.0.0.1/32 scram-sha-256', ...own }: Record<string, string> = {},
+  { hba = 'hostssl all all all scram-sha-256', ...own }: Record<string, string> = {},
 ): Promise<LivePostgres> {
-  let installed = install()[version];
+  let installed = installVersion(version);
   const folder = servers.folder('postgres');
   if (version !== 'system') {
     // The server's user may not be able to enter the folder of the tools.
@@ -64,7 +68,13 @@ export async function startPostgres(
     user,
   );
   const settings = {
-    ...{ port, listen_addresses: '127.0.0.1', unix_socket_directories: '', hba_file: `${folder}/hba`, fsync: 'off' },
+    ...{
+      port,
+      listen_addresses: `127.0.0.1,${HOST}`,
+      unix_socket_directories: '',
+      hba_file: `${folder}/hba`,
+      fsync: 'off',
+    },
     ...{ ssl: 'on', ssl_cert_file: `${folder}/tls.crt`, ssl_key_file: `${folder}/tls.key` },
     ...own,
   };

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import { HOST } from '../node/lab';
 import type { Servers } from '../support/servers';
 import type { LiveAws } from './moto';
 
@@ -39,7 +40,7 @@ export async function withShortSessions(servers: Servers, aws: LiveAws, seconds:
     outgoing.end(text.replace(/(?<=<Expiration>)[^<]+/, new Date(end).toISOString()));
   });
   const port = await servers.freePort();
-  await once(gate.listen(port, '127.0.0.1'), 'listening');
+  await once(gate.listen(port, HOST), 'listening');
   servers.onStop(() => gate.close().closeAllConnections());
-  return { ...aws, endpoint: `http://127.0.0.1:${port}`, expiries, asked };
+  return { ...aws, endpoint: `http://${HOST}:${port}`, expiries, asked };
 }

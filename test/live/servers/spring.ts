@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
+import { cpSync, readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT } from '../../support/apps';
-import type { Image } from '../support/pods/images';
+import type { Image } from '../node/images';
 import type { Servers } from '../support/servers';
 import { aptPackages, installOnce, TOOLS } from '../support/tools';
 
@@ -29,16 +29,16 @@ export async function springImage(servers: Servers): Promise<Image> {
   const trust = join(servers.folder('spring'), 'trust.p12');
   const store = ['-keystore', trust, '-storepass', 'public'];
   await servers.run('keytool', ['-importcert', '-noprompt', '-file', servers.authority.file, ...store]);
-  // Debian's JVM links to its settings in /etc.
-  const settings = readdirSync('/etc').filter((name) => /^java-\d+-openjdk$/.test(name));
+  const home = join(java, '../..');
   const options = ['-Djavax.net.ssl.trustStore=/app/trust.p12', '-Djavax.net.ssl.trustStorePassword=public'];
   return {
     files: {
-      ...Object.fromEntries(settings.map((name) => [`/etc/${name}`, `/etc/${name}`])),
+      [home]: home,
       ...{ '/app/inventory.jar': join(BUILD, 'target/inventory.jar'), '/app/trust.p12': trust },
     },
+    exclude: ['jmods', 'src.zip', 'docs', 'man'],
     env: {
-      PATH: `${dirname(java)}:/bin:/sbin`,
+      PATH: `${dirname(java)}:/bin`,
       JAVA_TOOL_OPTIONS: [...options, '-XX:TieredStopAtLevel=1', '-Xmx256m'].join(' '),
     },
   };

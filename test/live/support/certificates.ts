@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
+import { HOST } from '../node/lab';
 
 export interface Certificate {
   readonly cert: string;
@@ -15,7 +16,17 @@ export class Authority {
   private issued = 0;
   private own?: Certificate;
 
-  constructor(private readonly folder: string) {}
+  /** Authorities with the same `rootFolder` are one, also in different processes. */
+  constructor(
+    private readonly folder: string,
+    private readonly rootFolder = folder,
+  ) {}
+
+  static createRoot(folder: string): Certificate {
+    const stem = join(folder, 'root');
+    if (existsSync(`${stem}.crt`)) return load(stem);
+    return create(stem, `test authority ${folder.slice(-6)}`, ['-addext', 'keyUsage=keyCertSign,cRLSign']);
+  }
 
   get file(): string {
     return this.root.certFile;
@@ -25,15 +36,17 @@ export class Authority {
     return this.root.cert;
   }
 
-  /** For servers and clients alike. It is always good for loopback, besides `names`. */
+  /** For servers and clients alike. It is always good for loopback and `HOST`, besides `names`. */
   issue(commonName: string, names: readonly string[] = []): Certificate {
-    const alternatives = [...names, 'localhost', '127.0.0.1'].map((name) => `${isIP(name) ? 'IP' : 'DNS'}:${name}`);
+    const alternatives = [...new Set([...names, 'localhost', '127.0.0.1', HOST])].map(
+      (name) => `${isIP(name) ? 'IP' : 'DNS'}:${name}`,
+    );
     const extensions = [
       `subjectAltName=${alternatives.join(',')}`,
       'basicConstraints=CA:FALSE',
       'extendedKeyUsage=serverAuth,clientAuth',
     ];
-    return this.create(commonName, [
+    return create(join(this.folder, String(this.issued++)), commonName, [
       '-CA',
       this.root.certFile,
       '-CAkey',
@@ -43,22 +56,19 @@ export class Authority {
   }
 
   private get root(): Certificate {
-    return (this.own ??= this.create(`test authority ${this.folder.slice(-6)}`, [
-      '-addext',
-      'keyUsage=keyCertSign,cRLSign',
-    ]));
+    return (this.own ??= Authority.createRoot(this.rootFolder));
   }
+}
 
-  private create(commonName: string, args: readonly string[]): Certificate {
-    const stem = join(this.folder, String(this.issued++));
-    const [certFile, keyFile] = [`${stem}.crt`, `${stem}.key`];
-    const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', keyFile];
-    execFileSync(
-      'openssl',
-      ['req', '-x509', '-days', '2', '-subj', `/CN=${commonName}`, ...key, '-out', certFile, ...args],
-      { stdio: 'pipe' },
-    );
-    chmodSync(keyFile, 0o644);
-    return { certFile, keyFile, cert: readFileSync(certFile, 'utf8'), key: readFileSync(keyFile, 'utf8') };
-  }
+function load(stem: string): Certificate {
+  const [certFile, keyFile] = [`${stem}.crt`, `${stem}.key`];
+  return { certFile, keyFile, cert: readFileSync(certFile, 'utf8'), key: readFileSync(keyFile, 'utf8') };
+}
+
+function create(stem: string, commonName: string, args: readonly string[]): Certificate {
+  const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', `${stem}.key`];
+  const request = ['req', '-x509', '-days', '30', '-subj', `/CN=${commonName}`, ...key, '-out', `${stem}.crt`];
+  execFileSync('openssl', [...request, ...args], { stdio: 'pipe' });
+  chmodSync(`${stem}.key`, 0o644);
+  return load(stem);
 }

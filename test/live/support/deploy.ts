@@ -1,16 +1,16 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { App, LocalBackend, TerraformBackend, TerraformStack } from 'cdktf';
 import type { AccessReport } from 'grantline';
-import { dottedName } from '../../../lib/core/names';
 import { type ManualStep, Program } from '../../../lib/core/program';
-import { applyCommand } from '../../../lib/kubernetes/kubectl';
 import { ROOT } from '../../support/apps';
+import { HOST } from '../node/lab';
+import type { NodeCluster } from '../node/pool';
 import type { LiveCluster } from '../servers/cluster';
 import type { LiveAws } from '../servers/moto';
-import { hasProvider, terraformEnv } from '../servers/terraform';
+import { terraformEnv } from '../servers/terraform';
 import type { VaultClient } from '../servers/vault';
-import { Replay } from './replay/replay';
 import type { Servers } from './servers';
 
 export interface DeployTargets {
@@ -18,21 +18,22 @@ export interface DeployTargets {
   vault?: VaultClient;
   aws?: LiveAws;
   /** Each takes the objects of the program's cluster of the same name. A single one takes all. */
-  readonly clusters?: readonly LiveCluster[];
+  readonly clusters?: readonly (LiveCluster | NodeCluster)[];
   /** The values of `SecretInput.variable`. */
   variables?: Record<string, string>;
-  /** Replays even where there are providers. */
-  readonly replay?: boolean;
+  /** Deploys by `cdktf deploy`, which takes some seconds longer than `terraform apply` in each stack's folder. */
+  readonly cdktf?: boolean;
 }
+
+const UNATTENDED = ['-auto-approve', '-input=false', '-no-color'];
 
 /** One program's state on the servers: apply it, change it, apply it again. */
 export class Deployment {
   /** The working folder, which holds cdktf.out, cdk8s.out and the state. */
   readonly folder: string;
-  /** Which way the last apply went. */
-  way: 'providers' | 'providers, with AWS replayed' | 'replay' = 'replay';
   private app!: App;
-  private readonly replays = new Map<string, Replay>();
+  /** Each stack's `terraform` block at its last `init`. */
+  private readonly initialised = new Map<string, string>();
 
   constructor(
     private readonly servers: Servers,
@@ -57,7 +58,7 @@ export class Deployment {
   get env(): Record<string, string | undefined> {
     const { vault, aws, variables = {} } = this.targets;
     return {
-      ...terraformEnv(this.servers),
+      ...terraformEnv(this.servers, ['vault', 'kubernetes', ...(aws ? ['aws' as const] : [])]),
       ...(vault && { VAULT_ADDR: vault.address, VAULT_TOKEN: vault.token, VAULT_CACERT: vault.caFile }),
       ...(aws && {
         AWS_ENDPOINT_URL: aws.endpoint,
@@ -67,7 +68,7 @@ export class Deployment {
         // S3 Control puts the account before the host's name, so moto gets those calls as a proxy.
         AWS_ENDPOINT_URL_S3_CONTROL: 'http://s3-control.invalid',
         HTTP_PROXY: aws.endpoint,
-        NO_PROXY: '127.0.0.1,localhost',
+        NO_PROXY: `127.0.0.1,localhost,${HOST}`,
       }),
       ...Object.fromEntries(Object.entries(variables).map(([name, value]) => [`TF_VAR_${name}`, value])),
     };
@@ -83,51 +84,40 @@ export class Deployment {
     }
     Object.assign(process.env, { CDK8S_OUTDIR: join(this.folder, 'cdk8s.out'), GRANTLINE_QUIET: '1' });
     this.app.synth();
+    for (const { node } of this.stacks) this.pointVaultAtMoto(node.id);
   }
 
-  /** Synthesizes and deploys. With providers it returns once the pods run; a replay returns once they are declared. */
+  /** Synthesizes and deploys. Terraform waits for the pods, and kubectl does not. */
   async apply(declare: (app: App) => void): Promise<void> {
     this.synth(declare);
-    const stacks = this.stacks.map(({ node }) => ({ name: node.id, json: this.readStack(node.id) }));
-    const missing = stacks
-      .flatMap(({ json }) => Object.keys(json.terraform.required_providers ?? {}))
-      .filter((name) => !hasProvider(name));
-    const real = !this.targets.replay && hasProvider('vault') && missing.every((name) => name === 'aws');
-    const way = !real ? 'replay' : missing.length > 0 ? 'providers, with AWS replayed' : 'providers';
-    if (way !== this.way || this.replays.size === 0) {
-      const how = real ? `cdktf deploy with the real ${way}` : 'Vault and AWS replayed, Kubernetes by kubectl';
-      process.stderr.write(`  deploying ${stacks.map(({ name }) => name).join(', ')}: ${how}\n`);
-    }
-    this.way = way;
-
-    const replayed = real
-      ? (address: string) => missing.length > 0 && /^(data\.)?aws_/.test(address)
-      : (address: string) => !address.startsWith('kubernetes_');
-    for (const { name, json } of stacks) {
-      const replay = this.replays.get(name) ?? new Replay();
-      this.replays.set(name, replay);
-      const { vault, aws, clusters = [], variables = {} } = this.targets;
-      for (const mount of Object.values<any>(json.resource?.vault_aws_secret_backend ?? {})) {
-        Object.assign(mount, { iam_endpoint: aws!.endpoint, sts_endpoint: aws!.endpoint });
-      }
-      await replay.apply(json, variables, { vault: vault!, aws, clusters }, replayed);
-      if (real && json.terraform.required_providers?.aws)
-        writeFileSync(this.stackFile(name), missing.length > 0 ? withoutAws(json, replay) : JSON.stringify(json));
-    }
-    if (real) await this.cdktf('deploy');
-    await this.applyYaml(!real);
+    const deploy = async () => {
+      if (this.targets.cdktf) await this.cdktf('deploy');
+      else for (const { node } of this.stacks) await this.terraform(['apply', ...UNATTENDED], node.id);
+    };
+    await this.unlessPodsAreStuck(deploy());
+    await this.applyYaml();
   }
 
-  /** Removes everything. With providers this is `cdktf destroy`. */
+  /** Removes everything that Terraform made. */
   async destroy(): Promise<void> {
-    if (this.way !== 'replay') await this.cdktf('destroy');
-    for (const replay of [...this.replays.values()].reverse())
-      await replay.apply({}, {}, { vault: this.targets.vault!, clusters: [] }, () => true);
+    if (this.targets.cdktf) await this.cdktf('destroy');
+    else for (const { node } of this.stacks.reverse()) await this.terraform(['destroy', ...UNATTENDED], node.id);
   }
 
-  /** Plain Terraform in a stack's folder. */
-  terraform(args: readonly string[], stack = this.stacks[0]!.node.id): Promise<string> {
-    return this.servers.run('terraform', args, { env: this.env, cwd: join(this.folder, 'cdktf.out/stacks', stack) });
+  /** Plain Terraform in a stack's folder, after `init` if the stack needs other providers than before. */
+  async terraform(args: readonly string[], stack = this.stacks[0]!.node.id): Promise<string> {
+    const options = { env: this.env, cwd: dirname(this.stackFile(stack)) };
+    const settings = JSON.stringify(this.readStack(stack).terraform);
+    if (this.initialised.get(stack) !== settings || !existsSync(join(options.cwd, '.terraform'))) {
+      await this.servers.run('terraform', ['init', '-input=false', '-no-color'], options);
+      this.initialised.set(stack, settings);
+    }
+    return this.servers.run('terraform', args, options);
+  }
+
+  /** Runs a command that the synth printed, in the working folder. */
+  shell(command: string, input?: string): Promise<string> {
+    return this.servers.run('sh', ['-c', command], { env: this.env, cwd: this.folder, input });
   }
 
   /** Throws, with the plan, unless Terraform would change nothing. */
@@ -170,31 +160,32 @@ export class Deployment {
     });
   }
 
-  /** Runs the command that the synth prints. In a replay, the same command takes the place of the Kubernetes provider. */
-  private async applyYaml(all: boolean): Promise<void> {
-    const { clusters = [] } = this.targets;
-    for (const [name, { objects, applyCommand: printed }] of Program.of(this.app).manifests) {
-      if (!printed && !all) continue;
-      const cluster = clusters.length === 1 ? clusters[0] : clusters.find((each) => name.endsWith(`/${each.name}`));
-      if (!cluster) throw new Error(`No cluster was started for ${name}`);
-      const folder = join('cdk8s.out', name);
-      const command = printed?.(folder) ?? applyCommand(folder, objects, { owner: dottedName(name.split('/'), 63) });
-      await this.servers.run('sh', ['-c', command], { env: { KUBECONFIG: cluster.kubeconfig }, cwd: this.folder });
+  /** Terraform would wait ten minutes for a pod that cannot start, and then not say why. */
+  private async unlessPodsAreStuck(deploying: Promise<void>): Promise<void> {
+    const done = deploying.then(() => true);
+    while (!(await Promise.race([done, sleep(3000, false)]))) {
+      for (const cluster of this.targets.clusters ?? []) if ('pods' in cluster) await cluster.pods.expectNoneStuck();
     }
   }
-}
 
-/** A stack without its AWS resources, which the replay has made. References to them become their values. */
-function withoutAws(stack: any, replay: Replay): string {
-  const text = JSON.stringify(stack, (key, value) => {
-    if (key === 'depends_on') return value.filter((address: string) => !address.startsWith('aws_'));
-    const isBlock =
-      key.startsWith('aws_') && typeof value === 'object' && !Array.isArray(value) && !('ephemeral' in value);
-    return value === stack.provider.aws || value === stack.terraform.required_providers.aws || isBlock
-      ? undefined
-      : value;
-  });
-  return text.replace(/(?<!\$)\$\{(aws_[\w.-]+)\}/g, (_match, traversal) =>
-    String(replay.lookup(traversal.split('.'))),
-  );
+  /** Vault's AWS engine would call AWS itself. */
+  private pointVaultAtMoto(stack: string): void {
+    const json = this.readStack(stack);
+    const { endpoint } = this.targets.aws ?? {};
+    const mounts = Object.values<object>(json.resource?.vault_aws_secret_backend ?? {});
+    for (const mount of mounts) Object.assign(mount, { iam_endpoint: endpoint, sts_endpoint: endpoint });
+    if (mounts.length > 0) writeFileSync(this.stackFile(stack), JSON.stringify(json));
+  }
+
+  /** Runs the command that the synth prints for each cluster that kubectl applies. */
+  private async applyYaml(): Promise<void> {
+    const { clusters = [] } = this.targets;
+    for (const [name, { applyCommand }] of Program.of(this.app).manifests) {
+      if (!applyCommand) continue;
+      const cluster = clusters.length === 1 ? clusters[0] : clusters.find((each) => name.endsWith(`/${each.name}`));
+      if (!cluster) throw new Error(`No cluster was started for ${name}`);
+      const options = { env: { KUBECONFIG: cluster.kubeconfig }, cwd: this.folder };
+      await this.servers.run('sh', ['-c', applyCommand(join('cdk8s.out', name))], options);
+    }
+  }
 }

@@ -1,16 +1,22 @@
 // What the operator of a VaultServer does.
 import { readFileSync } from 'node:fs';
+import type { Pods } from '../node/pods';
+import type { NodeCluster } from '../node/pool';
 import type { LiveCluster } from '../servers/cluster';
 import type { VaultClient } from '../servers/vault';
 import type { Certificate } from './certificates';
 import type { Deployment } from './deploy';
-import type { PodRunner } from './pods/runner';
-import { eventually } from './servers';
+import { eventually } from './eventually';
 
 export interface Keys {
   readonly rootToken: string;
   /** Unseal keys, or recovery keys. */
   readonly shares: readonly string[];
+}
+
+/** For the server's Service, so that a program can name it before it exists. Tests and pods both reach it. */
+export function serviceAddress({ node }: NodeCluster): string {
+  return node.addresses.services.replace('0/16', '11');
 }
 
 /** From the output of `operator init`. */
@@ -25,26 +31,25 @@ export async function storeCertificate(cluster: LiveCluster, { certFile, keyFile
 }
 
 /** The command line in a pod of the namespace `vault`, with the environment that the pod gives it. */
-export function exec(pods: PodRunner, pod: string, words: readonly string[]): Promise<string> {
-  return pods.all('vault', pod)[0]!.exec(words);
+async function exec(pods: Pods, pod: string, words: readonly string[]): Promise<string> {
+  return (await pods.newest('vault', pod)).exec(words);
 }
 
 /** Waits until the node answers, and returns what its `status` says. That ends with 2 while it is sealed. */
-export function statusOf(pods: PodRunner, pod: string): Promise<any> {
+export function statusOf(pods: Pods, pod: string): Promise<any> {
   const status = ['sh', '-c', 'vault status -format=json || [ $? = 2 ]'];
-  return eventually(async () => JSON.parse(await exec(pods, pod, status))).catch((error) => {
-    throw new Error(`${error}\n${pods.logs().slice(-6000)}`);
+  return eventually(async () => JSON.parse(await exec(pods, pod, status))).catch(async (error) => {
+    throw new Error(`${error}\n${await (await pods.newest('vault', pod)).describe()}`);
   });
 }
 
-/** Runs the first step that the synth prints. There is no kubelet for `kubectl exec`, so the runner takes its place. */
-export async function initialise(pods: PodRunner, deployment: Deployment): Promise<Keys> {
-  const [, pod, command] = /^kubectl .* exec -i (\S+) -- (.+ init .+)$/.exec(deployment.manualSteps[0]!.command)!;
-  await statusOf(pods, pod!);
-  return keysOf(await exec(pods, pod!, ['sh', '-c', command!]));
+/** Runs the first step that the synth prints. */
+export async function initialise(pods: Pods, deployment: Deployment): Promise<Keys> {
+  await statusOf(pods, 'vault-0');
+  return keysOf(await deployment.shell(deployment.manualSteps[0]!.command));
 }
 
-export async function unseal(pods: PodRunner, pod: string, { shares }: Keys): Promise<void> {
+export async function unseal(pods: Pods, pod: string, { shares }: Keys): Promise<void> {
   // A new node takes keys once it has found the leader.
   await eventually(async () => (await statusOf(pods, pod)).initialized);
   for (const share of shares.slice(0, 3)) await exec(pods, pod, ['vault', 'operator', 'unseal', share]);
@@ -52,9 +57,8 @@ export async function unseal(pods: PodRunner, pod: string, { shares }: Keys): Pr
 }
 
 /** Runs the last step that the synth prints for Vault. OpenBao needs none. */
-export async function turnOnAudit(pods: PodRunner, deployment: Deployment, token: string): Promise<void> {
-  const [, pod, script] = / exec -i (\S+) -- sh -c '(.+)'$/.exec(deployment.manualSteps.at(-1)!.command)!;
-  await pods.all('vault', pod!)[0]!.container().exec(['sh', '-c', script!], `${token}\n`);
+export async function turnOnAudit(deployment: Deployment, token: string): Promise<void> {
+  await deployment.shell(deployment.manualSteps.at(-1)!.command, `${token}\n`);
 }
 
 /** Writes the policy that the synth gave for the deployer `prod/ci`, and returns a client that has it alone. */

@@ -4,8 +4,9 @@ import { chmodSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { HOST, LAB } from '../node/lab';
 import { Authority } from './certificates';
+import { eventually } from './eventually';
 import { VENV } from './tools';
 
 export interface SpawnOptions {
@@ -24,34 +25,18 @@ export interface Process {
   stop(signal?: NodeJS.Signals): Promise<void>;
 }
 
-/** Retries `attempt` until it neither throws nor returns `false`. The last error is the one reported. */
-export async function eventually<T>(attempt: () => T | Promise<T>, seconds = 90): Promise<T> {
-  const deadline = Date.now() + seconds * 1000;
-  for (;;) {
-    try {
-      const result = await attempt();
-      if (result === false) throw new Error(`Still false after ${seconds} s: ${attempt}`);
-      return result;
-    } catch (error) {
-      if (Date.now() > deadline || (error as { final?: boolean }).final) throw error;
-    }
-    await sleep(250);
-  }
-}
-
 /** The processes and files of one test file. Nothing of the user's environment reaches them. */
 export class Servers {
-  readonly root = mkdtempSync(join(tmpdir(), 'grantline-live-'));
+  readonly root = mkdtempSync(join(LAB?.folder ?? tmpdir(), 'servers-'));
   readonly home = this.folder('home');
   /** First on the PATH. */
   readonly commands = this.folder('commands');
   /** Signs the servers' certificates. Every process and container trusts it. */
-  readonly authority = new Authority(this.folder('authority'));
-  /** Every port handed out. A pod reaches these at 127.0.0.1, as the host does. */
-  readonly ports = new Set<number>();
+  readonly authority = new Authority(this.folder('authority'), LAB?.folder);
   readonly env: Record<string, string> = {
     PATH: [this.commands, join(VENV, 'bin'), process.env.PATH, '/usr/sbin', '/sbin'].join(':'),
     HOME: this.home,
+    TMPDIR: this.folder('tmp'),
     LANG: 'C.UTF-8',
     SSL_CERT_FILE: this.authority.file,
     NODE_EXTRA_CA_CERTS: this.authority.file,
@@ -61,11 +46,14 @@ export class Servers {
     DISABLE_VERSION_CHECK: 'true',
     DO_NOT_TRACK: '1',
   };
+  private readonly ports = new Set<number>();
+  private readonly checks: (() => unknown)[] = [];
   private readonly cleanUps: (() => unknown)[] = [];
 
   constructor() {
     // Servers that run as another user must reach their folders.
     chmodSync(this.root, 0o755);
+    chmodSync(this.env.TMPDIR!, 0o1777);
   }
 
   /** A new, empty folder. */
@@ -86,7 +74,7 @@ export class Servers {
     for (;;) {
       const port = 12000 + Math.floor(Math.random() * 20000);
       if (this.ports.has(port)) continue;
-      const probe = createServer().listen(port, '127.0.0.1');
+      const probe = createServer().listen(port, LAB ? '0.0.0.0' : HOST);
       if (
         await once(probe, 'listening').then(
           () => false,
@@ -135,7 +123,7 @@ export class Servers {
     };
     return eventually(attempt, seconds).catch((error) => {
       throw new Error(
-        `${server.child.spawnargs.join(' ').slice(0, 200)} is not ready: ${error}\n${server.output().slice(-4000)}`,
+        `${server.child.spawnargs.join(' ').slice(-300)} is not ready: ${error}\n${server.output().slice(-4000)}`,
       );
     });
   }
@@ -144,7 +132,20 @@ export class Servers {
     this.cleanUps.push(cleanUp);
   }
 
+  /** `check` runs before anything is stopped. If it throws, so does `stop`. */
+  checkAtEnd(check: () => unknown): void {
+    this.checks.push(check);
+  }
+
   async stop(): Promise<void> {
+    try {
+      for (const check of this.checks) await check();
+    } finally {
+      await this.cleanUp();
+    }
+  }
+
+  private async cleanUp(): Promise<void> {
     for (let cleanUp; (cleanUp = this.cleanUps.pop());)
       await Promise.resolve()
         .then(cleanUp)
@@ -153,7 +154,7 @@ export class Servers {
   }
 }
 
-export function track(child: ChildProcess): Process {
+function track(child: ChildProcess): Process {
   let output = '';
   for (const stream of [child.stdout, child.stderr])
     stream?.on('data', (chunk) => (output = (output + chunk).slice(-500_000)));

@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { ROOT } from '../../support/apps';
+import { LAB } from '../node/lab';
 
 export const TOOLS = resolve(process.env.GRANTLINE_LIVE_DIR || join(ROOT, '.live'));
 export const BIN = join(TOOLS, 'bin');
@@ -21,6 +22,7 @@ export function installOnce(name: string, version: string, install: () => void):
     `${name.replace(/\W+/g, '-')}-${createHash('sha256').update(version).digest('hex').slice(0, 12)}`,
   );
   if (existsSync(stamp)) return;
+  if (LAB) throw new Error(`${name} is not installed, and the lab has no route out: install it in an install()`);
   for (const folder of [BIN, dirname(stamp)]) mkdirSync(folder, { recursive: true });
   const start = Date.now();
   process.stderr.write(`Installing ${name} ...\n`);
@@ -29,11 +31,14 @@ export function installOnce(name: string, version: string, install: () => void):
   process.stderr.write(`Installed ${name} in ${Math.round((Date.now() - start) / 1000)} s\n`);
 }
 
+const knownInstalled = new Set<string>();
+
 /** System-wide, and without starting the packages' own services. */
 export function aptPackages(...names: string[]): void {
   const installed = (name: string) =>
     spawnSync('dpkg-query', ['-W', '-f=${Status}', name]).stdout?.includes('ok installed');
-  const missing = names.filter((name) => !installed(name));
+  const missing = names.filter((name) => !knownInstalled.has(name) && !installed(name));
+  for (const name of names) knownInstalled.add(name);
   if (missing.length === 0) return;
   process.stderr.write(`Installing ${missing.join(', ')} with apt ...\n`);
   const script = `
@@ -42,6 +47,18 @@ export function aptPackages(...names: string[]): void {
     apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" > /dev/null`;
   const [command, ...args] = [...(process.getuid!() === 0 ? [] : ['sudo']), 'sh', '-c', script, 'sh', ...missing];
   show(command!, args);
+}
+
+/** Unpacks a Debian package into a folder of its own, without its dependencies, and returns that folder. */
+export function unpackedDebianPackage(name: string): string {
+  const folder = join(TOOLS, 'debian', name);
+  installOnce(name, folder, () => {
+    rmSync(folder, { recursive: true, force: true });
+    mkdirSync(folder, { recursive: true });
+    const download = 'apt-get download -qq -o APT::Sandbox::User=root "$0"';
+    show('sh', ['-ec', `apt-get update -qq; ${download}; dpkg -x ./*.deb .; rm ./*.deb`, name], { cwd: folder });
+  });
+  return folder;
 }
 
 /** Installs a package of conda-forge into a folder of its own, and returns that folder. */
