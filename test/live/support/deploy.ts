@@ -116,8 +116,8 @@ export class Deployment {
   }
 
   /** Runs a command that the synth printed, in the working folder. */
-  shell(command: string, input?: string): Promise<string> {
-    return this.servers.run('sh', ['-c', command], { env: this.env, cwd: this.folder, input });
+  shell(command: string, env: Record<string, string> = {}): Promise<string> {
+    return this.servers.run('sh', ['-c', command], { env: { ...this.env, ...env }, cwd: this.folder });
   }
 
   /** Throws, with the plan, unless Terraform would change nothing. */

@@ -8,6 +8,8 @@ import type { Certificate } from './certificates';
 import type { Deployment } from './deploy';
 import { eventually } from './eventually';
 
+const CLI = '$(command -v bao || command -v vault)';
+
 export interface Keys {
   readonly rootToken: string;
   /** Unseal keys, or recovery keys. */
@@ -37,7 +39,7 @@ async function exec(pods: Pods, pod: string, words: readonly string[]): Promise<
 
 /** Waits until the node answers, and returns what its `status` says. That ends with 2 while it is sealed. */
 export function statusOf(pods: Pods, pod: string): Promise<any> {
-  const status = ['sh', '-c', 'vault status -format=json || [ $? = 2 ]'];
+  const status = ['sh', '-c', `${CLI} status -format=json || [ $? = 2 ]`];
   return eventually(async () => JSON.parse(await exec(pods, pod, status))).catch(async (error) => {
     throw new Error(`${error}\n${await (await pods.newest('vault', pod)).describe()}`);
   });
@@ -52,13 +54,13 @@ export async function initialise(pods: Pods, deployment: Deployment): Promise<Ke
 export async function unseal(pods: Pods, pod: string, { shares }: Keys): Promise<void> {
   // A new node takes keys once it has found the leader.
   await eventually(async () => (await statusOf(pods, pod)).initialized);
-  for (const share of shares.slice(0, 3)) await exec(pods, pod, ['vault', 'operator', 'unseal', share]);
+  for (const share of shares.slice(0, 3)) await exec(pods, pod, ['sh', '-c', `${CLI} operator unseal ${share}`]);
   await pods.ready('vault', pod);
 }
 
 /** Runs the last step that the synth prints for Vault. OpenBao needs none. */
 export async function turnOnAudit(deployment: Deployment, token: string): Promise<void> {
-  await deployment.shell(deployment.manualSteps.at(-1)!.command, `${token}\n`);
+  await deployment.shell(deployment.manualSteps.at(-1)!.command, { VAULT_TOKEN: token });
 }
 
 /** Writes the policy that the synth gave for the deployer `prod/ci`, and returns a client that has it alone. */

@@ -45,6 +45,8 @@ export class Servers {
     CHECKPOINT_DISABLE: '1',
     DISABLE_VERSION_CHECK: 'true',
     DO_NOT_TRACK: '1',
+    // Terraform, its providers and kubectl run briefly, and would spend much of that time collecting garbage.
+    GOGC: '400',
   };
   private readonly ports = new Set<number>();
   private readonly checks: (() => unknown)[] = [];
