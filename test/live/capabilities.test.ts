@@ -1,13 +1,12 @@
-import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
-import { TerraformStack } from 'cdktf';
+import type { App } from 'cdktf';
 import fc from 'fast-check';
-import { Cluster, KvStore, Namespace, Platform, Postgres, SecretInput, Workload } from 'grantline';
+import { KvStore, Namespace, Postgres, SecretInput, Workload } from 'grantline';
 import { seeded } from '../support/fixture';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { type LivePostgres, startPostgres } from './servers/postgres';
-import { PRODUCT, startVault } from './servers/vault';
+import { startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
-import { loginAs } from './support/program';
+import { liveProgram, type Local, loginAs } from './support/program';
 import { useServers } from './support/servers';
 
 const servers = useServers();
@@ -33,7 +32,7 @@ const platforms = fc.record({
 type Declared = typeof platforms extends fc.Arbitrary<infer Value> ? Value : never;
 
 /** What the verbs promise, worked out without the library: the capabilities on each path of a platform. */
-function promised({ kv, database }: Declared, who: string, platform: string): Record<string, string[]> {
+function promised({ kv, database }: Declared, who: string, namespace: string): Record<string, string[]> {
   const expected: Record<string, string[]> = {};
   for (const store of STORES) {
     for (const path of PATHS.flatMap((each) => [each, `${each}/deeper`, `${each}x`])) {
@@ -44,54 +43,55 @@ function promised({ kv, database }: Declared, who: string, platform: string): Re
         ...(verb.includes('Read') ? ['read'] : []),
         ...(verb.includes('Write') ? ['create', 'delete', 'update'] : []),
       ]);
-      expected[`${platform}/${store}/data/${path}`] = [...new Set(onData)].sort();
-      expected[`${platform}/${store}/metadata/${path}/`] = reaching(`${path}/`).some(({ verb }) =>
-        verb.includes('Read'),
-      )
+      expected[`prod/${store}/data/${path}`] = [...new Set(onData)].sort();
+      expected[`prod/${store}/metadata/${path}/`] = reaching(`${path}/`).some(({ verb }) => verb.includes('Read'))
         ? ['list']
         : [];
-      for (const route of ['destroy', 'undelete']) expected[`${platform}/${store}/${route}/${path}`] = [];
+      for (const route of ['destroy', 'undelete']) expected[`prod/${store}/${route}/${path}`] = [];
     }
-    for (const route of ['config', 'metadata/']) expected[`${platform}/${store}/${route}`] = [];
+    for (const route of ['config', 'metadata/']) expected[`prod/${store}/${route}`] = [];
   }
   const highest = Math.max(...database.filter((grant) => grant.who === who).map(({ level }) => level));
   for (const other of WORKLOADS) {
     LEVELS.forEach((level, rank) => {
-      expected[`${platform}/db/creds/eu-1_random_${other}_${level}`] =
-        other === who && rank === highest ? ['read'] : [];
+      expected[`prod/db/creds/eu-1_${namespace}_${other}_${level}`] = other === who && rank === highest ? ['read'] : [];
     });
   }
   for (const path of [
     'auth/token/create',
     'sys/mounts',
     'sys/leases/revoke',
-    `${platform}/db/config/db`,
-    `${platform}0/kv/data/app`,
+    'prod/db/config/db',
+    'prod-2/kv/data/app',
   ])
     expected[path] = [];
   return expected;
 }
 
-function declare(platform: Platform, cluster: LiveCluster, databasePort: number, declared: Declared): void {
-  const login = { mode: 'in-cluster', vaultServiceAccount: 'vault/vault', host: cluster.url } as const;
-  const namespace = new Namespace(new Cluster(platform, 'eu-1', { apply: 'kubectl', login }), 'random');
-  const workloads = Object.fromEntries(
-    WORKLOADS.map((name) => [name, new Workload(namespace, name, { image: 'example/app:1', replicas: 0 })]),
-  );
+/** Each sample gets a namespace of its own, with the same three workloads. */
+function declare(app: App, local: Local, samples: readonly Sample[]): void {
+  const { platform, cluster } = liveProgram(app, local, { cluster: { apply: 'kubectl' } });
   const stores = Object.fromEntries(STORES.map((name) => [name, new KvStore(platform, name)]));
   const admin = { username: 'vault', password: SecretInput.variable('password'), rotate: false };
-  const database = new Postgres(platform, 'db', { host: '127.0.0.1', port: databasePort, database: 'db', admin });
-  for (const { who, store, path, folder, verb } of declared.kv) {
-    const target = folder ? stores[store]!.folder(path) : stores[store]!.existingSecret(path);
-    target[verb](workloads[who]!);
+  const database = new Postgres(platform, 'db', { host: '127.0.0.1', port: postgres.port, database: 'db', admin });
+  for (const { declared, name } of samples) {
+    const namespace = new Namespace(cluster, name);
+    const workloads = Object.fromEntries(
+      WORKLOADS.map((who) => [who, new Workload(namespace, who, { image: 'example/app:1' })]),
+    );
+    for (const { who, store, path, folder, verb } of declared.kv) {
+      const target = folder ? stores[store]!.folder(path) : stores[store]!.existingSecret(path);
+      target[verb](workloads[who]!);
+    }
+    for (const { who, level } of declared.database)
+      database[(['grantRead', 'grantReadWrite', 'grantOwner'] as const)[level]!](workloads[who]!);
   }
-  for (const { who, level } of declared.database)
-    database[(['grantRead', 'grantReadWrite', 'grantOwner'] as const)[level]!](workloads[who]!);
 }
 
-// A start of Terraform takes longer than one platform, so each deploy has many, which share a provider.
-const PER_DEPLOY = 50;
-const SAMPLES = fc.sample(platforms, { ...seeded, numRuns: 200 });
+type Sample = { declared: Declared; name: string };
+const SAMPLES = fc
+  .sample(platforms, { ...seeded, numRuns: 200 })
+  .map((declared, index): Sample => ({ declared, name: `n${index}` }));
 let cluster: LiveCluster, postgres: LivePostgres;
 
 beforeAll(async () => {
@@ -99,33 +99,26 @@ beforeAll(async () => {
   await postgres.createDatabase({ username: 'vault', password: 'first', database: 'db' });
 });
 
+// A start of Terraform takes longer than one sample, so each deploy has many.
 test.each([0, 50, 100, 150])(
-  "on 50 random platforms from number %i, Vault's own answer equals what was granted",
+  "for 50 random sets of grants from number %i, Vault's own answer equals what was granted",
   async (first) => {
     const vault = await startVault(servers, { inCluster: cluster });
-    const samples = SAMPLES.slice(first, first + PER_DEPLOY).map((declared, index) => ({
-      declared,
-      name: `p${first + index}`,
-    }));
-    expect(samples).toHaveLength(PER_DEPLOY);
+    const samples = SAMPLES.slice(first, first + 50);
+    expect(samples).toHaveLength(50);
     const deployment = new Deployment(servers, { vault, variables: { password: 'first' } });
-    deployment.synth((app) => {
-      const stack = new TerraformStack(app, 'random');
-      const provider = new VaultProvider(stack, 'vault', { address: vault.address });
-      for (const { declared, name } of samples) {
-        const platform = new Platform(stack, name, {
-          vault: { address: vault.address, server: PRODUCT, provider: () => provider },
-        });
-        declare(platform, cluster, postgres.port, declared);
-      }
-    });
+    deployment.synth((app) => declare(app, { vault, cluster }, samples));
     await deployment.terraform(['apply', '-auto-approve', '-no-color']);
-    // Every platform has the same ServiceAccounts.
-    if (first === 0) await cluster.kubectl(['apply', `--filename=${deployment.folder}/cdk8s.out/p0/eu-1`]);
+    // Logging in needs only the accounts, and the right to review their tokens.
+    const yaml = await deployment.shell('cat cdk8s.out/prod/eu-1/*');
+    const needed = yaml
+      .split(/^---\n/m)
+      .filter((object) => /^kind: "?(Namespace|ServiceAccount|ClusterRoleBinding)"?$/m.test(object));
+    await cluster.kubectl(['apply', '--server-side', '--validate=false', '--filename=-'], needed.join('---\n'));
 
     for (const { declared, name } of samples) {
       for (const who of WORKLOADS) {
-        const login = loginAs({ vault, cluster }, 'random', who, name);
+        const login = loginAs({ vault, cluster }, name, who);
         if (![...declared.kv, ...declared.database].some((grant) => grant.who === who)) {
           await expect(login).rejects.toThrow('invalid role name');
           continue;

@@ -32,7 +32,7 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('$where', ({ product, namespace }) => {
     const own = secrets.secret('own', { apiKey: SecretInput.variable('key') });
     secrets.secret('other', { apiKey: SecretInput.variable('key') });
     const machines = [
-      new Machine(platform, 'batch', { login: approle, cidrs: ['127.0.0.1/32'] }),
+      new Machine(platform, 'batch', { login: approle, cidrs: [`${HOST}/32`] }),
       new Machine(platform, 'kiosk', { login: { mode: 'approle', secretId: 'in-memory' } }),
       new Machine(platform, 'remote', { login: approle, cidrs: ['192.0.2.0/24'] }),
       new Machine(platform, 'web', { login: { mode: 'certificate', ca: clients.pem, commonName: 'web.example.com' } }),
