@@ -2,6 +2,7 @@ import { existsSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { type App, TerraformStack } from 'cdktf';
 import { KvStore, Machine, type MachineLogin, Platform, SecretInput } from 'grantline';
+import { HOST } from './node/lab';
 import { type MachineOptions, setUpMachine, startMachine } from './servers/machine';
 import { IN_AND_OUT_OF_A_NAMESPACE, startVault, type VaultClient } from './servers/vault';
 import { Authority, type Certificate } from './support/certificates';
