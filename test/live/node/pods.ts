@@ -115,9 +115,10 @@ export class Pods {
         .match(/(?<=TaskOOM event .*)[0-9a-f]{64}/g),
     );
     this.logOffset = whole.length;
-    return [...ids].map(
-      (id) => new RegExp(`Name:([^,]+),.* returns container id \\W+${id}`).exec(String(whole))?.[1] ?? id,
-    );
+    // On cgroup v1 the event also names the pod's sandbox, which is no container.
+    const nameOf = (id: string) =>
+      new RegExp(`Name:([^,]+),.* returns container id \\W+${id}`).exec(String(whole))?.[1];
+    return [...ids].flatMap((id) => nameOf(id) ?? []);
   }
 
   expectNoMemoryKills(): void {
