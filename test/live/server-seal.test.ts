@@ -61,6 +61,11 @@ function declare(app: App): void {
   });
 }
 
+async function connectAs(token: string): Promise<VaultClient> {
+  const address = (await pods.url('vault', 'vault', 8200)).replace('http:', 'https:');
+  return vaultClient({ address, ca: servers.authority.pem, caFile: servers.authority.file, token });
+}
+
 beforeAll(async () => {
   [cluster, aws] = await Promise.all([borrowNode(servers), startAws(servers)]);
   const env = { HTTPS_PROXY: await startStsProxy(), NO_PROXY: `.svc,${HOST}` };
@@ -80,8 +85,7 @@ test('after one initialisation, all nodes unseal themselves with the KMS key and
   const { rootToken: token, shares } = await initialise(pods, deployment);
   for (const name of NODES) await pods.ready('vault', name);
 
-  const address = (await pods.url('vault', 'vault', 8200)).replace('http:', 'https:');
-  root = vaultClient({ address, ca: servers.authority.pem, caFile: servers.authority.file, token });
+  root = await connectAs(token);
   expect(await root.api('GET', 'sys/seal-status')).toMatchObject({
     type: 'awskms',
     recovery_seal: true,
@@ -117,5 +121,7 @@ test('the volumes outlive a destroy, and the next deploy comes up unsealed with 
 
   await deployment.apply(declare);
   for (const name of NODES) await pods.ready('vault', name);
+  // The new Service has another address.
+  root = await connectAs(root.token);
   await eventually(async () => expect((await root.api('GET', 'kept/a')).data).toEqual({ value: 'from before' }));
 });
