@@ -1,7 +1,7 @@
 import type { Construct, IConstruct } from 'constructs';
 import { remember } from '../core/collections';
 import { Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
-import { addFindings, fail, type Severity } from '../core/findings';
+import { addFindings, type Severity, throwError } from '../core/findings';
 import { type Grantee, granteesOf } from '../core/grant';
 import { atSynth } from '../core/program';
 import { callback, oneOf, optional, show, text } from '../core/props';
@@ -72,6 +72,6 @@ export class AccessRule extends Declaration {
       outcome = `threw ${show(error instanceof Error ? error.message : error)}`;
     }
     const problem = `forbids() ${outcome} for ${access.who.id} on ${describeWhat(access)}`;
-    return fail(this, 'rule-undecided', problem, 'make it return true or false for every access');
+    return throwError(this, 'rule-undecided', problem, 'make it return true or false for every access');
   }
 }

@@ -4,7 +4,7 @@ import type { TerraformStack } from 'cdktf';
 import { isRecord } from '../core/collections';
 import { url } from '../core/formats';
 import { duration } from '../core/lifetime';
-import { type NetworkProps, networkPeers } from '../core/network';
+import { networkPeers, type NetworkProps } from '../core/network';
 import {
   all,
   anyObject,

@@ -3,8 +3,8 @@ import { type TerraformResource, Token } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import { remember } from '../core/collections';
 import type { GrantOptions } from '../core/delivery';
-import { fail, warn } from '../core/findings';
-import { checkGrant, grant, type Grantee, type GrantHandle, type Grantor } from '../core/grant';
+import { addWarning, throwError } from '../core/findings';
+import { addGrant, checkGrant, type Grantee, type GrantHandle, type Grantor } from '../core/grant';
 import { distinctLabel, joinName } from '../core/names';
 import { atSynth, Program } from '../core/program';
 import { HOUR } from '../core/seconds';
@@ -16,11 +16,11 @@ import { ProjectMember } from '../people/project';
 import { Engine } from '../vault/engine';
 import { accountShape, type AwsAccountProps } from './account-props';
 import { parseArn, partitionOf } from './arns';
-import { buildAccount, type Holding, type Permissions } from './build';
+import { buildAccount, type GranteeAccess, type Permissions } from './build';
 import {
   checkRoleSession,
-  type Choice,
-  choose,
+  chooseCredentials,
+  type CredentialChoice,
   type CredentialOptions,
   credentialShape,
   withDefaults,
@@ -54,7 +54,7 @@ export interface ExistingRole {
 type Allowed = Omit<AwsAccess, keyof Permissions>;
 
 /** Where the credentials of one grant come from. */
-interface Source extends Pick<Choice, 'type' | 'ttl'> {
+interface Source extends Pick<CredentialChoice, 'type' | 'ttl'> {
   /** The role that is assumed. The rules know a federation token or a user by the role that it stands in for. */
   readonly roleArn: string;
   readonly isExisting?: boolean;
@@ -77,7 +77,7 @@ export class AwsAccount extends Engine {
   /** In seconds. @internal */
   readonly ttl: number;
   private readonly iam: Iam;
-  private readonly holdings = new Map<Grantee, Holding>();
+  private readonly accessByGrantee = new Map<Grantee, GranteeAccess>();
 
   constructor(
     scope: Construct,
@@ -96,14 +96,14 @@ export class AwsAccount extends Engine {
     if (props.vaultIdentity.mode !== 'none') this.mount = createMount(this);
     const all = remember(accounts, Program.of(this), () => []);
     all.push(this);
-    atSynth(this, 'engines', () => buildAccount(this.iam, [...this.holdings.values()], all));
+    atSynth(this, 'engines', () => buildAccount(this.iam, [...this.accessByGrantee.values()], all));
   }
 
   /** Who Vault is in this account. An existing role must trust this ARN. */
   get vaultArn(): string {
     const identity = this.props.vaultIdentity;
     if (identity.mode === 'none') {
-      fail(
+      throwError(
         this,
         'credential-type',
         'Vault has no identity in this account',
@@ -116,16 +116,16 @@ export class AwsAccount extends Engine {
   /** Chooses the credentials that carry all grants of `who` in this account. Call it before the first of them. */
   useCredentials(who: Grantee, options: CredentialOptions): void {
     checkGrant(this, who, options, credentialShape);
-    if (this.holdings.has(who)) {
+    if (this.accessByGrantee.has(who)) {
       const problem = `the credentials of ${who.node.path} are already settled, by a grant or an earlier choice`;
-      fail(
+      throwError(
         this,
         'credentials-already-chosen',
         problem,
         'call useCredentials once, before its first grant in this account',
       );
     }
-    this.holdingOf(who, options);
+    this.accessOf(who, options);
   }
 
   /** Allows what no resource of grantline covers, in IAM's own terms. */
@@ -136,7 +136,13 @@ export class AwsAccount extends Engine {
     const { actions, resources, conditions } = statements[0]!;
     if (resources.includes('*')) {
       const subject = actions.join(',');
-      warn(who, 'any-aws-resource', `it may use ${subject} on every resource`, 'name the resources by ARN', subject);
+      addWarning(
+        who,
+        'any-aws-resource',
+        `it may use ${subject} on every resource`,
+        'name the resources by ARN',
+        subject,
+      );
     }
     const what = {
       kind: 'aws',
@@ -147,53 +153,53 @@ export class AwsAccount extends Engine {
   }
 
   /** Adds to the grantee's own principal. @internal */
-  allow(from: Grantor, who: Grantee, access: AwsAccess, given: GrantOptions): GrantHandle {
-    const { statements, ceiling, ...spec } = access;
-    const holding = this.holdingOf(who);
-    const { type, ttl } = holding.choice;
+  allow(from: Grantor, who: Grantee, allowed: AwsAccess, given: GrantOptions): GrantHandle {
+    const { statements, ceiling, ...spec } = allowed;
+    const access = this.accessOf(who);
+    const { type, ttl } = access.choice;
     // The provider cannot turn a role for sessions into one for users, so that one has a name of its own.
     const nameParts = type === 'iam_user' ? [...who.nameParts, 'iam-user'] : who.nameParts;
     const source = { type, ttl, roleArn: this.iam.arn(`role/${roleNameOf(who)}`), nameParts };
-    const handle = this.issue(from, holding, spec, source, given);
+    const handle = this.issue(from, access, spec, source, given);
     // A token's number follows the order of the program, so it must not be what the keys are sorted by.
     const key = JSON.stringify([from.node.path, spec.what, spec.verb]);
-    holding.permissions.set(`${maskTokens(key)} ${key}`, { statements, ceiling });
+    access.permissions.set(`${maskTokens(key)} ${key}`, { statements, ceiling });
     return handle;
   }
 
   /** Gives the grantee sessions of a role that someone else keeps, beside its own credentials. @internal */
   allowAssuming(from: Grantor, who: Grantee, role: ExistingRole, given: GrantOptions, wantedTtl?: number): GrantHandle {
-    const holding = this.holdingOf(who);
-    const type = holding.choice.type === 'web_identity' ? 'web_identity' : 'assumed_role';
-    const ttl = wantedTtl ?? Math.min(holding.choice.ttl, role.longest);
+    const access = this.accessOf(who);
+    const type = access.choice.type === 'web_identity' ? 'web_identity' : 'assumed_role';
+    const ttl = wantedTtl ?? Math.min(access.choice.ttl, role.longest);
     if (type === 'assumed_role') checkRoleSession(this, `the role ${from.name}`, ttl, role.longest);
     else if (wantedTtl)
-      fail(from, 'invalid-prop', `ttl is set, but the SDK of ${who.node.path} asks for its own`, 'drop it');
+      throwError(from, 'invalid-prop', `ttl is set, but the SDK of ${who.node.path} asks for its own`, 'drop it');
     const nameParts = [...who.nameParts, 'role', distinctLabel(from.name)];
     const spec = { what: { kind: 'iam-role', name: from.name }, verb: 'assume' };
-    return this.issue(from, holding, spec, { type, ttl, roleArn: role.arn, nameParts, isExisting: true }, given);
+    return this.issue(from, access, spec, { type, ttl, roleArn: role.arn, nameParts, isExisting: true }, given);
   }
 
-  private holdingOf(who: Grantee, options?: CredentialOptions): Holding {
-    const start = (): Holding => ({
+  private accessOf(who: Grantee, options?: CredentialOptions): GranteeAccess {
+    const start = (): GranteeAccess => ({
       who,
-      choice: choose(this, who, options),
+      choice: chooseCredentials(this, who, options),
       permissions: new Map(),
       engineRoles: new Map(),
     });
-    return remember(this.holdings, who, start);
+    return remember(this.accessByGrantee, who, start);
   }
 
-  private issue(from: Grantor, holding: Holding, spec: Allowed, source: Source, given: GrantOptions): GrantHandle {
-    const { who, choice, engineRoles } = holding;
+  private issue(from: Grantor, access: GranteeAccess, spec: Allowed, source: Source, given: GrantOptions): GrantHandle {
+    const { who, choice, engineRoles } = access;
     const { type, ttl, roleArn } = source;
     const options = withDefaults(choice, given);
     const name = options.delivery?.roleName?.(who, 'aws') ?? joinName(source.nameParts);
-    const { settings, ...means } =
+    const { settings, ...credentials } =
       type === 'web_identity' ? webIdentityGrant(roleArn) : vaultGrant(this.path, name, type, ttl);
-    const handle = grant(from, who, {
+    const handle = addGrant(from, who, {
       ...spec,
-      ...means,
+      ...credentials,
       stem: this.name,
       settings: { AWS_REGION: this.region, AWS_DEFAULT_REGION: this.region, ...settings, ...spec.settings },
       destinations: [{ name: `the AWS account "${this.name}"`, port: 443, peers: this.props.network }],
@@ -217,7 +223,7 @@ export class AwsAccount extends Engine {
     if (!rules) return;
     if (Token.isUnresolved(roleArn)) {
       const problem = `its ARN is a Terraform token, which the rules of ${this.node.path} cannot be checked against`;
-      fail(from, 'unresolved-token', problem, 'give the ARN as a plain value');
+      throwError(from, 'unresolved-token', problem, 'give the ARN as a plain value');
     }
     const { account, resource } = parseArn(roleArn);
     const wanted = { roles: resource.replace(/^role\//, ''), accounts: account };

@@ -1,6 +1,6 @@
 import type { TerraformResource } from 'cdktf';
 import { distinct, remember } from '../core/collections';
-import { fault, warn } from '../core/findings';
+import { addError, addWarning } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { joinName } from '../core/names';
 import { maskTokens } from '../core/terraform-text';
@@ -64,11 +64,11 @@ function checker({ account }: Iam, document: object, fix: (verdict: Verdict) => 
         const verdict = remember(verdicts, key, () => coverage(document, action, resource));
         if (verdict === 'unknown') {
           const problem = 'whether its boundary lets every grant through turns on conditions or Terraform references';
-          warn(account, 'boundary-not-checked', problem, 'try the grants on AWS');
+          addWarning(account, 'boundary-not-checked', problem, 'try the grants on AWS');
         } else if (verdict !== 'inside') {
           const how = verdict === 'denied' ? 'denies all or part of' : 'does not allow';
           const problem = `the boundary of ${account.node.path} ${how} ${action} on ${maskTokens(resource)}`;
-          fault(who, 'outside-boundary', problem, fix(verdict));
+          addError(who, 'outside-boundary', problem, fix(verdict));
         }
       }
     }

@@ -5,7 +5,7 @@ import type { Construct } from 'constructs';
 import type { GrantOptions } from '../core/delivery';
 import { checkGrant, type Grantee, type GrantHandle } from '../core/grant';
 import { all, checkProps, known, matching, optional, orToken, satisfying } from '../core/props';
-import { after, protection, resource } from '../core/stacks';
+import { addResource, dependOn, protection } from '../core/stacks';
 import { Directory } from '../people/directory';
 import { Group } from '../people/group';
 import { EXISTING, type Ownership } from '../vault/engine';
@@ -119,7 +119,7 @@ export class Bucket extends EncryptedResource {
 
   private create(props: BucketProps): S3Bucket {
     const common = { provider: this.account.provider(this), bucket: this.name };
-    const bucket = resource(this, S3Bucket, this.names, {
+    const bucket = addResource(this, S3Bucket, this.names, {
       ...common,
       forceDestroy: props.allowDestroy,
       lifecycle: protection(props),
@@ -137,10 +137,10 @@ export class Bucket extends EncryptedResource {
         }
       : { applyServerSideEncryptionByDefault: { sseAlgorithm: 'AES256' } };
     const settings = [
-      resource(this, S3BucketPublicAccessBlock, this.names, { ...common, ...blocked }),
-      resource(this, S3BucketServerSideEncryptionConfigurationA, this.names, { ...common, rule: [encryption] }),
+      addResource(this, S3BucketPublicAccessBlock, this.names, { ...common, ...blocked }),
+      addResource(this, S3BucketServerSideEncryptionConfigurationA, this.names, { ...common, rule: [encryption] }),
     ];
-    for (const setting of settings) after(this.created(setting), [bucket]);
+    for (const setting of settings) dependOn(this.created(setting), [bucket]);
     return bucket;
   }
 }

@@ -3,24 +3,24 @@ import { AwsSecretBackendRole } from '@cdktf/provider-vault/lib/aws-secret-backe
 import type { TerraformResource } from 'cdktf';
 import { sortBy } from '../core/collections';
 import type { Grantee } from '../core/grant';
-import { after, resource } from '../core/stacks';
+import { addResource, dependOn } from '../core/stacks';
 import type { Workload } from '../kubernetes/workload';
 import type { AwsAccount } from './account';
 import { createBoundary } from './boundary';
-import type { Choice } from './credentials';
+import type { CredentialChoice } from './credentials';
 import type { Iam } from './iam';
 import { limitUsers } from './mount';
 import {
-  assuming,
+  assumedRoleConfig,
   createRole,
-  creatingUsers,
-  federating,
-  type Issuing,
+  type EngineRoleConfig,
+  federationTokenConfig,
+  iamUserConfig,
   type Principal,
   roleNameOf,
 } from './principals';
 import { mergeStatements, type Statement } from './statements';
-import { createVaultUser, empowerVaultRole } from './vault-identity';
+import { addToVaultRolePolicy, createVaultUser } from './vault-identity';
 import { checkNothingShadowed, webIdentityTrust } from './web-identity';
 
 /** What one grant allows. */
@@ -42,9 +42,9 @@ export interface EngineRole {
 }
 
 /** Everything that one grantee was granted in an account. */
-export interface Holding {
+export interface GranteeAccess {
   readonly who: Grantee;
-  readonly choice: Choice;
+  readonly choice: CredentialChoice;
   /** By target and verb. */
   readonly permissions: Map<string, Permissions>;
   /** By name, then by what is issued: two entries under one name are a collision. */
@@ -55,20 +55,21 @@ function values<T>(map: ReadonlyMap<string, T>): T[] {
   return sortBy(map, ([key]) => key).map(([, value]) => value);
 }
 
-export function buildAccount(iam: Iam, all: readonly Holding[], accounts: readonly AwsAccount[]): void {
+export function buildAccount(iam: Iam, all: readonly GranteeAccess[], accounts: readonly AwsAccount[]): void {
   const { account } = iam;
   const { mount, props } = account;
-  const holdings = sortBy(all, ({ who }) => who.id).map((holding) => ({
-    ...holding,
-    statements: mergeStatements(values(holding.permissions).flatMap((each) => each.statements())),
+  const grantees = sortBy(all, ({ who }) => who.id).map((access) => ({
+    ...access,
+    statements: mergeStatements(values(access.permissions).flatMap((each) => each.statements())),
   }));
-  const granted = holdings.filter(({ statements }) => statements.length > 0);
-  const ofType = (type: Choice['type']): Holding[] => granted.filter(({ choice }) => choice.type === type);
-  const existing = holdings.flatMap(({ engineRoles }) => values(engineRoles).flatMap((role) => role.existing ?? []));
+  const granted = grantees.filter(({ statements }) => statements.length > 0);
+  const ofType = (type: CredentialChoice['type']): GranteeAccess[] =>
+    granted.filter(({ choice }) => choice.type === type);
+  const existing = grantees.flatMap(({ engineRoles }) => values(engineRoles).flatMap((role) => role.existing ?? []));
   const inUse = granted.flatMap(({ statements }) => statements);
   const boundary = createBoundary(iam, inUse);
 
-  const duties = {
+  const needs = {
     ownRoles: props.vaultIdentity.mode === 'user' || ofType('assumed_role').length > 0,
     existingRoles: existing.map(({ arn }) => arn),
     userBoundary: ofType('iam_user').length > 0 ? boundary.arn : undefined,
@@ -78,9 +79,9 @@ export function buildAccount(iam: Iam, all: readonly Holding[], accounts: readon
   };
   const vault =
     props.vaultIdentity.mode === 'user'
-      ? createVaultUser(iam, duties)
-      : mount && empowerVaultRole(iam, duties, accounts);
-  const userLease = duties.userBoundary ? [limitUsers(account)] : [];
+      ? createVaultUser(iam, needs)
+      : mount && addToVaultRolePolicy(iam, needs, accounts);
+  const userLease = needs.userBoundary ? [limitUsers(account)] : [];
   if (mount) {
     const lifetimes = [...granted.map(({ choice }) => choice), ...existing].map(({ ttl }) => ttl);
     mount.maxLeaseTtlSeconds = lifetimes.reduce((most, ttl) => Math.max(most, ttl), account.ttl);
@@ -88,27 +89,29 @@ export function buildAccount(iam: Iam, all: readonly Holding[], accounts: readon
   const trustInPod = webIdentityTrust(iam);
 
   /** Nothing is issued for a role that the pod assumes itself. */
-  function carry(principal: Principal, type: Choice['type']): Issuing | undefined {
+  function createIamPrincipal(principal: Principal, type: CredentialChoice['type']): EngineRoleConfig | undefined {
     const { who, ttl } = principal;
     principal.boundary.check(who, principal.statements);
     if (type === 'web_identity') return void who.waitFor(...createRole(principal, trustInPod(who as Workload)));
-    if (type === 'federation_token') return federating(principal);
-    if (type === 'iam_user') return creatingUsers(principal);
+    if (type === 'federation_token') return federationTokenConfig(principal);
+    if (type === 'iam_user') return iamUserConfig(principal);
     const statement = { Effect: 'Allow', Action: 'sts:AssumeRole', Principal: { AWS: account.vaultArn } };
-    return assuming(
+    return assumedRoleConfig(
       iam.arn(`role/${roleNameOf(who)}`),
       ttl,
       createRole(principal, { statement, resources: vault!.principal }),
     );
   }
 
-  for (const { who, choice, statements, engineRoles } of holdings) {
+  for (const { who, choice, statements, engineRoles } of grantees) {
     if (choice.type === 'web_identity') checkNothingShadowed(who);
     const own =
-      statements.length > 0 ? carry({ iam, who, statements, ttl: choice.ttl, boundary }, choice.type) : undefined;
+      statements.length > 0
+        ? createIamPrincipal({ iam, who, statements, ttl: choice.ttl, boundary }, choice.type)
+        : undefined;
     for (const { name, existing: role } of values(engineRoles)) {
-      const issuing = role ? assuming(role.arn, role.ttl, []) : own!;
-      who.waitFor(createEngineRole(iam, who, name, issuing, [mount!, ...userLease]));
+      const roleConfig = role ? assumedRoleConfig(role.arn, role.ttl, []) : own!;
+      who.waitFor(createEngineRole(iam, who, name, roleConfig, [mount!, ...userLease]));
     }
   }
 }
@@ -117,13 +120,13 @@ function createEngineRole(
   iam: Iam,
   who: Grantee,
   name: string,
-  issuing: Issuing,
+  roleConfig: EngineRoleConfig,
   shared: readonly TerraformResource[],
 ): TerraformResource {
   const { platform, path } = iam.account;
   platform.claimInVault(who, 'AWS engine role', `${path}/roles/${name}`);
-  const config = { provider: platform.vaultProvider(who), backend: path, name, ...issuing.config };
-  const role = resource(who, AwsSecretBackendRole, [...iam.names, ...name.split('_')], config);
-  after(role, [...shared, ...issuing.resources]);
+  const config = { provider: platform.vaultProvider(who), backend: path, name, ...roleConfig.config };
+  const role = addResource(who, AwsSecretBackendRole, [...iam.names, ...name.split('_')], config);
+  dependOn(role, [...shared, ...roleConfig.resources]);
   return role;
 }

@@ -1,6 +1,6 @@
 import type { Duration } from 'cdk8s';
 import type { GrantOptions } from '../core/delivery';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { duration } from '../core/lifetime';
 import { oneOf, optional, type Shape } from '../core/props';
@@ -37,7 +37,7 @@ export const credentialShape: Shape<Omit<CredentialOptions, keyof GrantOptions>>
 };
 
 /** A grantee's credentials in an account, with the defaults filled in. */
-export interface Choice {
+export interface CredentialChoice {
   readonly type: CredentialType;
   readonly ttl: number;
   readonly options: GrantOptions;
@@ -48,11 +48,11 @@ export function checkRoleSession(account: AwsAccount, role: string, ttl: number,
   const wanted = `sessions of ${role} are to last ${formatSeconds(ttl)}`;
   if (account.props.vaultIdentity.mode === 'role' && ttl > HOUR) {
     const problem = `${wanted}, but Vault is itself a role, and AWS then allows 1h (3600s)`;
-    fail(account, 'role-chaining', problem, "lower ttl to 1h, or use vaultIdentity: { mode: 'user' }");
+    throwError(account, 'role-chaining', problem, "lower ttl to 1h, or use vaultIdentity: { mode: 'user' }");
   }
   if (ttl > most) {
     const raise = most < LONGEST_ROLE_SESSION ? ", or raise the role's maximum and set maxSessionDuration" : '';
-    fail(account, 'lifetime-limit', `${wanted}, and it allows ${formatSeconds(most)}`, `lower ttl${raise}`);
+    throwError(account, 'lifetime-limit', `${wanted}, and it allows ${formatSeconds(most)}`, `lower ttl${raise}`);
   }
 }
 
@@ -63,12 +63,12 @@ function defaultType({ props }: AwsAccount, who: Grantee): CredentialType {
 }
 
 /** Refuses what Vault's identity cannot issue. */
-export function choose(account: AwsAccount, who: Grantee, wanted: CredentialOptions = {}): Choice {
+export function chooseCredentials(account: AwsAccount, who: Grantee, wanted: CredentialOptions = {}): CredentialChoice {
   const { type = defaultType(account, who), ttl, ...options } = wanted;
   const choice = { type, ttl: ttl?.toSeconds() ?? account.ttl, options };
   const identity = account.props.vaultIdentity;
   const needsUser = (reason: string): never =>
-    fail(
+    throwError(
       account,
       'credential-type',
       `${who.node.path} is to get ${type} credentials, but ${reason}`,
@@ -79,7 +79,7 @@ export function choose(account: AwsAccount, who: Grantee, wanted: CredentialOpti
       type === 'iam_user'
         ? "Vault has one lifetime for all users of an account: the account's ttl"
         : 'the SDK asks for its own';
-    fail(
+    throwError(
       account,
       'invalid-prop',
       `ttl is set for the ${type} credentials of ${who.node.path}, but ${setBy}`,
@@ -98,7 +98,7 @@ export function choose(account: AwsAccount, who: Grantee, wanted: CredentialOpti
 }
 
 /** A grant's own options, on top of those that were chosen for all grants of its grantee. */
-export function withDefaults({ options: defaults }: Choice, given: GrantOptions): GrantOptions {
+export function withDefaults({ options: defaults }: CredentialChoice, given: GrantOptions): GrantOptions {
   const own = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
   return { ...defaults, ...own, ...(defaults.rename && { rename: { ...defaults.rename, ...given.rename } }) };
 }

@@ -1,5 +1,5 @@
 // The three configuration files of Domino's sidecar, as plain data.
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { type Check, show } from '../core/props';
 import { suggesting } from '../core/spelling';
 import type { FileValue } from '../importers/file-value';
@@ -39,7 +39,7 @@ function mentions(list: FileValue | undefined, check?: Check): Mention[] {
 function checkListed({ name, place }: Mention, listed: ReadonlySet<string>, list: string): void {
   if (listed.has(name)) return;
   const fix = suggesting(name, [...listed], 'Add it there, or remove it here');
-  fail(place, 'undeclared-in-file', `${show(name)} is not in ${list}`, fix);
+  throwError(place, 'undeclared-in-file', `${show(name)} is not in ${list}`, fix);
 }
 
 /** A mapping whose keys must be among those that the key `list` gives. */
@@ -101,6 +101,11 @@ export function checkSpellings(users: readonly Mention[]): void {
     seen.set(folded(user.name), first);
     if (first.name === user.name) continue;
     const problem = `Vault or LDAP would take the user ${show(user.name)} for ${show(first.name)} at ${first.place}`;
-    fail(user.place, 'same-identity', problem, 'spell both as the directory does, or rename one of the two people');
+    throwError(
+      user.place,
+      'same-identity',
+      problem,
+      'spell both as the directory does, or rename one of the two people',
+    );
   }
 }

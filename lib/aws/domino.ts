@@ -1,7 +1,7 @@
 import { Construct } from 'constructs';
 import { distinctBy, groupBy, remember } from '../core/collections';
 import { Declaration, type OwnShape } from '../core/declaration';
-import { fail, type Finding, GrantlineError, warn } from '../core/findings';
+import { addWarning, type Finding, GrantlineError, throwError } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { distinctLabel } from '../core/names';
 import { callback, instanceOf, optional, recordOf, show, text } from '../core/props';
@@ -112,7 +112,7 @@ export class DominoImport extends Declaration {
     const found = known.get(name);
     if (found) return found;
     const fix = suggesting(name, [...known.keys()], 'Give the name as the files spell it');
-    return fail(this, 'undeclared-in-file', `the files have no ${kind} ${show(name)}`, fix);
+    return throwError(this, 'undeclared-in-file', `the files have no ${kind} ${show(name)}`, fix);
   }
 
   private section(id: string): Construct {
@@ -152,7 +152,7 @@ export class DominoImport extends Declaration {
     if (unknown.length > 0) throw new GrantlineError(unknown);
     for (const name of given.keys()) {
       if (!resolved.has(name))
-        fail(
+        throwError(
           this,
           'undeclared-in-file',
           `nobody in the files has the policy ${show(name)}`,
@@ -164,6 +164,12 @@ export class DominoImport extends Declaration {
 
   private warnUnlisted(policy: string, folder: string): void {
     const problem = `the policy ${show(policy)} is taken to mean the folder of the user ${show(folder)}, which BUCKET_SUB_FOLDERS does not list`;
-    warn(this, 'unlisted-folder', problem, 'list it there, or say what the policy grants with `policies`', policy);
+    addWarning(
+      this,
+      'unlisted-folder',
+      problem,
+      'list it there, or say what the policy grants with `policies`',
+      policy,
+    );
   }
 }

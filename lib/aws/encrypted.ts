@@ -1,10 +1,10 @@
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import type { GrantOptions } from '../core/delivery';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import type { Grantee, GrantHandle } from '../core/grant';
 import { instanceOf, optional } from '../core/props';
-import { after, type DestroyProps } from '../core/stacks';
+import { dependOn, type DestroyProps } from '../core/stacks';
 import type { Ownership } from '../vault/engine';
 import { Key } from './key';
 import { AwsResource, type AwsResourceProps, type ExistingProps, type ResourceKind } from './resource';
@@ -41,14 +41,14 @@ export abstract class EncryptedResource extends AwsResource {
     this.service = kind.service;
     if (this.key && this.key.region !== this.region) {
       const problem = `it is in ${this.region}, and its key ${this.key.node.path} in ${this.key.region}`;
-      fail(this, 'key-region', problem, 'use a key of its own region');
+      throwError(this, 'key-region', problem, 'use a key of its own region');
     }
     this.requires.push(...(this.key?.requires ?? []));
   }
 
   /** Orders a new resource after the key, and the grantees after it. @internal */
   protected created<Resource extends TerraformResource>(made: Resource): Resource {
-    after(made, this.key?.requires ?? []);
+    dependOn(made, this.key?.requires ?? []);
     this.requires.push(made);
     return made;
   }

@@ -1,10 +1,10 @@
 import { IamPolicy } from '@cdktf/provider-aws/lib/iam-policy';
 import type { Construct } from 'constructs';
 import { remember } from '../core/collections';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import { joinName } from '../core/names';
 import { atSynth, claim, Program } from '../core/program';
-import { resource } from '../core/stacks';
+import { addResource } from '../core/stacks';
 import { terraformJson } from '../core/terraform-text';
 import type { AwsAccount } from './account';
 import { POLICY_LIMITS, policySize, sizeOf, spread } from './policy-size';
@@ -56,10 +56,10 @@ export class Iam {
     const size = sizeOf(document);
     if (size > POLICY_LIMITS.managed) {
       const problem = `the IAM policy ${name} has ${size} characters, and a managed policy holds ${POLICY_LIMITS.managed}`;
-      fault(scope, 'policy-too-large', problem, fix);
+      addError(scope, 'policy-too-large', problem, fix);
     }
     const config = { provider: this.account.provider(scope), name, policy: terraformJson(document) };
-    return { arn: this.arn(`policy/${name}`), resource: resource(scope, IamPolicy, names, config) };
+    return { arn: this.arn(`policy/${name}`), resource: addResource(scope, IamPolicy, names, config) };
   }
 
   /** Managed policies for statements that do not fit inline. `holder` is what they are for, and takes `most` of them. */
@@ -72,7 +72,7 @@ export class Iam {
     const policies = spread(statements, POLICY_LIMITS.managed);
     if (policies.length > holder.most) {
       const problem = `the grants of ${holder.name} come to ${policySize(statements)} characters in ${policies.length} managed policies of up to ${POLICY_LIMITS.managed}, and it takes ${holder.most}`;
-      fault(
+      addError(
         scope,
         'too-many-policies',
         problem,
@@ -90,7 +90,7 @@ export class Iam {
       const quota = this.account.props.quotas?.[kind] ?? DEFAULT_QUOTAS[kind];
       if (this.used[kind] <= quota) continue;
       const problem = `the app needs ${this.used[kind]} IAM ${kind} in account ${this.account.accountId}, whose quota is ${quota}`;
-      fault(this.account, 'iam-quota', problem, `have AWS raise it and set quotas.${kind}, or use several accounts`);
+      addError(this.account, 'iam-quota', problem, `have AWS raise it and set quotas.${kind}, or use several accounts`);
     }
   }
 }

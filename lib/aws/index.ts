@@ -10,8 +10,8 @@ export type {
   VaultIdentity,
 } from './account-props';
 export { Bucket, type BucketGrantOptions, type BucketProps, type HomesOptions } from './bucket';
-export { DominoImport, type DominoImportProps } from './domino';
 export type { CredentialOptions, CredentialType } from './credentials';
+export { DominoImport, type DominoImportProps } from './domino';
 export type { ExistingEncryptedProps } from './encrypted';
 export { Key, type KeyProps } from './key';
 export { KmsSeal, type KmsSealProps, type SealIdentity } from './kms-seal';

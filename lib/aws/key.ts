@@ -4,7 +4,7 @@ import type { Construct } from 'constructs';
 import type { GrantOptions } from '../core/delivery';
 import type { Grantee, GrantHandle } from '../core/grant';
 import { matching } from '../core/props';
-import { type DestroyProps, protection, resource } from '../core/stacks';
+import { addResource, type DestroyProps, protection } from '../core/stacks';
 import { EXISTING, type Ownership } from '../vault/engine';
 import { ACTIONS } from './actions';
 import { parseArn, regionalArn } from './arns';
@@ -41,13 +41,13 @@ export class Key extends AwsResource {
     super(scope, id, props, kind, ownership);
     if (ownership) return;
     const provider = this.account.provider(this);
-    this.resource = resource(this, KmsKey, this.names, {
+    this.resource = addResource(this, KmsKey, this.names, {
       provider,
       enableKeyRotation: true,
       lifecycle: protection(props),
     });
     const alias = { provider, name: kind.resource(this.name), targetKeyId: this.resource.keyId };
-    this.requires.push(resource(this, KmsAlias, this.names, alias));
+    this.requires.push(addResource(this, KmsAlias, this.names, alias));
   }
 
   /** Encrypt, and make data keys. */

@@ -9,13 +9,13 @@ import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import type { DeclarationProps, OwnShape } from '../core/declaration';
-import { fail, warn } from '../core/findings';
+import { addWarning, throwError } from '../core/findings';
 import { url } from '../core/formats';
 import { joinName, logicalId } from '../core/names';
 import { atSynth, claim } from '../core/program';
 import { all, flag, instanceOf, known, matching, optional, orToken, tagged } from '../core/props';
 import { requireProvider } from '../core/provider-versions';
-import { after, type DestroyProps, protection, resource, stackOf } from '../core/stacks';
+import { addResource, dependOn, type DestroyProps, protection, stackOf } from '../core/stacks';
 import { terraformJson, terraformText } from '../core/terraform-text';
 import { httpsUrl } from '../kubernetes/login-props';
 import { Seal, type SealedPods, type SealedServer, type SealSetup } from '../server/seal';
@@ -83,12 +83,12 @@ const shape: OwnShape<KmsSealProps> = {
 };
 
 /** One way of assuming the role. */
-interface Assumption extends Pick<SealSetup, 'env' | 'token'> {
+interface RoleTrust extends Pick<SealSetup, 'env' | 'token'> {
   readonly trust: object;
   /** What IAM must know before it accepts the trust. */
   readonly before?: readonly TerraformResource[];
   /** Hands the role to the nodes. */
-  readonly handOut?: () => TerraformResource;
+  readonly associate?: () => TerraformResource;
 }
 
 /** A KMS key with which a server unseals itself, and the one IAM role that may use it. Without the key, the data is lost. */
@@ -114,13 +114,13 @@ export class KmsSeal extends Seal {
     claim(this, 'IAM role', this.roleName, props.accountId);
     requireProvider(stackOf(this), 'aws');
     this.provider = this.ownProvider() ?? this.createProvider();
-    this.key = resource(this, KmsKey, this.names, {
+    this.key = addResource(this, KmsKey, this.names, {
       provider: this.provider,
       enableKeyRotation: true,
       lifecycle: protection(props),
     });
     atSynth(this, 'checks', () => {
-      if (!this.server) warn(this, 'unused-seal', 'no server is unsealed by it', "pass it as a server's `seal`");
+      if (!this.server) addWarning(this, 'unused-seal', 'no server is unsealed by it', "pass it as a server's `seal`");
     });
   }
 
@@ -128,36 +128,36 @@ export class KmsSeal extends Seal {
   attach(server: SealedServer): SealSetup {
     if (this.server) {
       const problem = `${this.node.path} already unseals ${this.server.scope.node.path}`;
-      fail(server.scope, 'seal-mismatch', problem, 'give each server a seal of its own');
+      throwError(server.scope, 'seal-mismatch', problem, 'give each server a seal of its own');
     }
-    const { trust, before = [], handOut, env, token } = this.assumption(server);
+    const { trust, before = [], associate: handOut, env, token } = this.roleTrust(server);
     this.server = server;
     const { names, provider, roleName, props } = this;
     // The configuration names the alias, because the key's id is not known at synth.
     const aliasName = `alias/${roleName}`;
-    const alias = resource(this, KmsAlias, names, { provider, name: aliasName, targetKeyId: this.key.keyId });
-    const role = resource(this, IamRole, names, {
+    const alias = addResource(this, KmsAlias, names, { provider, name: aliasName, targetKeyId: this.key.keyId });
+    const role = addResource(this, IamRole, names, {
       provider,
       name: roleName,
       assumeRolePolicy: terraformJson(policyDocument([{ Effect: 'Allow', ...trust }])),
       permissionsBoundary: props.permissionsBoundary,
     });
     const use = { actions: ['kms:Decrypt', 'kms:DescribeKey', 'kms:Encrypt'], resources: [this.key.arn] };
-    const policy = resource(this, IamRolePolicy, names, {
+    const policy = addResource(this, IamRolePolicy, names, {
       provider,
       name: 'seal',
       role: roleName,
       policy: policyArgument([use]),
     });
-    const handedOut = handOut ? [handOut()] : [];
-    after(role, before);
-    for (const each of [policy, ...handedOut]) after(each, [role]);
+    const associations = handOut ? [handOut()] : [];
+    dependOn(role, before);
+    for (const each of [policy, ...associations]) dependOn(each, [role]);
     return {
       type: 'awskms',
       settings: { region: props.region, kms_key_id: aliasName, endpoint: props.endpoint },
       env: { AWS_REGION: props.region, ...env },
       token,
-      requires: [alias, policy, ...handedOut],
+      requires: [alias, policy, ...associations],
     };
   }
 
@@ -165,7 +165,7 @@ export class KmsSeal extends Seal {
     const { provider, region: wanted } = this.props;
     if (!provider || (provider.cdktfStack === stackOf(this) && provider.region === wanted)) return provider;
     const problem = `the provider ${provider.node.path} is not one of this stack for ${wanted}`;
-    return fail(this, 'provider-mismatch', problem, "create it in the seal's stack, with the seal's region");
+    return throwError(this, 'provider-mismatch', problem, "create it in the seal's stack, with the seal's region");
   }
 
   private createProvider(): AwsProvider {
@@ -177,13 +177,13 @@ export class KmsSeal extends Seal {
     return new AwsProvider(stackOf(this), `aws-provider-${this.node.path}`, config);
   }
 
-  private assumption({ scope, pods }: SealedServer): Assumption {
+  private roleTrust({ scope, pods }: SealedServer): RoleTrust {
     const { identity } = this.props;
     const { names, provider, roleName } = this;
     if (identity.mode === 'instance-profile' && !pods) {
       return {
         trust: { Action: 'sts:AssumeRole', Principal: { Service: 'ec2.amazonaws.com' } },
-        handOut: () => resource(this, IamInstanceProfile, names, { provider, name: roleName, role: roleName }),
+        associate: () => addResource(this, IamInstanceProfile, names, { provider, name: roleName, role: roleName }),
       };
     }
     if (identity.mode === 'pod-identity' && pods) return this.podIdentity(identity.clusterName, pods);
@@ -192,10 +192,10 @@ export class KmsSeal extends Seal {
       ? 'an instance profile would give the key to every pod of the machine'
       : `plain hosts have no ServiceAccount for the identity "${identity.mode}"`;
     const fix = `give ${this.node.path} the identity ${pods ? "'web-identity' or 'pod-identity'" : "'instance-profile'"}`;
-    return fail(scope, 'seal-mismatch', problem, fix);
+    return throwError(scope, 'seal-mismatch', problem, fix);
   }
 
-  private podIdentity(clusterName: string, { namespace, serviceAccount }: SealedPods): Assumption {
+  private podIdentity(clusterName: string, { namespace, serviceAccount }: SealedPods): RoleTrust {
     const tags = {
       'aws:RequestTag/eks-cluster-name': clusterName,
       'aws:RequestTag/kubernetes-namespace': namespace,
@@ -208,21 +208,21 @@ export class KmsSeal extends Seal {
         Principal: { Service: 'pods.eks.amazonaws.com' },
         Condition: { StringEquals: tags },
       },
-      handOut: () => resource(this, EksPodIdentityAssociation, this.names, association),
+      associate: () => addResource(this, EksPodIdentityAssociation, this.names, association),
     };
   }
 
   private webIdentity(
     { issuer, existingProvider }: SealIdentity & { mode: 'web-identity' },
     pods: SealedPods,
-  ): Assumption {
+  ): RoleTrust {
     const { accountId: account, region: where } = this.props;
     const { token, settings } = webIdentityGrant(this.roleArn);
     const config = { provider: this.provider, url: terraformText(issuer), clientIdList: [token!.audience] };
     if (!existingProvider) claim(this, 'IAM OIDC provider', issuer.replace(/^https:\/\//, ''), account);
     return {
       trust: serviceAccountTrust({ partition: partitionOf(where), accountId: account, issuer, ...pods }),
-      before: existingProvider ? [] : [resource(this, IamOpenidConnectProvider, this.names, config)],
+      before: existingProvider ? [] : [addResource(this, IamOpenidConnectProvider, this.names, config)],
       env: settings,
       token,
     };

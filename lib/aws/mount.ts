@@ -1,7 +1,7 @@
 import { AwsSecretBackend } from '@cdktf/provider-vault/lib/aws-secret-backend';
 import { Mount } from '@cdktf/provider-vault/lib/mount';
 import type { TerraformResource } from 'cdktf';
-import { after, resource } from '../core/stacks';
+import { addResource, dependOn } from '../core/stacks';
 import { terraformData } from '../core/terraform-text';
 import { writeOnce } from '../vault/writes';
 import type { AwsAccount } from './account';
@@ -33,14 +33,14 @@ export function createMount(account: AwsAccount): AwsMount {
   };
   // A plain mount leaves config/root alone. vault_aws_secret_backend would read the key back, and undo its rotation.
   return account.props.vaultIdentity.mode === 'user'
-    ? resource(account, Mount, names, { ...common, type: 'aws' })
-    : resource(account, AwsSecretBackend, names, { ...common, ...terraformData(rootSettings(account)) });
+    ? addResource(account, Mount, names, { ...common, type: 'aws' })
+    : addResource(account, AwsSecretBackend, names, { ...common, ...terraformData(rootSettings(account)) });
 }
 
 /** IAM users have no lifetime of their own in Vault, and the mount's maximum may be that of a longer session. */
 export function limitUsers(account: AwsAccount): TerraformResource {
   const { path, ttl } = account;
   const lease = writeOnce(account, 'lease', `${path}/config/lease`, { lease: `${ttl}s`, lease_max: `${ttl}s` });
-  after(lease, [account.mount!]);
+  dependOn(lease, [account.mount!]);
   return lease;
 }

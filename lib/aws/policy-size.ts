@@ -1,5 +1,5 @@
 import { TOKENS } from '../core/terraform-text';
-import { AXES, policyOf, spell, type Statement } from './statements';
+import { AXES, policyOf, type Statement, toIamStatement } from './statements';
 
 /** In characters. */
 export const POLICY_LIMITS = {
@@ -38,7 +38,7 @@ function cut(statement: Statement, limit: number): Statement[] {
 export function spread(statements: readonly Statement[], limit: number): Statement[][] {
   const policies: { statements: Statement[]; size: number }[] = [];
   for (const part of statements.flatMap((each) => cut(each, limit))) {
-    const size = sizeOf(spell(part)) + 1;
+    const size = sizeOf(toIamStatement(part)) + 1;
     let policy = policies.find((each) => each.size + size <= limit);
     if (!policy) policies.push((policy = { statements: [], size: policySize([]) }));
     policy.statements.push(part);

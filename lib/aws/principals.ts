@@ -4,10 +4,10 @@ import { IamRolePolicy } from '@cdktf/provider-aws/lib/iam-role-policy';
 import { IamRolePolicyAttachment } from '@cdktf/provider-aws/lib/iam-role-policy-attachment';
 import type { AwsSecretBackendRoleConfig } from '@cdktf/provider-vault/lib/aws-secret-backend-role';
 import type { TerraformResource } from 'cdktf';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { HOUR } from '../core/seconds';
-import { after, resource } from '../core/stacks';
+import { addResource, dependOn } from '../core/stacks';
 import { terraformJson, terraformText } from '../core/terraform-text';
 import { principalName } from '../vault/policy';
 import { ESCALATION } from './actions';
@@ -19,7 +19,7 @@ import { policyArgument, policyDocument, type Statement } from './statements';
 import type { Trust } from './web-identity';
 
 /** How Vault issues credentials, and what must exist before it can. */
-export interface Issuing {
+export interface EngineRoleConfig {
   readonly config: Omit<AwsSecretBackendRoleConfig, 'backend' | 'name'>;
   readonly resources: readonly TerraformResource[];
 }
@@ -37,7 +37,11 @@ export function roleNameOf(who: Grantee): string {
   return principalName(who, 64);
 }
 
-export function assuming(roleArn: string, ttl: number, resources: readonly TerraformResource[]): Issuing {
+export function assumedRoleConfig(
+  roleArn: string,
+  ttl: number,
+  resources: readonly TerraformResource[],
+): EngineRoleConfig {
   const roleArns = [terraformText(roleArn)];
   return { config: { credentialType: 'assumed_role', roleArns, defaultStsTtl: ttl, maxStsTtl: ttl }, resources };
 }
@@ -48,7 +52,7 @@ export function createRole({ iam, who, statements, ttl, boundary }: Principal, t
   const name = roleNameOf(who);
   const provider = iam.account.provider(who);
   iam.claim(who, 'role', name);
-  const role = resource(who, IamRole, names, {
+  const role = addResource(who, IamRole, names, {
     provider,
     name,
     assumeRolePolicy: terraformJson(policyDocument([trust.statement])),
@@ -56,15 +60,15 @@ export function createRole({ iam, who, statements, ttl, boundary }: Principal, t
     maxSessionDuration: Math.max(HOUR, ttl),
     tags: Object.fromEntries([iam.tag]),
   });
-  after(role, [...boundary.resources, ...trust.resources]);
+  dependOn(role, [...boundary.resources, ...trust.resources]);
   if (policySize(statements) <= POLICY_LIMITS.inlineOfRole) {
-    const inline = resource(who, IamRolePolicy, names, {
+    const inline = addResource(who, IamRolePolicy, names, {
       provider,
       name: 'grants',
       role: name,
       policy: policyArgument(statements),
     });
-    after(inline, [role]);
+    dependOn(inline, [role]);
     return [inline];
   }
   const holder = {
@@ -74,8 +78,8 @@ export function createRole({ iam, who, statements, ttl, boundary }: Principal, t
   };
   return iam.overflow(who, who.nameParts, statements, holder).map((policy, index) => {
     const config = { provider, role: name, policyArn: policy.arn };
-    const attachment = resource(who, IamRolePolicyAttachment, [...names, `grants-${index + 1}`], config);
-    after(attachment, [role, policy.resource]);
+    const attachment = addResource(who, IamRolePolicyAttachment, [...names, `grants-${index + 1}`], config);
+    dependOn(attachment, [role, policy.resource]);
     return attachment;
   });
 }
@@ -85,7 +89,7 @@ function policies(
   { iam, who, statements }: Principal,
   limit: number,
   holder: Holder,
-): Pick<Issuing, 'resources'> & { config: object } {
+): Pick<EngineRoleConfig, 'resources'> & { config: object } {
   if (policySize(statements) <= limit) return { config: { policyDocument: policyArgument(statements) }, resources: [] };
   const managed = iam.overflow(who, who.nameParts, statements, holder);
   return { config: { policyArns: managed.map(({ arn }) => arn) }, resources: managed.map((policy) => policy.resource) };
@@ -93,12 +97,12 @@ function policies(
 
 const ROLE_INSTEAD = "use type: 'assumed_role'";
 
-export function federating(principal: Principal): Issuing {
+export function federationTokenConfig(principal: Principal): EngineRoleConfig {
   const { iam, who, ttl, statements } = principal;
   for (const action of statements.flatMap(({ actions }) => actions)) {
     if (!ESCALATION.some((denied) => overlaps(denied.toLowerCase(), action.toLowerCase()))) continue;
     const problem = `a federation token is held to the boundary of Vault's user, which keeps all or part of ${action} from it`;
-    fault(who, 'outside-boundary', problem, `name fewer actions, or ${ROLE_INSTEAD}`);
+    addError(who, 'outside-boundary', problem, `name fewer actions, or ${ROLE_INSTEAD}`);
   }
   // The ARNs of a session's policies count towards its size too.
   const arnLength = iam.arn(`policy/${[...iam.names, ...who.nameParts, 'grants-10'].join('_').slice(0, 128)}`).length;
@@ -111,7 +115,7 @@ export function federating(principal: Principal): Issuing {
   return { config: { credentialType: 'federation_token', ...config, defaultStsTtl: ttl, maxStsTtl: ttl }, resources };
 }
 
-export function creatingUsers(principal: Principal): Issuing {
+export function iamUserConfig(principal: Principal): EngineRoleConfig {
   const { iam, boundary } = principal;
   const { config, resources } = policies(principal, POLICY_LIMITS.inlineOfUser, {
     name: 'its IAM user',

@@ -1,6 +1,6 @@
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
 import { type TerraformStack, Token } from 'cdktf';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { logicalId } from '../core/names';
 import { type Check, instanceOf, object, optional } from '../core/props';
 import { requireProvider } from '../core/provider-versions';
@@ -17,7 +17,7 @@ export function checkProviderSettings(account: AwsAccount): void {
   const key = KEYS.find((name) => name in settings);
   if (key) {
     const fix = 'give Terraform its AWS credentials through the environment, a profile or assumeRole';
-    fail(account, 'literal-secret', `provider.${key} would be written to the output`, fix);
+    throwError(account, 'literal-secret', `provider.${key} would be written to the output`, fix);
   }
   const unchecked: Check = () => undefined;
   const names = Object.entries(Object.getOwnPropertyDescriptors(AwsProvider.prototype))
@@ -41,7 +41,7 @@ export function createProvider(account: AwsAccount, stack: TerraformStack): AwsP
   const own = props.provider(stack);
   instanceOf(AwsProvider)(own, 'the result of provider()', account);
   const refuse = (problem: string, fix: string): never =>
-    fail(account, 'provider-mismatch', `the provider ${own.node.path} ${problem}`, fix);
+    throwError(account, 'provider-mismatch', `the provider ${own.node.path} ${problem}`, fix);
   if (own.cdktfStack !== stack)
     refuse(`is not in stack ${stack.node.id}`, 'create one in the stack that the function is given');
   own.region ??= region;

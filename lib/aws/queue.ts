@@ -3,7 +3,7 @@ import type { Construct } from 'constructs';
 import type { GrantOptions } from '../core/delivery';
 import type { Grantee, GrantHandle } from '../core/grant';
 import { matching } from '../core/props';
-import { protection, resource } from '../core/stacks';
+import { addResource, protection } from '../core/stacks';
 import { EXISTING, type Ownership } from '../vault/engine';
 import { ACTIONS } from './actions';
 import { regionalArn, serviceUrl } from './arns';
@@ -41,7 +41,7 @@ export class Queue extends EncryptedResource {
   constructor(scope: Construct, id: string, props: QueueProps = {}, ownership?: Ownership) {
     super(scope, id, props, kind, ownership);
     if (ownership) return;
-    const queue = resource(this, SqsQueue, this.names, {
+    const queue = addResource(this, SqsQueue, this.names, {
       provider: this.account.provider(this),
       name: this.name,
       fifoQueue: this.name.endsWith('.fifo') || undefined,

@@ -3,7 +3,7 @@ import type { Construct } from 'constructs';
 import type { GrantOptions } from '../core/delivery';
 import type { Grantee, GrantHandle } from '../core/grant';
 import { matching } from '../core/props';
-import { protection, resource } from '../core/stacks';
+import { addResource, protection } from '../core/stacks';
 import { EXISTING, type Ownership } from '../vault/engine';
 import { ACTIONS } from './actions';
 import { regionalArn } from './arns';
@@ -44,7 +44,7 @@ export class Secret extends EncryptedResource {
     if (ownership) return;
     const config = { provider: this.account.provider(this), name: this.name, kmsKeyId: this.key?.arn };
     this.resource = this.created(
-      resource(this, SecretsmanagerSecret, this.names, { ...config, lifecycle: protection(props) }),
+      addResource(this, SecretsmanagerSecret, this.names, { ...config, lifecycle: protection(props) }),
     );
   }
 

@@ -2,7 +2,7 @@ import type { GrantSpec } from '../core/grant';
 import type { CredentialType } from './credentials';
 
 /** How a grantee comes by its credentials. */
-export type Means = Pick<GrantSpec, 'rules' | 'credential' | 'token' | 'settings'>;
+export type CredentialSource = Pick<GrantSpec, 'rules' | 'credential' | 'token' | 'settings'>;
 
 export const CREDENTIALS_URL = 'AWS_CONTAINER_CREDENTIALS_FULL_URI';
 
@@ -40,7 +40,7 @@ const USER = containerCredentials(
 const KEYS = { accessKeyId: { key: 'access_key' }, secretAccessKey: { key: 'secret_key' } };
 
 /** The read of an engine role, in the form that an unmodified AWS SDK fetches and refreshes. */
-export function vaultGrant(mount: string, role: string, type: CredentialType, ttl: number): Means {
+export function vaultGrant(mount: string, role: string, type: CredentialType, ttl: number): CredentialSource {
   const isUser = type === 'iam_user';
   const path = `${mount}/${isUser ? 'creds' : 'sts'}/${role}`;
   return {

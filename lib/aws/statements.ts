@@ -1,5 +1,5 @@
 import { groupBy, sortBy, sortedEntries } from '../core/collections';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { all, type Check, listOf, matching, object, optional, orToken, recordOf, show, when } from '../core/props';
 import { maskTokens, terraformJson } from '../core/terraform-text';
 
@@ -20,7 +20,7 @@ export const policyText: Check = all(matching('a string', /^/), (value, field, p
   const [character] = /[^\x20-\x7e\xa0-\xff]/u.exec(value as string) ?? [];
   if (!character) return;
   const problem = `${field} ${show(value)} holds ${show(character)}, which an IAM policy cannot`;
-  fail(place, 'policy-character', problem, 'use printable Latin-1 characters only');
+  throwError(place, 'policy-character', problem, 'use printable Latin-1 characters only');
 });
 
 export const actionPattern: Check = matching('an action of one service, such as ses:SendEmail', /^[a-z0-9-]+:[\w*?]+$/);
@@ -52,14 +52,17 @@ export function policyDocument(statements: readonly object[]): object {
 }
 
 /** In IAM's spelling. */
-export function spell({ actions, resources, conditions }: Statement, effect: 'Allow' | 'Deny' = 'Allow'): object {
+export function toIamStatement(
+  { actions, resources, conditions }: Statement,
+  effect: 'Allow' | 'Deny' = 'Allow',
+): object {
   return { Effect: effect, Action: actions, Resource: resources, Condition: conditions };
 }
 
 /** A policy that allows `statements` and denies `denied` everywhere. */
 export function policyOf(statements: readonly Statement[], denied: readonly string[] = []): object {
-  const denial = denied.length > 0 ? [spell({ actions: denied, resources: ['*'] }, 'Deny')] : [];
-  return policyDocument([...statements.map((each) => spell(each)), ...denial]);
+  const denial = denied.length > 0 ? [toIamStatement({ actions: denied, resources: ['*'] }, 'Deny')] : [];
+  return policyDocument([...statements.map((each) => toIamStatement(each)), ...denial]);
 }
 
 /** A policy that allows `statements`, as a Terraform argument. */

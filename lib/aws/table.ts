@@ -1,10 +1,10 @@
 import { DynamodbTable } from '@cdktf/provider-aws/lib/dynamodb-table';
 import type { Construct } from 'constructs';
 import type { GrantOptions } from '../core/delivery';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import type { Grantee, GrantHandle } from '../core/grant';
 import { matching, object, oneOf, optional, text } from '../core/props';
-import { protection, resource, stackOf } from '../core/stacks';
+import { addResource, protection, stackOf } from '../core/stacks';
 import { terraformText } from '../core/terraform-text';
 import { EXISTING, type Ownership } from '../vault/engine';
 import { ACTIONS } from './actions';
@@ -97,14 +97,14 @@ export class Table extends EncryptedResource {
       (each) => each && { name: terraformText(each.name), type: TYPES[each.type ?? 'string'] },
     );
     if (hash!.name === range?.name) {
-      fail(
+      throwError(
         this,
         'invalid-prop',
         `partitionKey and sortKey are both "${props.partitionKey.name}"`,
         'give two attributes',
       );
     }
-    return resource(this, DynamodbTable, this.names, {
+    return addResource(this, DynamodbTable, this.names, {
       provider: this.account.provider(this),
       name: this.name,
       billingMode: 'PAY_PER_REQUEST',
@@ -122,6 +122,11 @@ export class Table extends EncryptedResource {
     if (key.hasKeyArn) return key.arn;
     if (key.resource && stackOf(key) === stackOf(this)) return key.resource.arn;
     const problem = `a table needs the ARN of its key itself, and only the alias of ${key.node.path} is known in this stack`;
-    return fail(this, 'key-arn-needed', problem, "declare the key in the table's stack, or give Key.existing its arn");
+    return throwError(
+      this,
+      'key-arn-needed',
+      problem,
+      "declare the key in the table's stack, or give Key.existing its arn",
+    );
   }
 }

@@ -3,11 +3,11 @@ import { IamUser } from '@cdktf/provider-aws/lib/iam-user';
 import { IamUserPolicyAttachment } from '@cdktf/provider-aws/lib/iam-user-policy-attachment';
 import { type TerraformResource, Token } from 'cdktf';
 import { sortBy } from '../core/collections';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import { joinName } from '../core/names';
 import { Program } from '../core/program';
 import { shellCommand } from '../core/shell';
-import { after, resource } from '../core/stacks';
+import { addResource, dependOn } from '../core/stacks';
 import { maskTokens, terraformJson } from '../core/terraform-text';
 import type { AwsAccount } from './account';
 import { SHARING } from './actions';
@@ -17,7 +17,7 @@ import type { Iam } from './iam';
 import { handOverKey } from './key-handover';
 import { POLICY_LIMITS, sizeOf } from './policy-size';
 import { mergeStatements, policyOf, type Statement } from './statements';
-import { type Duties, issuingRights, rotatingOwnKey, SELF_PROMOTION } from './vault-rights';
+import { issuingRights, rotatingOwnKey, SELF_PROMOTION, type VaultNeeds } from './vault-rights';
 
 export function vaultUserName({ names }: Iam): string {
   return joinName([...names, 'vault'], 64);
@@ -30,18 +30,18 @@ export interface VaultPrincipal {
 }
 
 /** Vault's IAM user. It has a boundary of its own, because that of the grantees denies what Vault is there for. */
-export function createVaultUser(iam: Iam, duties: Duties): VaultPrincipal {
+export function createVaultUser(iam: Iam, needs: VaultNeeds): VaultPrincipal {
   const { account } = iam;
   const name = vaultUserName(iam);
   const names = [...iam.names, 'vault'];
   const provider = account.provider(account);
-  const own = [rotatingOwnKey(account.vaultArn), ...issuingRights(iam, duties)];
+  const own = [rotatingOwnKey(account.vaultArn), ...issuingRights(iam, needs)];
   // Existing roles are named one by one in its policy, and would make the boundary grow with the grants.
-  const anyRole = duties.existingRoles.length > 0 ? [`arn:${account.partition}:iam::*:role/*`] : [];
+  const anyRole = needs.existingRoles.length > 0 ? [`arn:${account.partition}:iam::*:role/*`] : [];
   const ceiling: Statement[] = [
     rotatingOwnKey(account.vaultArn),
-    ...issuingRights(iam, { ...duties, existingRoles: anyRole }),
-    ...(duties.federated.length > 0 ? [{ actions: actionsInUse(duties.federated), resources: ['*'] }] : []),
+    ...issuingRights(iam, { ...needs, existingRoles: anyRole }),
+    ...(needs.federated.length > 0 ? [{ actions: actionsInUse(needs.federated), resources: ['*'] }] : []),
   ];
   const boundaryNames = [...iam.names, 'vault-boundary'];
   const document = policyOf(ceiling, [...SELF_PROMOTION, ...SHARING]);
@@ -55,53 +55,58 @@ export function createVaultUser(iam: Iam, duties: Duties): VaultPrincipal {
 
   iam.claim(account, 'user', name);
   // Its key is not Terraform's, and would otherwise keep the user from being destroyed.
-  const user = resource(account, IamUser, names, {
+  const user = addResource(account, IamUser, names, {
     provider,
     name,
     permissionsBoundary: boundary.arn,
     forceDestroy: true,
   });
-  after(user, [boundary.resource]);
+  dependOn(user, [boundary.resource]);
   const holder = {
     name: `Vault's IAM user ${name}`,
     most: 10,
     otherwise: "use type: 'assumed_role' for some grantees",
   };
   const rights = iam
-    .overflow(account, ['vault'], mergeStatements([...own, ...duties.federated]), holder)
+    .overflow(account, ['vault'], mergeStatements([...own, ...needs.federated]), holder)
     .map((policy, index) => {
       const config = { provider, user: name, policyArn: policy.arn };
-      const attachment = resource(account, IamUserPolicyAttachment, [...names, `grants-${index + 1}`], config);
-      after(attachment, [user, policy.resource]);
+      const attachment = addResource(account, IamUserPolicyAttachment, [...names, `grants-${index + 1}`], config);
+      dependOn(attachment, [user, policy.resource]);
       return attachment;
     });
   // Unmounting deletes the users that Vault created, so its rights must outlast the mount.
-  after(account.mount!, rights);
+  dependOn(account.mount!, rights);
   handOverKey(account, name);
   return { principal: [user], rights };
 }
 
 /** Gives Vault's role what the trust of grantline's roles does not. `accounts` are all of the app. */
-export function empowerVaultRole(iam: Iam, duties: Duties, accounts: readonly AwsAccount[]): VaultPrincipal {
+export function addToVaultRolePolicy(iam: Iam, needs: VaultNeeds, accounts: readonly AwsAccount[]): VaultPrincipal {
   const { account } = iam;
   const unresolved = Token.isUnresolved(account.vaultArn);
   const homeId = parseArn(account.vaultArn).account;
   const isHome = homeId === account.accountId;
   // Within one account, a role's trust is enough.
-  const statements = issuingRights(iam, { ...duties, ownRoles: duties.ownRoles && !isHome && !unresolved });
+  const statements = issuingRights(iam, { ...needs, ownRoles: needs.ownRoles && !isHome && !unresolved });
   if (statements.length === 0) return { principal: [], rights: [] };
   if (unresolved) {
     const problem = "Vault's role needs a policy for existing roles, but vaultIdentity.arn is a Terraform token";
-    fault(account, 'unresolved-token', problem, 'give the ARN as a plain value');
+    addError(account, 'unresolved-token', problem, 'give the ARN as a plain value');
     return { principal: [], rights: [] };
   }
 
   const names = [...iam.names, 'vault'];
   const [role, name] = [lastName(account.vaultArn), joinName([...iam.names, account.accountId])];
-  const document = policyOf(statements, duties.userBoundary ? SELF_PROMOTION : []);
+  const document = policyOf(statements, needs.userBoundary ? SELF_PROMOTION : []);
   if (sizeOf(document) > POLICY_LIMITS.inlineOfRole) {
     const problem = `the policy of Vault's role ${role} has ${sizeOf(document)} characters, and a role holds ${POLICY_LIMITS.inlineOfRole}`;
-    fault(account, 'policy-too-large', problem, "grant fewer existing roles, or use vaultIdentity: { mode: 'user' }");
+    addError(
+      account,
+      'policy-too-large',
+      problem,
+      "grant fewer existing roles, or use vaultIdentity: { mode: 'user' }",
+    );
   }
   const home = isHome
     ? account
@@ -125,7 +130,7 @@ export function empowerVaultRole(iam: Iam, duties: Duties, accounts: readonly Aw
     return { principal: [], rights: [] };
   }
   const config = { provider: home.provider(account), role, name, policy: terraformJson(document) };
-  const rights = [resource(account, IamRolePolicy, names, config)];
-  after(account.mount!, rights);
+  const rights = [addResource(account, IamRolePolicy, names, config)];
+  dependOn(account.mount!, rights);
   return { principal: [], rights };
 }

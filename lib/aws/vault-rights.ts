@@ -3,7 +3,7 @@ import type { Iam } from './iam';
 import { mergeStatements, type Statement } from './statements';
 
 /** What the grants of an account ask of Vault. */
-export interface Duties {
+export interface VaultNeeds {
   /** Whether it assumes roles that grantline creates. */
   readonly ownRoles: boolean;
   /** The ARNs of the other roles that it assumes. */
@@ -58,7 +58,7 @@ function managingUsers(iam: Iam, boundary: string): Statement[] {
 }
 
 /** What it takes to issue credentials. What a federation token hands on comes on top. */
-export function issuingRights(iam: Iam, { ownRoles, existingRoles, userBoundary, federated }: Duties): Statement[] {
+export function issuingRights(iam: Iam, { ownRoles, existingRoles, userBoundary, federated }: VaultNeeds): Statement[] {
   const { partition, accountId } = iam.account;
   const federatedUsers = `arn:${partition}:sts::${accountId}:federated-user/vault-*`;
   return mergeStatements([

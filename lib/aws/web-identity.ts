@@ -2,18 +2,18 @@
 import { IamOpenidConnectProvider } from '@cdktf/provider-aws/lib/iam-openid-connect-provider';
 import type { TerraformResource } from 'cdktf';
 import { remember } from '../core/collections';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { serviceAccountUser } from '../core/names';
 import { HOUR } from '../core/seconds';
-import { resource } from '../core/stacks';
+import { addResource } from '../core/stacks';
 import { describeTarget } from '../core/target';
 import { terraformText } from '../core/terraform-text';
 import type { Cluster } from '../kubernetes/cluster';
 import { Workload } from '../kubernetes/workload';
 import type { AwsAccount } from './account';
 import type { Iam } from './iam';
-import { CREDENTIALS_URL, type Means } from './session';
+import { CREDENTIALS_URL, type CredentialSource } from './session';
 
 const AUDIENCE = 'sts.amazonaws.com';
 const TOKEN_FILE = 'AWS_WEB_IDENTITY_TOKEN_FILE';
@@ -26,7 +26,7 @@ function withoutScheme(url: string): string {
 /** The issuer of a workload's tokens, as IAM spells it: without the scheme. */
 export function issuerOf(account: AwsAccount, who: Grantee): string {
   const refuse = (reason: string, fix: string): never =>
-    fail(account, 'credential-type', `${who.node.path} is to assume its role directly, but ${reason}`, fix);
+    throwError(account, 'credential-type', `${who.node.path} is to assume its role directly, but ${reason}`, fix);
   if (!(who instanceof Workload))
     return refuse('only a workload has a projected token', 'let Vault issue its credentials');
   const { issuer, name } = who.cluster;
@@ -39,7 +39,7 @@ export function issuerOf(account: AwsAccount, who: Grantee): string {
 }
 
 /** What makes an unmodified SDK assume the role. */
-export function webIdentityGrant(roleArn: string): Means {
+export function webIdentityGrant(roleArn: string): CredentialSource {
   return {
     token: { audience: AUDIENCE, seconds: HOUR, variable: TOKEN_FILE },
     settings: { AWS_ROLE_ARN: roleArn, AWS_STS_REGIONAL_ENDPOINTS: 'regional' },
@@ -53,7 +53,7 @@ export function checkNothingShadowed(who: Grantee): void {
     if (credential?.native?.variable !== CREDENTIALS_URL || options.format || options.rename?.[CREDENTIALS_URL])
       continue;
     const problem = `an SDK would take its web identity, and never the credentials for ${describeTarget(what)}`;
-    fault(
+    addError(
       who,
       'variable-collision',
       problem,
@@ -107,7 +107,7 @@ export function webIdentityTrust(iam: Iam): (who: Workload) => Trust {
       url: terraformText(cluster.issuer!),
       clientIdList: [AUDIENCE],
     };
-    return [resource(account, IamOpenidConnectProvider, [...iam.names, cluster.name], config)];
+    return [addResource(account, IamOpenidConnectProvider, [...iam.names, cluster.name], config)];
   };
   return (who) => {
     const issuer = issuerOf(account, who);

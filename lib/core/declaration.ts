@@ -1,6 +1,6 @@
 import { TerraformStack } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
-import { type Acknowledgement, addAcknowledgement, fail } from './findings';
+import { type Acknowledgement, addAcknowledgement, throwError } from './findings';
 import { dnsLabel } from './names';
 import { Program } from './program';
 import { type Check, checkProps, matching, optional, type Shape, show, text } from './props';
@@ -19,13 +19,13 @@ export type OwnShape<Props> = Shape<Omit<Props, keyof DeclarationProps>>;
 function checkedScope(scope: Construct, id: string): Construct {
   if (!Construct.isConstruct(scope) || !scope.node.scopes.some(TerraformStack.isStack)) {
     const fix = 'pass a TerraformStack, or a construct inside one, as the first argument';
-    fail(String(id), 'missing-ancestor', `its scope is ${show(scope)}, which is in no stack`, fix);
+    throwError(String(id), 'missing-ancestor', `its scope is ${show(scope)}, which is in no stack`, fix);
   }
   text(id, 'the id', scope);
   const sibling = scope.node.tryFindChild(id);
   if (sibling) {
     const problem = `the id "${id}" is already used by ${show(sibling)}`;
-    fail(scope, 'name-collision', problem, 'give one of the two another id; the prop `name` keeps its name');
+    throwError(scope, 'name-collision', problem, 'give one of the two another id; the prop `name` keeps its name');
   }
   Program.of(scope).assertOpen(scope);
   return scope;
@@ -65,7 +65,7 @@ export function ancestor<T extends IConstruct>(
   for (let node = scope.node.scope; node; node = node.node.scope) {
     if (Object.prototype.isPrototypeOf.call(type.prototype, node)) return node as T;
   }
-  return fail(
+  return throwError(
     scope,
     'missing-ancestor',
     `it is not inside a ${type.name}`,

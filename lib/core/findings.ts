@@ -40,7 +40,7 @@ export class GrantlineError extends Error {
 }
 
 /** Refuses a bad value at the call. `place` is a construct, or a text where there is none. */
-export function fail(place: IConstruct | string, rule: string, problem: string, fix: string): never {
+export function throwError(place: IConstruct | string, rule: string, problem: string, fix: string): never {
   const path = typeof place === 'string' ? place : place.node.path;
   throw new GrantlineError([{ rule, severity: 'error', place: path, problem, fix }]);
 }
@@ -68,18 +68,18 @@ function recorder(severity: Severity): Recorder {
 }
 
 /** Records a fault between declarations. All of them are reported together at synth. */
-export const fault: Recorder = recorder('error');
+export const addError: Recorder = recorder('error');
 /** Records something unsafe, which stops the synth until the user acknowledges it. */
-export const risk: Recorder = recorder('risk');
+export const addRisk: Recorder = recorder('risk');
 /** Records something legal but risky. */
-export const warn: Recorder = recorder('warning');
+export const addWarning: Recorder = recorder('warning');
 
 export function addAcknowledgement(scope: IConstruct, acknowledgement: Acknowledgement): void {
   ledgerOf(scope).acknowledgements.push({ ...acknowledgement, place: scope.node.path });
 }
 
 /** Every finding of the app in a stable order, with acknowledgements applied. */
-export function settleFindings(root: IConstruct): Finding[] {
+export function resolveFindings(root: IConstruct): Finding[] {
   const ledger = ledgerOf(root);
   const identity = ({ place, rule, problem }: Finding): string => `${place} ${rule} ${problem}`;
   const open = distinctBy(ledger.findings, identity);

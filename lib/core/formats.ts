@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import { fail } from './findings';
+import { throwError } from './findings';
 import { all, type Check, known, matching, orToken, satisfying, text } from './props';
 
 const HOST_NAME = /^[a-z0-9_]([-a-z0-9_]*[a-z0-9])?(\.[a-z0-9_]([-a-z0-9_]*[a-z0-9])?)*\.?$/i;
@@ -24,7 +24,7 @@ export function isLoopback(address: string): boolean {
 
 export const url: Check = orToken((value, field, place) => {
   if (typeof value === 'string' && /^[^/]*\/\/[^/]*@/.test(value)) {
-    fail(place, 'literal-secret', `${field} holds credentials`, 'give the address alone');
+    throwError(place, 'literal-secret', `${field} holds credentials`, 'give the address alone');
   }
   const web = /^https?:\/\/[^\s?#]+$/;
   satisfying('an http or https URL', (v) => typeof v === 'string' && web.test(v) && URL.canParse(v))(
@@ -46,11 +46,11 @@ function isCertificate(pem: string): boolean {
 export const certificates: Check = orToken((value, field, place) => {
   const pem = typeof value === 'string' ? value : '';
   if (pem.includes('PRIVATE KEY'))
-    fail(place, 'literal-secret', `${field} holds a private key`, 'give only the certificate');
+    throwError(place, 'literal-secret', `${field} holds a private key`, 'give only the certificate');
   const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
   if (blocks?.every(isCertificate)) return;
   const fix = 'give the text that starts with -----BEGIN CERTIFICATE-----, not a path or its base64';
-  fail(place, 'invalid-certificate', `${field} is not a PEM certificate`, fix);
+  throwError(place, 'invalid-certificate', `${field} is not a PEM certificate`, fix);
 });
 
 export const cidr: Check = satisfying('an address range such as 10.0.0.0/16', (value) => {

@@ -4,7 +4,7 @@ import { distinctBy, groupBy, isRecord, remember, sortBy, sortedEntries } from '
 import type { Credential } from './credential';
 import { Declaration, type DeclarationProps } from './declaration';
 import { type GrantOptions, grantOptionsShape } from './delivery';
-import { fail } from './findings';
+import { throwError } from './findings';
 import type { Destination } from './network';
 import type { Platform } from './platform';
 import { atSynth, Program } from './program';
@@ -82,7 +82,7 @@ export abstract class Grantee extends Declaration {
   abstract readonly nameParts: readonly string[];
 
   private readonly received: Grant[] = [];
-  private inForce?: readonly Grant[];
+  private effective?: readonly Grant[];
   private byGrantor?: Map<Declaration, Grant[]>;
   private readonly awaited = new Set<TerraformResource>();
 
@@ -104,7 +104,7 @@ export abstract class Grantee extends Declaration {
 
   /** The grants in force, each once and in an order that does not depend on the program's. @internal */
   get grants(): readonly Grant[] {
-    return (this.inForce ??= settle(this.received));
+    return (this.effective ??= effectiveGrants(this.received));
   }
 
   /** @internal */
@@ -123,10 +123,10 @@ export abstract class Grantee extends Declaration {
   }
 
   /** @internal */
-  receive(grant: Grant): GrantHandle {
+  attachGrant(grant: Grant): GrantHandle {
     const handle = this.locate(grant);
     this.received.push(grant);
-    this.inForce = this.byGrantor = undefined;
+    this.effective = this.byGrantor = undefined;
     return handle;
   }
 
@@ -147,7 +147,7 @@ function optionsKey({ options: { name, format, rename, delivery, ...rest } }: Gr
 }
 
 /** A lower rank is lifted to the highest one, so that one role and one lease serve every file that was asked for. */
-function settle(grants: readonly Grant[]): Grant[] {
+function effectiveGrants(grants: readonly Grant[]): Grant[] {
   const lifted = [...groupBy(grants, targetKey).values()].flatMap((onTarget) => {
     const top = onTarget.reduce((best, grant) => ((grant.rank ?? 0) > (best.rank ?? 0) ? grant : best));
     const lift = ({ options, actsFor }: Grant): Grant => ({ ...top, options, actsFor });
@@ -170,11 +170,16 @@ export function checkGrant(
 ): void {
   Program.of(from).assertOpen(from);
   if (!(who instanceof Grantee)) {
-    fail(from, 'not-a-grantee', `${show(who)} cannot be granted anything`, 'pass a Workload, Machine, Group or Person');
+    throwError(
+      from,
+      'not-a-grantee',
+      `${show(who)} cannot be granted anything`,
+      'pass a Workload, Machine, Group or Person',
+    );
   }
   if (who.platform !== from.platform) {
     const problem = `${who.node.path} belongs to platform "${who.platform.name}", not to "${from.platform.name}"`;
-    fail(from, 'other-platform', problem, 'declare the resource in that platform too, as an existing one');
+    throwError(from, 'other-platform', problem, 'declare the resource in that platform too, as an existing one');
   }
   checkProps<object>(from, options, { ...grantOptionsShape, ...extra });
 }
@@ -184,8 +189,8 @@ export type GrantSpec = Omit<Grant, 'who' | 'from' | 'source'>;
 const holders = new WeakMap<Grantor, Set<Grantee>>();
 
 /** Hands a grant to its grantee. Call `checkGrant` first. */
-export function grant(from: Grantor, who: Grantee, spec: GrantSpec): GrantHandle {
-  const handle = who.receive({ ...spec, who, from, source: captureSource() });
+export function addGrant(from: Grantor, who: Grantee, spec: GrantSpec): GrantHandle {
+  const handle = who.attachGrant({ ...spec, who, from, source: captureSource() });
   remember(holders, from, () => new Set()).add(who);
   return handle;
 }

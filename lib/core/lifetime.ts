@@ -1,6 +1,6 @@
 import { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
-import { fail } from './findings';
+import { throwError } from './findings';
 import { type Check, optional, satisfying, type Shape } from './props';
 import { DAY, formatSeconds, HOUR } from './seconds';
 
@@ -15,7 +15,12 @@ export function duration(least: number = 1, most: number = LONGEST_LIFETIME): Ch
     const given = (value as Duration).toSeconds({ integral: false });
     if (Number.isInteger(given) && given >= least && given <= most) return;
     const fix = `give whole seconds from ${formatSeconds(least)} to ${formatSeconds(most)}`;
-    fail(place, 'lifetime-limit', `${field} is ${Number.isInteger(given) ? formatSeconds(given) : `${given}s`}`, fix);
+    throwError(
+      place,
+      'lifetime-limit',
+      `${field} is ${Number.isInteger(given) ? formatSeconds(given) : `${given}s`}`,
+      fix,
+    );
   };
 }
 
@@ -45,7 +50,7 @@ export function lifetimeOf(scope: IConstruct, props: LifetimeProps): Lifetime {
   const maxTtl = props.maxTtl?.toSeconds() ?? Math.max(DAY, ttl);
   if (ttl > maxTtl) {
     const problem = `ttl ${formatSeconds(ttl)} exceeds maxTtl ${formatSeconds(maxTtl)}`;
-    fail(scope, 'lifetime-order', problem, 'lower ttl or raise maxTtl');
+    throwError(scope, 'lifetime-order', problem, 'lower ttl or raise maxTtl');
   }
   return { ttl, maxTtl };
 }

@@ -1,6 +1,6 @@
 // Every generated name is made here. They are stored data: a change renames what users have deployed.
 import { createHash } from 'node:crypto';
-import { fail } from './findings';
+import { throwError } from './findings';
 import { all, type Check, known, show, text } from './props';
 
 export function digest(input: string, length: number = 8): string {
@@ -83,10 +83,15 @@ export function dnsLabel(limit: number = 63): Check {
     if (!/^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/.test(name)) {
       const example = slug(name.replace(/([a-z0-9])([A-Z])/g, '$1-$2')).slice(0, limit);
       const fix = `use lower-case letters, digits and inner hyphens${example ? `, such as "${example}"` : ''}`;
-      fail(place, 'invalid-name', `${field} ${show(name)} is not a DNS label`, fix);
+      throwError(place, 'invalid-name', `${field} ${show(name)} is not a DNS label`, fix);
     }
     if (name.length > limit) {
-      fail(place, 'name-too-long', `${field} ${show(name)} has ${name.length} characters`, `shorten it to ${limit}`);
+      throwError(
+        place,
+        'name-too-long',
+        `${field} ${show(name)} has ${name.length} characters`,
+        `shorten it to ${limit}`,
+      );
     }
   });
 }

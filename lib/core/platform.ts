@@ -3,10 +3,10 @@ import type { TerraformProvider, TerraformStack } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import { isRecord } from './collections';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from './declaration';
-import { fail, warn } from './findings';
+import { addWarning, throwError } from './findings';
 import { certificates, image, isLoopback, serviceAccountName, url } from './formats';
 import { logicalId } from './names';
-import { type NetworkProps, networkPeers } from './network';
+import { networkPeers, type NetworkProps } from './network';
 import { claim } from './program';
 import { callback, type Check, instanceOf, listOf, matching, object, oneOf, optional } from './props';
 import { requireProvider } from './provider-versions';
@@ -103,7 +103,7 @@ export function checkUnprivileged(scope: IConstruct, reference: string): void {
   const [, release, patch] = /(?:^|\/)hashicorp\/vault(?:-enterprise)?:v?(\d+\.\d+\.)(\d+)/.exec(reference) ?? [];
   if (!['1.19.17', '1.20.11', '1.21.6', '2.0.1'].includes(`${release}${patch}`)) return;
   const problem = `the image ${reference} does not start without IPC_LOCK, which a restricted pod cannot have`;
-  fail(scope, 'image-needs-privileges', problem, `use ${release}${Number(patch) + 1} or later`);
+  throwError(scope, 'image-needs-privileges', problem, `use ${release}${Number(patch) + 1} or later`);
 }
 
 /** One Vault, and everything that is granted through it. Whatever is global starts with the platform's name. */
@@ -147,14 +147,14 @@ export class Platform extends Declaration {
   requirePlugin(scope: IConstruct, plugin: Plugin): void {
     if (this.vault.server !== 'openbao' || this.vault.plugins?.includes(plugin)) return;
     const fix = `register it on the server and declare it with vault: { plugins: ['${plugin}'] }, or use Vault`;
-    fail(scope, 'server-lacks-plugin', `OpenBao has no ${plugin} plugin built in`, fix);
+    throwError(scope, 'server-lacks-plugin', `OpenBao has no ${plugin} plugin built in`, fix);
   }
 
   private checkServer(): void {
     const { address, namespace, server } = this.vault;
     if (namespace && server === 'vault') {
       const problem = `vault.namespace is "${namespace}", but Vault's community edition has no namespaces`;
-      fail(
+      throwError(
         this,
         'server-lacks-namespaces',
         problem,
@@ -162,7 +162,12 @@ export class Platform extends Declaration {
       );
     }
     if (address.startsWith('http:') && !isLoopback(address)) {
-      warn(this, 'vault-without-tls', `tokens and secrets travel to ${address} unencrypted`, 'use an https address');
+      addWarning(
+        this,
+        'vault-without-tls',
+        `tokens and secrets travel to ${address} unencrypted`,
+        'use an https address',
+      );
     }
   }
 

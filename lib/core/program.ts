@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import { remember, sortBy } from './collections';
-import { addFindings, blockers, fail, fault, type Finding, GrantlineError, settleFindings } from './findings';
+import { addError, addFindings, blockers, type Finding, GrantlineError, resolveFindings, throwError } from './findings';
 
 /**
  * Grants can come in any order, so whatever follows from them is written at synth, in these steps:
@@ -67,7 +67,7 @@ export class Program {
   /** A declaration after the synth would be left out of what was written. */
   assertOpen(scope: IConstruct): void {
     if (this.state !== 'built') return;
-    fail(
+    throwError(
       scope,
       'declared-after-synth',
       'the app was already synthesized',
@@ -82,7 +82,7 @@ export class Program {
       for (const phase of PHASES) for (const step of this.steps.get(phase)!) this.run(step);
       this.state = 'built';
     }
-    const findings = settleFindings(this.root);
+    const findings = resolveFindings(this.root);
     const stoppers = blockers(findings);
     if (stoppers.length > 0) throw new GrantlineError(stoppers);
     if (this.crash) throw this.crash;
@@ -95,7 +95,7 @@ export class Program {
     if (!holder) return void this.claims.set(key, scope);
     const [first, second] = sortBy([holder, scope], ({ node }) => node.path);
     const problem = `the ${kind} "${name}" is also used by ${first!.node.path}`;
-    fault(second!, 'name-collision', problem, 'rename one of the two, or declare it once and share it');
+    addError(second!, 'name-collision', problem, 'rename one of the two, or declare it once and share it');
   }
 
   private run(step: () => void): void {

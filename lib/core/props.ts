@@ -1,7 +1,7 @@
 import { Token } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
 import { isRecord } from './collections';
-import { fail } from './findings';
+import { throwError } from './findings';
 import { suggesting } from './spelling';
 
 /** Checks one value. JavaScript callers have no compiler, so every prop goes through one. */
@@ -25,8 +25,8 @@ export function show(value: unknown): string {
 
 export function satisfying(expected: string, test: (value: unknown) => boolean): Check {
   return (value, field, place) => {
-    if (value === undefined) fail(place, 'missing-prop', `${field} is missing`, `give ${expected}`);
-    if (!test(value)) fail(place, 'invalid-prop', `${field} is ${show(value)}`, `give ${expected}`);
+    if (value === undefined) throwError(place, 'missing-prop', `${field} is missing`, `give ${expected}`);
+    if (!test(value)) throwError(place, 'invalid-prop', `${field} is ${show(value)}`, `give ${expected}`);
   };
 }
 
@@ -59,7 +59,12 @@ export function orToken(check: Check): Check {
 /** Refuses a Terraform token, for a value that names or ARNs are computed from. */
 export const known: Check = (value, field, place) => {
   if (!Token.isUnresolved(value)) return;
-  fail(place, 'unresolved-token', `${field} is a Terraform token, but it is needed at synth`, 'give a plain value');
+  throwError(
+    place,
+    'unresolved-token',
+    `${field} is a Terraform token, but it is needed at synth`,
+    'give a plain value',
+  );
 };
 
 /** Any text, the empty one too. NUL and half a surrogate pair survive none of our formats. */
@@ -70,7 +75,7 @@ export const callback = satisfying('a function', (value) => typeof value === 'fu
 
 /** A string in place of an object may be the secret that the object was to refer to, so it is not shown. */
 export const anyObject: Check = (value, field, place) => {
-  if (typeof value === 'string') fail(place, 'invalid-prop', `${field} is a string`, 'give an object');
+  if (typeof value === 'string') throwError(place, 'invalid-prop', `${field} is a string`, 'give an object');
   satisfying('an object', isRecord)(value, field, place);
 };
 
@@ -105,7 +110,8 @@ export function recordOf(key: Check, item: Check): Check {
     anyObject(value, field, place);
     for (const [name, entry] of Object.entries(value as object)) {
       // cdk8s and cdktf copy objects by assignment, which would drop this key.
-      if (name === '__proto__') fail(place, 'invalid-prop', `${field} has the key "__proto__"`, 'use another key');
+      if (name === '__proto__')
+        throwError(place, 'invalid-prop', `${field} has the key "__proto__"`, 'use another key');
       key(name, `a key of ${field}`, place);
       item(entry, `${field}.${name}`, place);
     }
@@ -121,7 +127,7 @@ export function object<T>(shape: Shape<T>): Check {
     for (const name of Object.keys(props)) {
       if (Object.hasOwn(shape, name)) continue;
       const fix = suggesting(name, Object.keys(shape), `The props are: ${Object.keys(shape).join(', ')}`);
-      fail(place, 'unknown-prop', `"${prefix}${name}" is not a prop`, fix);
+      throwError(place, 'unknown-prop', `"${prefix}${name}" is not a prop`, fix);
     }
     for (const [name, check] of checks) check(props[name], prefix + name, place);
   };

@@ -1,4 +1,4 @@
-import { warn } from './findings';
+import { addWarning } from './findings';
 import type { Grant, Grantee } from './grant';
 import type { Lifetime } from './lifetime';
 import { DAY, formatSeconds } from './seconds';
@@ -15,7 +15,7 @@ function warnOfWholeStore({ who, what, rules = [] }: Grant): void {
   // A bucket or database usually serves one purpose. A store in Vault is shared, and later secrets join it unseen.
   if (!what.encloses || what.scope || !rules.some(({ path }) => path.endsWith('/*'))) return;
   const problem = `it is granted all of ${what.kind} ${what.name}, whatever is added later too`;
-  warn(who, 'whole-store', problem, 'grant a folder or a single secret', describeTarget(what));
+  addWarning(who, 'whole-store', problem, 'grant a folder or a single secret', describeTarget(what));
 }
 
 /** Found at the resource, where the lifetime is set, and so once for all its grantees. */
@@ -23,7 +23,7 @@ function warnOfLongLease({ from, credential }: Grant): boolean {
   const key = credential?.lease && excess(credential.lease, LONGEST_USUAL);
   if (!key) return false;
   const problem = `a stolen credential stays usable for long: ${key} is ${formatSeconds(credential.lease![key])}`;
-  warn(from, 'long-lifetime', problem, `lower it to ${formatSeconds(LONGEST_USUAL[key])} or less`);
+  addWarning(from, 'long-lifetime', problem, `lower it to ${formatSeconds(LONGEST_USUAL[key])} or less`);
   return true;
 }
 
@@ -32,14 +32,14 @@ function warnOfLongToken(who: Grantee, token: Lifetime): void {
   const key = excess(token, { ...LONGEST_USUAL, maxTtl: LONGEST_USUAL.maxTtl + token.ttl });
   if (!key) return;
   const problem = `a stolen Vault token stays usable for long: its ${key} is ${formatSeconds(token[key])}`;
-  warn(who, 'long-lifetime', problem, `lower it to ${formatSeconds(LONGEST_USUAL[key])} or less`);
+  addWarning(who, 'long-lifetime', problem, `lower it to ${formatSeconds(LONGEST_USUAL[key])} or less`);
 }
 
 function warnOfExposedOwner({ who, what, verb }: Grant, expose: string): void {
   if (verb !== 'owner' || !OPEN_TO_OUTSIDE.includes(expose)) return;
   const problem = `it is open outside the cluster (${expose}) and may change the schema of ${describeTarget(what)}`;
   const fix = 'run migrations in a Job with grantOwner, and give this workload grantReadWrite';
-  warn(who, 'exposed-owner', problem, fix, describeTarget(what));
+  addWarning(who, 'exposed-owner', problem, fix, describeTarget(what));
 }
 
 /** Warns of what is legal but risky. Call it after the `grantees` phase. */

@@ -1,7 +1,7 @@
 import { type TerraformStack, TerraformVariable } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { remember } from './collections';
-import { fail } from './findings';
+import { throwError } from './findings';
 import { type Check, checkProps, integer, matching, optional } from './props';
 import { stackOf } from './stacks';
 
@@ -74,7 +74,7 @@ export class SecretInput {
   private declareIn(stack: TerraformStack): TerraformVariable {
     if (stack.node.tryFindChild(this.name) instanceof TerraformVariable) {
       const problem = `the stack already has a variable "${this.name}", which may not be ephemeral`;
-      fail(stack, 'name-collision', problem, 'remove it: SecretInput.variable declares its own');
+      throwError(stack, 'name-collision', problem, 'remove it: SecretInput.variable declares its own');
     }
     const variable = new TerraformVariable(stack, `secret-input-${this.name}`, { type: 'string', sensitive: true });
     variable.overrideLogicalId(this.name);
@@ -91,6 +91,6 @@ export function secretVariables(stack: TerraformStack): string[] {
 export const secretInput: Check = (value, field, place) => {
   if (value instanceof SecretInput) return;
   const fix = "give SecretInput.variable('name'), so that the value stays out of the program and of state";
-  if (value === undefined) fail(place, 'missing-prop', `${field} is missing`, fix);
-  fail(place, 'literal-secret', `${field} is a plain value`, fix);
+  if (value === undefined) throwError(place, 'missing-prop', `${field} is missing`, fix);
+  throwError(place, 'literal-secret', `${field} is a plain value`, fix);
 };

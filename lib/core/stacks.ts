@@ -1,7 +1,7 @@
 import { type TerraformElement, type TerraformResource, TerraformStack } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import { distinct, remember } from './collections';
-import { fault } from './findings';
+import { addError } from './findings';
 import { logicalId } from './names';
 import { claim } from './program';
 import { takeShortcut } from './shortcut';
@@ -26,7 +26,7 @@ type ResourceClass<Resource, Config> = (new (scope: Construct, id: string, confi
  * Creates a Terraform resource below `scope`, at an address made of declared names alone,
  * so that moving or wrapping a construct replaces nothing.
  */
-export function resource<Resource extends TerraformElement, Config>(
+export function addResource<Resource extends TerraformElement, Config>(
   scope: Construct,
   Type: ResourceClass<Resource, Config>,
   names: readonly string[],
@@ -49,20 +49,20 @@ export function addressOf(target: TerraformResource): string {
 }
 
 /** Deploys the stack of `scope` after the stack of `earlier`. */
-export function stackAfter(scope: IConstruct, earlier: IConstruct): void {
+export function dependOnStack(scope: IConstruct, earlier: IConstruct): void {
   const [stack, other] = [stackOf(scope), stackOf(earlier)];
   if (stack === other || stack.dependencies.includes(other)) return;
   if (!other.dependsOn(stack)) return stack.addDependency(other);
   const problem = `it needs ${earlier.node.path}, but stack ${other.node.id} already waits for stack ${stack.node.id}`;
-  fault(scope, 'stack-cycle', problem, 'declare what both stacks share in a third stack');
+  addError(scope, 'stack-cycle', problem, 'declare what both stacks share in a third stack');
 }
 
 /** Applies `later` after `earlier`: by `depends_on` in one stack, by the order of stacks otherwise. */
-export function after(later: TerraformResource, earlier: Iterable<TerraformResource>): void {
+export function dependOn(later: TerraformResource, earlier: Iterable<TerraformResource>): void {
   const addresses = [...(later.dependsOn ?? [])];
   for (const target of earlier) {
     if (target.cdktfStack === later.cdktfStack) addresses.push(addressOf(target));
-    else stackAfter(later, target);
+    else dependOnStack(later, target);
   }
   if (addresses.length > 0) later.dependsOn = distinct(addresses);
 }

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { App, Aspects, TerraformStack } from 'cdktf';
 import type { IConstruct } from 'constructs';
-import { fail } from './findings';
+import { throwError } from './findings';
 import { MANIFESTS_FILE, Output } from './output';
 import { Program } from './program';
 import { buildReport } from './report';
@@ -32,7 +32,7 @@ export function joinSynthesis(scope: IConstruct): void {
   if (joined.has(app) || SYNTHESIZED_IN_MEMORY in app) return;
   joined.add(app);
   if (app.hclOutput) {
-    fail(
+    throwError(
       scope,
       'hcl-output',
       "cdktf's HCL output drops the overrides that keep secrets out of state",

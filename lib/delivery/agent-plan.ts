@@ -1,12 +1,12 @@
 // What an agent does for its grants, wherever it runs.
 import { distinct, distinctBy } from '../core/collections';
-import { warn } from '../core/findings';
+import { addWarning } from '../core/findings';
 import type { Grant, GrantHandle } from '../core/grant';
 import { environmentName } from '../core/names';
 import { formatSeconds } from '../core/seconds';
 import { describeTarget } from '../core/target';
 import { fileNameOf, nativeFormOf, type Rendering, renderingsOf } from './formats';
-import { checkNothingRendered, refuse, stemOf } from './handle';
+import { baseNameOf, checkNothingRendered, refuseGrant } from './handle';
 import { type AccessPlan, accessPlan, type Site } from './vault-access';
 
 /** Only this folder is served, so the endpoint gives away no other credential. */
@@ -43,11 +43,12 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   renderingsOf(grant);
   const { format, refresh } = grant.options;
   if (refresh && grant.credential.lease)
-    refuse(grant, 'its lease decides when it is replaced', 'drop refresh, and set ttl or maxTtl');
+    refuseGrant(grant, 'its lease decides when it is replaced', 'drop refresh, and set ttl or maxTtl');
   if (format === 'env') return { env: {} };
   const file = `${folderOf(grant, site)}/${fileNameOf(grant)}`;
   const native = nativeFormOf(grant);
-  if (!native) return { file, env: { [environmentName(stemOf(grant), format === 'files' ? 'dir' : 'file')]: file } };
+  if (!native)
+    return { file, env: { [environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file')]: file } };
   if (native.server) {
     const address = `127.0.0.1:${native.server.port}`;
     return { file, url: `http://${address}`, env: { [native.variable]: address } };
@@ -63,17 +64,17 @@ export function warnOfSingleRead({ who, what, credential }: Grant): void {
   const end = credential.lease ? `ends within ${formatSeconds(credential.lease.maxTtl)}` : 'is replaced in time';
   const problem = `Spring reads the credential of ${describeTarget(what)} once, and it ${end}`;
   const fix = "restart the application before then, or use format 'env', which does so for you";
-  warn(who, 'credential-read-once', problem, fix);
+  addWarning(who, 'credential-read-once', problem, fix);
 }
 
 /** The agent either renders files or runs a process. */
 function checkCombination(first: Grant, files: readonly Grant[], { vaultAccess }: Site): void {
   if (files[0]) {
     const problem = `the agent cannot both set variables for it and render a file for ${describeTarget(files[0].what)}`;
-    refuse(first, problem, "give every grant format 'env', or none");
+    refuseGrant(first, problem, "give every grant format 'env', or none");
   }
   if (vaultAccess === 'proxy') {
-    refuse(first, 'the agent cannot both set variables for it and be a proxy', "use vaultAccess: 'token'");
+    refuseGrant(first, 'the agent cannot both set variables for it and be a proxy', "use vaultAccess: 'token'");
   }
 }
 
@@ -108,10 +109,14 @@ export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
 /** The command line that the agent is to run for `grant`, which has the format `env`. */
 export function supervisedCommand(grant: Grant, command: readonly string[] | undefined): readonly string[] {
   if (!command) {
-    refuse(grant, "format 'env' has the agent start the application", 'give the prop `command`, or use a file format');
+    refuseGrant(
+      grant,
+      "format 'env' has the agent start the application",
+      'give the prop `command`, or use a file format',
+    );
   }
   if (command.length === 1 && /\S\s+\S/.test(command[0]!)) {
-    refuse(grant, 'the agent would hand a command of one word with spaces to a shell', 'split it into its words');
+    refuseGrant(grant, 'the agent would hand a command of one word with spaces to a shell', 'split it into its words');
   }
   return command;
 }

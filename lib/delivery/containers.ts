@@ -19,7 +19,7 @@ export const RESTRICTED: SecurityContext = {
 };
 
 /** A container that grantline adds to a pod. As it is, it runs to its end before the application starts. */
-export function helper(container: Container): Container {
+export function helperContainer(container: Container): Container {
   return {
     securityContext: { ...RESTRICTED, readOnlyRootFilesystem: true },
     // Shows the reason for a failed start in `kubectl describe pod`.
@@ -31,7 +31,7 @@ export function helper(container: Container): Container {
 /** A native sidecar: it starts before the application, holds it back until `ready` passes, and lets a Job finish. */
 export function sidecar(container: Container, ready: readonly string[]): Container {
   const startupProbe: Probe = { exec: { command: ready.map(kubeletText) }, periodSeconds: 1, failureThreshold: 120 };
-  return helper({ restartPolicy: 'Always', startupProbe, ...container });
+  return helperContainer({ restartPolicy: 'Always', startupProbe, ...container });
 }
 
 export function memoryVolume(name: string): Volume {

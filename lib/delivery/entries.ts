@@ -1,6 +1,6 @@
 import { sortBy, sortedEntries } from '../core/collections';
 import type { Credential, Field } from '../core/credential';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import type { Grant } from '../core/grant';
 import { show } from '../core/props';
 import { suggesting } from '../core/spelling';
@@ -56,9 +56,10 @@ function checkKeys({ who, what }: Grant, keys: readonly (readonly [string, strin
   const fields = new Map<string, string>();
   for (const [field, key] of keys) {
     const subject = `the field ${show(field)} of ${describeTarget(what)} would be called ${show(key)}`;
-    if (!naming.pattern.test(key)) fail(who, 'invalid-key', subject, `name it in { keys } with ${naming.expected}`);
+    if (!naming.pattern.test(key))
+      throwError(who, 'invalid-key', subject, `name it in { keys } with ${naming.expected}`);
     if (fields.has(key)) {
-      fail(who, 'invalid-key', `${subject}, like ${show(fields.get(key))}`, 'give each its own name in { keys }');
+      throwError(who, 'invalid-key', `${subject}, like ${show(fields.get(key))}`, 'give each its own name in { keys }');
     }
     fields.set(key, field);
   }
@@ -70,7 +71,7 @@ export function entriesOf(grant: Grant, stem: string, naming: Naming, keys = gra
   const target = describeTarget(grant.what);
   if (!keys && !credential.fields) {
     const fix = "list them, as existingSecret(path, { keys }) or as the grant's { keys }, or use format 'json'";
-    fail(grant.who, 'unknown-keys', `format ${show(grant.options.format)} needs the keys of ${target}`, fix);
+    throwError(grant.who, 'unknown-keys', `format ${show(grant.options.format)} needs the keys of ${target}`, fix);
   }
   const named = keys
     ? sortedEntries(keys)
@@ -82,7 +83,7 @@ export function entriesOf(grant: Grant, stem: string, naming: Naming, keys = gra
     if (value) return { key, ...value };
     const fields = [...values.keys()].sort();
     const fix = suggesting(field, fields, `Its fields are: ${fields.join(', ')}`);
-    return fail(grant.who, 'unknown-field', `${target} has no field ${show(field)}`, fix);
+    return throwError(grant.who, 'unknown-field', `${target} has no field ${show(field)}`, fix);
   });
   return sortBy(entries, ({ key }) => key);
 }

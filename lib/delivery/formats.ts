@@ -6,7 +6,7 @@ import { environmentName } from '../core/names';
 import { goString, withSecret } from '../vault/template';
 import { AS_TEXT, DOTENV_LINE, PROPERTIES_LINE, SHELL_LINE, SPRING_LINE, VARIABLE, VERBATIM } from './encoders';
 import { dataOf, entriesOf, type Entry, type Naming, valuesOf } from './entries';
-import { refuse, stemOf } from './handle';
+import { baseNameOf, refuseGrant } from './handle';
 import { ownTemplate } from './own-template';
 
 /** One thing that the agent keeps up to date. */
@@ -88,8 +88,8 @@ function document(grant: Grant, credential: Credential, own?: string): string {
 }
 
 function connectionUrl(grant: Grant, credential: Credential): string {
-  if (!credential.url) refuse(grant, 'it has no connection URL', "use format 'json', or a template of your own");
-  if (grant.options.keys) refuse(grant, "format 'url' has no keys", 'drop { keys }');
+  if (!credential.url) refuseGrant(grant, 'it has no connection URL', "use format 'json', or a template of your own");
+  if (grant.options.keys) refuseGrant(grant, "format 'url' has no keys", 'drop { keys }');
   return encoded(credential, entriesOf(grant, '', ANY_KEY, { url: 'url' }), VERBATIM);
 }
 
@@ -101,7 +101,7 @@ export function nativeFormOf({ credential, options }: Grant): NativeForm | undef
 /** The name of the grant's file, or of its folder. */
 export function fileNameOf(grant: Grant): string {
   const { format = 'json' } = grant.options;
-  return stemOf(grant) + (typeof format === 'string' ? EXTENSIONS[format] : '');
+  return baseNameOf(grant) + (typeof format === 'string' ? EXTENSIONS[format] : '');
 }
 
 const rendered = new WeakMap<Grant, Rendering[]>();
@@ -114,7 +114,7 @@ export function renderingsOf(grant: Grant): Rendering[] {
 function render(grant: Grant): Rendering[] {
   const credential = grant.credential!;
   const { format = 'json', keys } = grant.options;
-  const entries = (naming: Naming, chosen = keys): Entry[] => entriesOf(grant, stemOf(grant), naming, chosen);
+  const entries = (naming: Naming, chosen = keys): Entry[] => entriesOf(grant, baseNameOf(grant), naming, chosen);
   const file = (contents: string): Rendering[] => [{ name: fileNameOf(grant), contents }];
   const lines = (all: readonly Entry[], encoder: string): Rendering[] => file(encoded(credential, all, encoder));
   const apart = (all: readonly Entry[], encoder: string, prefix: string): Rendering[] =>

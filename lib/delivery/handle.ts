@@ -1,14 +1,14 @@
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import type { Grant, GrantHandle } from '../core/grant';
 import { describeTarget } from '../core/target';
 
-export function stemOf({ options, stem }: Pick<Grant, 'options' | 'stem'>): string {
+export function baseNameOf({ options, stem }: Pick<Grant, 'options' | 'stem'>): string {
   return options.name ?? stem;
 }
 
 /** Refuses a grant that a delivery cannot honour. */
-export function refuse({ who, what }: Grant, problem: string, fix: string): never {
-  return fail(who, 'delivery-unsupported', `${describeTarget(what)}: ${problem}`, fix);
+export function refuseGrant({ who, what }: Grant, problem: string, fix: string): never {
+  return throwError(who, 'delivery-unsupported', `${describeTarget(what)}: ${problem}`, fix);
 }
 
 /** For a grant without a credential to render. */
@@ -16,7 +16,7 @@ export function checkNothingRendered({ who, verb, what, options }: Grant): void 
   const given = (['format', 'keys', 'refresh'] as const).find((option) => options[option]);
   if (!given) return;
   const problem = `${verb} on ${describeTarget(what)} renders no file, so it has no ${given}`;
-  fail(who, 'nothing-to-render', problem, `drop the ${given}`);
+  throwError(who, 'nothing-to-render', problem, `drop the ${given}`);
 }
 
 /** Adds the grant's settings to a handle's variables, and applies the user's own names to them all. */
@@ -26,13 +26,18 @@ export function renamed({ who, options, settings }: Grant, located: GrantHandle)
   const unknown = Object.keys(rename).find((name) => !Object.hasOwn(handle.env, name));
   if (unknown) {
     const fix = `its variables are: ${Object.keys(handle.env).join(', ') || 'none'}`;
-    fail(who, 'unknown-variable', `rename names "${unknown}", which this grant does not set`, fix);
+    throwError(who, 'unknown-variable', `rename names "${unknown}", which this grant does not set`, fix);
   }
   const env = Object.entries(handle.env).map(
     ([name, value]) => [Object.hasOwn(rename, name) ? rename[name]! : name, value] as const,
   );
   const twice = env.find(([name], index) => env.findIndex(([other]) => other === name) !== index);
   if (twice)
-    fail(who, 'variable-collision', `rename gives two variables the name "${twice[0]}"`, 'give each its own name');
+    throwError(
+      who,
+      'variable-collision',
+      `rename gives two variables the name "${twice[0]}"`,
+      'give each its own name',
+    );
   return { ...handle, env: Object.fromEntries(env) };
 }

@@ -1,5 +1,5 @@
 import { distinct, groupBy } from '../core/collections';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import type { Grant, Grantee, GrantHandle } from '../core/grant';
 import { describeTarget } from '../core/target';
 import { renderingsOf } from './formats';
@@ -16,7 +16,7 @@ function checkOverlap(who: Grantee, kind: string, uses: readonly Use[]): void {
     if (distinct(sharers.map(({ content }) => content)).length === 1) continue;
     const targets = distinct(sharers.map(({ grant }) => describeTarget(grant.what))).join(' and ');
     const fix = 'give one of the grants its own { name } or { keys }, or { rename } for a variable that an SDK fixes';
-    fault(who, 'variable-collision', `the ${kind} ${name} would hold different things for ${targets}`, fix);
+    addError(who, 'variable-collision', `the ${kind} ${name} would hold different things for ${targets}`, fix);
   }
 }
 

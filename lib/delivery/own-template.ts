@@ -1,4 +1,4 @@
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import type { Grant } from '../core/grant';
 import type { ServerKind } from '../core/platform';
 import { describeTarget } from '../core/target';
@@ -12,13 +12,13 @@ const ACTION = new RegExp(`\\{\\{(?:${LITERAL.source}|[^"\`'/{}])*\\}\\}`, 'g');
 const NOT_IN_VAULT =
   /(?<![\w.$])sprig_(date(_in_zone|_modify|InZone|Modify)?|htmlDate(InZone)?|now|rand(Alpha(Num)?|Ascii|Numeric|Bytes)|uuidv4|(expand)?env|getHostByName)\b/;
 
-type Fault = [problem: string, fix: string];
+type Problem = [problem: string, fix: string];
 
-function faultIn(
+function problemIn(
   template: string,
   keys: readonly string[] | undefined,
   server: ServerKind | undefined,
-): Fault | undefined {
+): Problem | undefined {
   if (template.replace(ACTION, ' ').includes('{{')) return ['has a "{{" that is never closed', 'close it with "}}"'];
   let depth = 0;
   for (const [action] of template.matchAll(ACTION)) {
@@ -43,8 +43,8 @@ function faultIn(
 
 /** The user's template, checked as far as that can be done without Go. `keys` are those on its dot, where known. */
 export function ownTemplate({ who, what }: Grant, template: string, keys: readonly string[] | undefined): string {
-  const [problem, fix] = faultIn(template, keys, who.platform.vault.server) ?? [];
-  if (problem) fail(who, 'invalid-template', `the template for ${describeTarget(what)} ${problem}`, fix!);
+  const [problem, fix] = problemIn(template, keys, who.platform.vault.server) ?? [];
+  if (problem) throwError(who, 'invalid-template', `the template for ${describeTarget(what)} ${problem}`, fix!);
   // A final brace would join the action that follows.
   return template.replace(/\{$/, '{{ "{" }}');
 }

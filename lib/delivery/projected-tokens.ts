@@ -3,15 +3,15 @@ import type { Delivery } from '../core/delivery';
 import type { Grant, GrantHandle } from '../core/grant';
 import { environmentName, podPaths } from '../core/names';
 import { tokenVolume } from './containers';
-import { checkNothingRendered, stemOf } from './handle';
+import { baseNameOf, checkNothingRendered } from './handle';
 
 const VOLUME = 'grantline-tokens';
 
 function locate(grant: Grant): GrantHandle {
   checkNothingRendered(grant);
   if (!grant.token) return { env: {} };
-  const file = `${podPaths.tokens}/${stemOf(grant)}`;
-  return { file, env: { [grant.token.variable ?? environmentName(stemOf(grant), 'token-file')]: file } };
+  const file = `${podPaths.tokens}/${baseNameOf(grant)}`;
+  return { file, env: { [grant.token.variable ?? environmentName(baseNameOf(grant), 'token-file')]: file } };
 }
 
 /** For grants without Vault: the kubelet itself delivers a ServiceAccount token for each audience. */
@@ -19,7 +19,7 @@ export const projectedTokens: Delivery = {
   name: 'projected-tokens',
   locate,
   patch(grants) {
-    const all = grants.flatMap((grant) => (grant.token ? [{ ...grant.token, path: stemOf(grant) }] : []));
+    const all = grants.flatMap((grant) => (grant.token ? [{ ...grant.token, path: baseNameOf(grant) }] : []));
     if (all.length === 0) return {};
     const tokens = distinctBy(all, ({ path }) => path);
     return {

@@ -1,7 +1,7 @@
 import { distinct, groupBy } from '../core/collections';
 import type { Credential } from '../core/credential';
 import type { Delivery, PodContext, PodPatch } from '../core/delivery';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import type { Grant, GrantHandle } from '../core/grant';
 import { dottedName } from '../core/names';
 import { describeTarget } from '../core/target';
@@ -10,7 +10,7 @@ import { warnOfSingleRead } from './agent-plan';
 import { loginVolume } from './containers';
 import { entriesOf } from './entries';
 import { DATA_SOURCE, PROPERTY_NAME } from './formats';
-import { refuse, stemOf } from './handle';
+import { baseNameOf, refuseGrant } from './handle';
 
 const mounts = {
   settings: { name: 'grantline-spring', mountPath: '/etc/grantline-spring', readOnly: true },
@@ -32,21 +32,22 @@ interface Contribution {
 function databaseBackend(grant: Grant, { path, fields = {}, url }: Credential): Contribution {
   const [, backend, kind, role] = /^(.+)\/(creds|static-creds)\/([^/]+)$/.exec(path) ?? [];
   if (!role || !fields.username || !fields.password) {
-    refuse(grant, 'Spring Cloud Vault takes only KV secrets, and users with a password', USE_FILE);
+    refuseGrant(grant, 'Spring Cloud Vault takes only KV secrets, and users with a password', USE_FILE);
   }
-  const stem = stemOf(grant);
+  const stem = baseNameOf(grant);
   const everyField = Object.keys(fields).map((field) => [field, PROPERTY_NAME.keyOf(stem, field)] as const);
   const keys = grant.options.keys ?? (url?.jdbc ? DATA_SOURCE : Object.fromEntries(everyField));
   entriesOf(grant, stem, PROPERTY_NAME, keys);
   const { username, password, ...others } = keys as Record<string, string>;
   if (!username || !password) {
-    refuse(grant, 'Spring Cloud Vault sets both username and password', 'name both in { keys }');
+    refuseGrant(grant, 'Spring Cloud Vault sets both username and password', 'name both in { keys }');
   }
   const constants = Object.entries(others).map(([name, property]): Setting => {
     const field = name === 'jdbcUrl' ? { constant: url!.jdbc! } : fields[name];
-    if (!field || !('constant' in field)) refuse(grant, `Spring Cloud Vault cannot set the field "${name}"`, USE_FILE);
+    if (!field || !('constant' in field))
+      refuseGrant(grant, `Spring Cloud Vault cannot set the field "${name}"`, USE_FILE);
     if (/\$\{(?!TfToken\[)/.test(String(field.constant))) {
-      refuse(grant, `Spring would expand the "\${" in its ${name}`, 'leave that field out of { keys }');
+      refuseGrant(grant, `Spring would expand the "\${" in its ${name}`, 'leave that field out of { keys }');
     }
     return [property, field.constant];
   });
@@ -60,17 +61,18 @@ function databaseBackend(grant: Grant, { path, fields = {}, url }: Credential): 
 }
 
 function keyValueLocation(grant: Grant, { path }: Credential): Contribution {
-  if (grant.options.keys) refuse(grant, "Spring Cloud Vault cannot pick or rename a secret's keys", USE_FILE);
-  if (!/^[\w./-]+$/.test(path)) refuse(grant, "a Spring location cannot hold this path's characters", USE_FILE);
+  if (grant.options.keys) refuseGrant(grant, "Spring Cloud Vault cannot pick or rename a secret's keys", USE_FILE);
+  if (!/^[\w./-]+$/.test(path)) refuseGrant(grant, "a Spring location cannot hold this path's characters", USE_FILE);
   // Spring asks Vault for the mount's version, and puts `data/` back.
-  return { settings: [], location: `vault://${path.replace('/data/', '/')}?prefix=${stemOf(grant)}.` };
+  return { settings: [], location: `vault://${path.replace('/data/', '/')}?prefix=${baseNameOf(grant)}.` };
 }
 
 function contributionOf(grant: Grant): Contribution {
   const { credential, options } = grant;
-  if (!credential) refuse(grant, `${grant.verb} has no value for Spring Cloud Vault to fetch`, 'drop the delivery');
-  if (options.format) refuse(grant, 'Spring Cloud Vault renders no file', 'drop the format or the delivery');
-  if (options.refresh) refuse(grant, 'Spring Cloud Vault reads it once', 'drop refresh');
+  if (!credential)
+    refuseGrant(grant, `${grant.verb} has no value for Spring Cloud Vault to fetch`, 'drop the delivery');
+  if (options.format) refuseGrant(grant, 'Spring Cloud Vault renders no file', 'drop the format or the delivery');
+  if (options.refresh) refuseGrant(grant, 'Spring Cloud Vault reads it once', 'drop refresh');
   return (credential.nested ? keyValueLocation : databaseBackend)(grant, credential);
 }
 
@@ -104,7 +106,12 @@ function checkProperties(contributions: readonly (Contribution & { readonly gran
     if (distinct(sharers.map(({ source }) => source)).length === 1) continue;
     const targets = distinct(sharers.map(({ grant }) => describeTarget(grant.what))).join(' and ');
     const problem = `the property ${property} would hold different things for ${targets}`;
-    fault(sharers[0]!.grant.who, 'variable-collision', problem, 'give one of the grants its own { name } and { keys }');
+    addError(
+      sharers[0]!.grant.who,
+      'variable-collision',
+      problem,
+      'give one of the grants its own { name } and { keys }',
+    );
   }
 }
 

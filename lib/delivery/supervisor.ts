@@ -1,13 +1,13 @@
 // For the format `env`, the agent runs in the application's own container and starts the application.
 import type { Container, VolumeMount } from 'kubernetes-types/core/v1';
 import type { PodPatch } from '../core/delivery';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import type { Grant } from '../core/grant';
 import { serverBinary } from '../core/platform';
 import { agentArguments } from './agent-config';
 import { type AgentPlan, supervisedCommand } from './agent-plan';
-import { fromKubeletText, helper, kubeletText } from './containers';
-import { refuse } from './handle';
+import { fromKubeletText, helperContainer, kubeletText } from './containers';
+import { refuseGrant } from './handle';
 import type { Site } from './vault-access';
 
 const BINARY: VolumeMount = { name: 'grantline-bin', mountPath: '/opt/grantline' };
@@ -17,13 +17,13 @@ export function applicationCommand(grant: Grant, container: Container, { variabl
   for (const { name } of container.env ?? []) {
     if (!variables.some((variable) => variable.name === name)) continue;
     const problem = `env sets ${name}, which the agent sets from a grant`;
-    fault(grant.who, 'variable-collision', problem, "remove it, or change the grant's variable with { keys }");
+    addError(grant.who, 'variable-collision', problem, "remove it, or change the grant's variable with { keys }");
   }
   const words = container.command && [...container.command, ...(container.args ?? [])];
   const plain = words?.map(
     (word) =>
       fromKubeletText(word) ??
-      refuse(grant, `the agent would not expand the variable in "${word}"`, 'read it in the application'),
+      refuseGrant(grant, `the agent would not expand the variable in "${word}"`, 'read it in the application'),
   );
   return supervisedCommand(grant, plain);
 }
@@ -31,7 +31,7 @@ export function applicationCommand(grant: Grant, container: Container, { variabl
 /** Copies the agent, a static binary, out of its image: the application's own needs neither it nor a shell. */
 export function supervisor(site: Site, application: Container, mounts: readonly VolumeMount[]): PodPatch {
   const binary = serverBinary(site.platform.vault.server);
-  const copy = helper({
+  const copy = helperContainer({
     name: 'vault-agent-install',
     image: site.platform.images.agent,
     command: ['sh', '-c', kubeletText(`cp -f "$(command -v ${binary})" ${BINARY.mountPath}/${binary}`)],

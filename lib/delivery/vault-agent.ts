@@ -1,6 +1,6 @@
 import type { Container } from 'kubernetes-types/core/v1';
 import type { Delivery, PodContext, PodLogin, PodPatch } from '../core/delivery';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import type { Grant } from '../core/grant';
 import { dottedName, podPaths } from '../core/names';
 import { serverBinary } from '../core/platform';
@@ -49,7 +49,7 @@ function checkPorts(grants: readonly Grant[], pod: PodContext, taken: readonly n
   const port = pod.container.ports?.find(({ containerPort }) => taken.includes(containerPort))?.containerPort;
   if (!port) return;
   const problem = `the port ${port} is the one on which the pod is handed its credentials`;
-  fail(grants[0]?.who ?? `${pod.namespace}/${pod.name}`, 'port-collision', problem, 'listen on another port');
+  throwError(grants[0]?.who ?? `${pod.namespace}/${pod.name}`, 'port-collision', problem, 'listen on another port');
 }
 
 function besideApplication(grants: readonly Grant[], pod: PodContext, plan: AgentPlan): PodPatch {

@@ -4,9 +4,9 @@ import { HOUR } from '../core/seconds';
 import { METADATA_PORT, type MetadataFacts, metadataServer, TOKEN_TEMPLATE } from './metadata-server';
 
 /** How one kind of secret of a static account arrives. */
-export type Arrival = Required<Pick<GrantSpec, 'credential' | 'settings'>>;
+export type GcpCredential = Required<Pick<GrantSpec, 'credential' | 'settings'>>;
 
-export function accessToken(staticAccount: string, facts: MetadataFacts): Arrival {
+export function accessToken(staticAccount: string, facts: MetadataFacts): GcpCredential {
   const server = { name: 'gcp-metadata', port: METADATA_PORT, script: metadataServer(facts) };
   return {
     credential: {
@@ -21,7 +21,7 @@ export function accessToken(staticAccount: string, facts: MetadataFacts): Arriva
   };
 }
 
-export function keyFile(staticAccount: string, lifetime: Lifetime): Arrival {
+export function keyFile(staticAccount: string, lifetime: Lifetime): GcpCredential {
   const template = '{{ .Data.private_key_data | base64Decode }}';
   return {
     credential: {

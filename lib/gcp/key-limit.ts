@@ -1,7 +1,7 @@
 import { Token } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { remember, sortBy } from '../core/collections';
-import { fault, risk } from '../core/findings';
+import { addError, addRisk } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { atSynth, Program } from '../core/program';
 import { Workload } from '../kubernetes/workload';
@@ -36,7 +36,7 @@ function check(email: string, uses: readonly KeyUse[]): void {
     const pods = podCount(who);
     if (pods === undefined) {
       const problem = `each of its instances takes keys of ${email}, which can have ${MOST_KEYS}, and their number is not known at synth`;
-      risk(who, 'gcp-keys-uncounted', problem, 'use grantAccessToken', email);
+      addRisk(who, 'gcp-keys-uncounted', problem, 'use grantAccessToken', email);
     }
     const keys = (pods ?? 1) * KEYS_FOR_A_POD;
     return { who, keys, reason: `${keys} for ${who.id}, at ${KEYS_FOR_A_POD} a pod for rollout and renewal` };
@@ -48,7 +48,7 @@ function check(email: string, uses: readonly KeyUse[]): void {
   const largest = shares.reduce((most, share) => (share.keys > most.keys ? share : most));
   const problem = `${email} may need ${total} keys, and Google allows ${MOST_KEYS}: ${reasons.join('; ')}`;
   const fix = 'use grantAccessToken, which takes one key for any number of pods, or more service accounts';
-  fault(largest.who, 'gcp-key-limit', problem, fix);
+  addError(largest.who, 'gcp-key-limit', problem, fix);
 }
 
 const counted = new WeakMap<Program, Map<string, KeyUse[]>>();

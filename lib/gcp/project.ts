@@ -1,13 +1,13 @@
 import { GcpSecretBackend } from '@cdktf/provider-vault/lib/gcp-secret-backend';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../core/lifetime';
-import { type NetworkProps, networkPeers } from '../core/network';
+import { networkPeers, type NetworkProps } from '../core/network';
 import { atSynth, Program } from '../core/program';
 import { all, flag, known, listOf, matching, object, optional, tagged } from '../core/props';
 import { type SecretInput, secretInput } from '../core/secret-input';
-import { resource } from '../core/stacks';
+import { addResource } from '../core/stacks';
 import { globs, type NamespaceRule } from '../kubernetes/access-rules';
 import { Engine, type EngineProps, type EngineShape } from '../vault/engine';
 import { writeOnce } from '../vault/writes';
@@ -77,7 +77,7 @@ export class GcpProject extends Engine {
     this.keyLifetime = lifetimeOf(this, props.keys ?? {});
     const { ttl, maxTtl } = this.keyLifetime;
     const key = props.vaultIdentity.mode === 'key' ? props.vaultIdentity : undefined;
-    this.mount = resource(this, GcpSecretBackend, this.names, {
+    this.mount = addResource(this, GcpSecretBackend, this.names, {
       provider: this.platform.vaultProvider(this),
       path: this.path,
       ttl,
@@ -113,7 +113,7 @@ export class GcpProject extends Engine {
       const identity = other.props.vaultIdentity;
       if (identity.mode !== 'key' || identity.credentials.name !== name) continue;
       const problem = `the key in the variable "${name}" is also used by ${other.node.path}, and rotation would lock it out`;
-      fault(this, 'shared-rotated-admin', problem, 'give each project a key of its own');
+      addError(this, 'shared-rotated-admin', problem, 'give each project a key of its own');
     }
   }
 }

@@ -1,13 +1,13 @@
 import { GcpSecretStaticAccount } from '@cdktf/provider-vault/lib/gcp-secret-static-account';
 import { distinct, remember } from '../core/collections';
 import type { GrantOptions } from '../core/delivery';
-import { fail, fault, warn } from '../core/findings';
-import { checkGrant, grant, type Grantee, type GrantHandle } from '../core/grant';
+import { addError, addWarning, throwError } from '../core/findings';
+import { addGrant, checkGrant, type Grantee, type GrantHandle } from '../core/grant';
 import { distinctLabel, joinName, slug } from '../core/names';
 import { atSynth } from '../core/program';
 import { all, checkProps, integer, known, listOf, matching, optional } from '../core/props';
 import { formatSeconds } from '../core/seconds';
-import { after, resource } from '../core/stacks';
+import { addResource, dependOn } from '../core/stacks';
 import { checkAccessRules } from '../kubernetes/access-rules';
 import { accessToken, keyFile } from './credentials';
 import { countKeys, MOST_KEYS } from './key-limit';
@@ -53,7 +53,7 @@ function checkDefaultCredentials(who: Grantee): void {
   const rivals = distinct(found.map(({ what, verb }) => `the ${verb} of ${what.scope}`));
   if (who.kind !== 'workload' || rivals.length < 2) return;
   const fix = "keep one, and give the others format: 'json' or, for a key, { rename }";
-  fault(who, 'gcp-conflicting-grants', `${rivals.join(' and ')} would each be its default credential`, fix);
+  addError(who, 'gcp-conflicting-grants', `${rivals.join(' and ')} would each be its default credential`, fix);
 }
 
 /** A service account of Google Cloud. What it may do there is set in Google's IAM, not here. */
@@ -89,7 +89,7 @@ export class GcpServiceAccount {
     const lifetime = formatSeconds(this.project.keyLifetime.maxTtl);
     const problem = `its key of ${this.email} is replaced after ${lifetime} at the latest, and Google's libraries read the file only once`;
     const fix = 'use grantAccessToken, or make a new client when the file changes';
-    warn(who, 'gcp-key-read-once', problem, fix, this.email);
+    addWarning(who, 'gcp-key-read-once', problem, fix, this.email);
     return handle;
   }
 
@@ -107,7 +107,7 @@ export class GcpServiceAccount {
       : keyFile(path, project.keyLifetime);
     // A sidecar that dictates the name also reads the account's address and scopes.
     const readable = [credential.path, ...(dictated && scopes ? [path] : [])];
-    const handle = grant(project, who, {
+    const handle = addGrant(project, who, {
       what: { kind: 'gcp', name: project.name, scope: email },
       verb,
       stem: slug(`${project.name}/${this.label}/${verb}`),
@@ -130,7 +130,7 @@ export class GcpServiceAccount {
     const earlier = byName.get(name);
     if (earlier && earlier !== serves) {
       const problem = `Vault's static account "${name}" would serve both ${distinct([earlier, serves]).join(' and ')}`;
-      fail(who, 'gcp-conflicting-grants', problem, 'make one grant, with all the scopes that it needs');
+      throwError(who, 'gcp-conflicting-grants', problem, 'make one grant, with all the scopes that it needs');
     }
     byName.set(name, serves);
     return !earlier;
@@ -142,7 +142,7 @@ export class GcpServiceAccount {
     checkDefaultCredentials(who);
     countKeys(project, { who, email, eachPod: !scopes, otherKeys: this.props.otherKeys ?? 0 });
     const names = [project.platform.name, project.name, ...name.split('_')];
-    const account = resource(who, GcpSecretStaticAccount, names, {
+    const account = addResource(who, GcpSecretStaticAccount, names, {
       provider: project.platform.vaultProvider(who),
       backend: project.path,
       staticAccount: name,
@@ -150,7 +150,7 @@ export class GcpServiceAccount {
       secretType: scopes ? 'access_token' : 'service_account_key',
       tokenScopes: scopes,
     });
-    after(account, [project.ready]);
+    dependOn(account, [project.ready]);
     who.waitFor(account);
   }
 }

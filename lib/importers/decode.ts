@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { encodingOf } from '../core/encoding';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 
 export const LARGEST_FILE = 4 * 1024 * 1024;
 
@@ -13,9 +13,9 @@ function readBytes(path: string): Buffer {
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     const cause = code === 'ENOENT' ? 'there is no such file' : `it cannot be read (${code})`;
-    return fail(path, 'unreadable-file', cause, `check the path, which is relative to ${process.cwd()}`);
+    return throwError(path, 'unreadable-file', cause, `check the path, which is relative to ${process.cwd()}`);
   }
-  return fail(path, 'file-limit', problem, `give a file of at most ${LARGEST_FILE} bytes`);
+  return throwError(path, 'file-limit', problem, `give a file of at most ${LARGEST_FILE} bytes`);
 }
 
 /** A file's text with `\n` line ends and composed letters, however it was saved. A code page is never guessed. */
@@ -29,5 +29,5 @@ export function readText(path: string): string {
   if (damaged < 0) return content.normalize('NFC');
   const lines = content.slice(0, damaged).split('\n');
   const place = `${path}:${lines.length}:${lines.at(-1)!.length + 1}`;
-  return fail(place, 'file-encoding', 'this character is neither UTF-8 nor UTF-16', 'save the file as UTF-8');
+  return throwError(place, 'file-encoding', 'this character is neither UTF-8 nor UTF-16', 'save the file as UTF-8');
 }

@@ -1,4 +1,4 @@
-import { fail, type Finding, GrantlineError } from '../core/findings';
+import { type Finding, GrantlineError, throwError } from '../core/findings';
 import { type Check, show, text } from '../core/props';
 import { suggesting } from '../core/spelling';
 
@@ -48,10 +48,10 @@ export class FileValue {
     for (const [key, value] of given) {
       if (allowed.includes(key)) continue;
       const fix = suggesting(key, allowed, `The keys are: ${allowed.join(', ')}`);
-      fail(value.place, 'invalid-file', `${this.label} has the unknown key ${show(key)}`, fix);
+      throwError(value.place, 'invalid-file', `${this.label} has the unknown key ${show(key)}`, fix);
     }
     const missing = required.find((key) => !given.has(key));
-    if (missing) fail(this.place, 'invalid-file', `${this.label} lacks the key "${missing}"`, 'add it');
+    if (missing) throwError(this.place, 'invalid-file', `${this.label} lacks the key "${missing}"`, 'add it');
     return Object.fromEntries(given) as Record<Required | Optional, FileValue>;
   }
 
@@ -62,7 +62,7 @@ export class FileValue {
   private mismatch(expected: string): never {
     const { content } = this;
     const found = content === null ? 'empty' : content instanceof Map ? 'a mapping' : show(content);
-    return fail(this.place, 'invalid-file', `${this.label} is ${found}`, `give ${expected}`);
+    return throwError(this.place, 'invalid-file', `${this.label} is ${found}`, `give ${expected}`);
   }
 }
 

@@ -1,5 +1,5 @@
 import type * as Yaml from 'yaml';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { show, text } from '../core/props';
 import { readText } from './decode';
 import { type Content, FileValue } from './file-value';
@@ -33,9 +33,9 @@ class Reading {
 
   private refuse(source: string, { pos: [offset], message }: Yaml.YAMLError): never {
     const stray = STRAY_LINE.exec(source);
-    if (!stray) return fail(this.place(offset), 'invalid-file', message, 'correct the syntax');
+    if (!stray) return throwError(this.place(offset), 'invalid-file', message, 'correct the syntax');
     const what = stray[1] === '```' ? 'a Markdown fence' : 'a comment that neither JSON nor YAML has';
-    return fail(this.place(stray.index), 'invalid-file', `this line is ${what}`, 'remove it');
+    return throwError(this.place(stray.index), 'invalid-file', `this line is ${what}`, 'remove it');
   }
 
   /** Watches the depth while it parses, because the step after it is recursive. */
@@ -55,14 +55,14 @@ class Reading {
     const offset = node.range![0];
     this.checkDepth(depth, offset);
     if (++this.values > MOST_VALUES) {
-      fail(this.place(offset), 'file-limit', `the file holds more than ${MOST_VALUES} values`, 'split it');
+      throwError(this.place(offset), 'file-limit', `the file holds more than ${MOST_VALUES} values`, 'split it');
     }
     if (node.anchor) this.anchors.set(node.anchor, node);
     if (!this.yaml.isAlias(node)) return new FileValue(this.place(offset), field, this.contentOf(node, field, depth));
     const problem = `the alias *${node.source} has no anchor before it`;
     const target =
       this.anchors.get(node.source) ??
-      fail(this.place(offset), 'invalid-file', problem, 'put a text that starts with "*" in quotes');
+      throwError(this.place(offset), 'invalid-file', problem, 'put a text that starts with "*" in quotes');
     return this.convert(target, field, depth, offset);
   }
 
@@ -75,7 +75,7 @@ class Reading {
     // YAML would take a `//` comment, or a text in curly quotes, for part of a name.
     if (node.type === 'PLAIN' && /\.json$/i.test(this.path) && !JSON_LITERAL.test(node.source!)) {
       const fix = 'put texts in straight double quotes, and remove comments';
-      fail(this.place(offset), 'invalid-file', `${show(node.source)} is not JSON`, fix);
+      throwError(this.place(offset), 'invalid-file', `${show(node.source)} is not JSON`, fix);
     }
     return this.isNull(node) ? null : node.source!;
   }
@@ -88,7 +88,7 @@ class Reading {
       const key = this.convert(pair.key, field ? `a key of ${field}` : 'a key', depth + 1, offset).text(text);
       if (own.has(key)) {
         const problem = `the key ${show(key)} is given twice, first at ${own.get(key)!.place}`;
-        fail(this.place(offset), 'invalid-file', problem, 'keep one of the two');
+        throwError(this.place(offset), 'invalid-file', problem, 'keep one of the two');
       }
       const value = this.convert(pair.value, field ? `${field}.${key}` : key, depth + 1, offset);
       if (key !== '<<') own.set(key, value);
@@ -105,7 +105,7 @@ class Reading {
   private checkDepth(depth: number, offset: number): void {
     if (depth <= DEEPEST_NESTING) return;
     const problem = `the file is nested more than ${DEEPEST_NESTING} levels deep`;
-    fail(this.place(offset), 'file-limit', problem, 'check that it is the right file');
+    throwError(this.place(offset), 'file-limit', problem, 'check that it is the right file');
   }
 
   private place(offset: number): string {
@@ -123,6 +123,7 @@ export function readDocuments(path: string): FileValue[] {
 /** The one document of a JSON or YAML file that a user brings. */
 export function readDocument(path: string): FileValue {
   const [first, second] = readDocuments(path);
-  if (second) fail(second.place, 'invalid-file', 'a second document starts here', 'give a file with one document');
-  return first ?? fail(path, 'invalid-file', 'the file is empty', 'check that it is the right file');
+  if (second)
+    throwError(second.place, 'invalid-file', 'a second document starts here', 'give a file with one document');
+  return first ?? throwError(path, 'invalid-file', 'the file is empty', 'check that it is the right file');
 }

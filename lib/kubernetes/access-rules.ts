@@ -1,7 +1,7 @@
 // Rules that say which namespaces may have which cloud identities.
 import type { IConstruct } from 'constructs';
 import { compare } from '../core/collections';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { all, type Check, known, listOf, show, text } from '../core/props';
 import { editDistance } from '../core/spelling';
@@ -52,7 +52,7 @@ export const glob: Check = all(text, known, (value, field, place) => {
   // `[!a]` negates in a shell and does not in Go, so either reading could admit too much.
   if (pieces.join('') === value && !pieces.some((piece) => /^\[(!|\^\]$)/.test(piece))) return;
   const fix = 'write a set as [a-z] or [^a-z], and put "\\" before a "[", "\\" or, in a set, "-" that means itself';
-  fail(place, 'invalid-glob', `${field} ${show(value)} is not a glob`, fix);
+  throwError(place, 'invalid-glob', `${field} ${show(value)} is not a glob`, fix);
 });
 
 /** A rule's list of patterns. */
@@ -95,5 +95,5 @@ export function checkAccessRules<Key extends string>(
     ? `the nearest is rules[${nearest.index}], but ${nearest.misses.map(({ reason }) => reason).join(', and ')}`
     : 'its list of rules is empty';
   const problem = `no rule of ${owner.node.path} lets the namespace "${namespace}" have ${what}: ${why}`;
-  fault(who, 'outside-rules', problem, 'drop the grant, or add a rule that admits it');
+  addError(who, 'outside-rules', problem, 'drop the grant, or add a rule that admits it');
 }

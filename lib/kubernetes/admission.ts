@@ -1,4 +1,4 @@
-import type { Validation, ValidatingAdmissionPolicySpec } from 'kubernetes-types/admissionregistration/v1';
+import type { ValidatingAdmissionPolicySpec, Validation } from 'kubernetes-types/admissionregistration/v1';
 import { distinct } from '../core/collections';
 import { labelKeys, serviceAccountUser } from '../core/names';
 import type { Manifest } from '../core/program';

@@ -3,14 +3,14 @@ import { ApiObject, JsonPatch } from 'cdk8s';
 import { Construct, type IConstruct } from 'constructs';
 import type { PodTemplateSpec, ServiceSpec } from 'kubernetes-types/core/v1';
 import type { OwnShape } from '../core/declaration';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import { claim } from '../core/program';
 import { listOf, optional, satisfying, show, text } from '../core/props';
 import { KINDS, templateIn, type WorkloadKind } from './controller';
 import { kubernetesFields } from './fields';
 import type { Namespace } from './namespace';
 import type { ServingProps } from './service';
-import { type CommonWorkloadProps, commonShape } from './workload-props';
+import { commonShape, type CommonWorkloadProps } from './workload-props';
 
 export interface AdoptedWorkloadProps extends CommonWorkloadProps {
   /**
@@ -41,16 +41,26 @@ export function adopt(scope: IConstruct, given: unknown, kinds: readonly string[
   const object = apiObjectIn(given);
   if (!object || !kinds.includes(object.kind) || !['core', 'apps', 'batch'].includes(object.apiGroup)) {
     const what = object ? `the ${object.apiVersion} ${object.kind} "${object.name}"` : show(given);
-    fail(scope, 'not-adoptable', `${what} cannot be used here`, `give a cdk8s object of kind ${kinds.join(', ')}`);
+    throwError(
+      scope,
+      'not-adoptable',
+      `${what} cannot be used here`,
+      `give a cdk8s object of kind ${kinds.join(', ')}`,
+    );
   }
   const what = `the ${object.kind} "${object.name}"`;
   if (object.node.root !== namespace.chart.node.root) {
     const problem = `${what} is in another cdk8s App, which would write it without its grants`;
-    fail(scope, 'foreign-chart', problem, `create it, or its whole Chart, in the \`chart\` of ${namespace.node.path}`);
+    throwError(
+      scope,
+      'foreign-chart',
+      problem,
+      `create it, or its whole Chart, in the \`chart\` of ${namespace.node.path}`,
+    );
   }
   if (object.metadata.namespace !== namespace.name) {
     const problem = `${what} is in ${object.metadata.namespace ? `namespace "${object.metadata.namespace}"` : 'no namespace'}`;
-    fail(scope, 'foreign-chart', problem, `give it, or its Chart, { namespace: '${namespace.name}' }`);
+    throwError(scope, 'foreign-chart', problem, `give it, or its Chart, { namespace: '${namespace.name}' }`);
   }
   claim(scope, 'cdk8s object', `${object.kind} ${object.name}`, `${namespace.cluster.node.path} ${namespace.name}`);
   return object;
@@ -62,7 +72,7 @@ export function adoptedTemplate(scope: IConstruct, object: ApiObject): PodTempla
   const template = templateIn(kind, object.toJson().spec) as PodTemplateSpec | undefined;
   kubernetesFields('PodTemplateSpec')(template, ['spec', ...KINDS[kind].template].join('.'), scope);
   if (template!.spec?.containers?.length) return template!;
-  return fail(scope, 'invalid-pod', `the ${kind} "${object.name}" has no container`, 'add one');
+  return throwError(scope, 'invalid-pod', `the ${kind} "${object.name}" has no container`, 'add one');
 }
 
 /**
@@ -80,7 +90,12 @@ export function withheldFrom(scope: IConstruct, { spec }: PodTemplateSpec, grant
   const names = [...spec!.containers, ...(spec!.initContainers ?? [])].map(({ name }) => name);
   const unknown = granted?.find((name) => !names.includes(name));
   if (unknown) {
-    fail(scope, 'invalid-prop', `grantedContainers names "${unknown}"`, `the containers are: ${names.join(', ')}`);
+    throwError(
+      scope,
+      'invalid-prop',
+      `grantedContainers names "${unknown}"`,
+      `the containers are: ${names.join(', ')}`,
+    );
   }
   return names.filter((name) => granted && !granted.includes(name));
 }
@@ -102,5 +117,5 @@ export function checkOwnService(
   const selects = wanted.length > 0 && wanted.every(([key, value]) => pod.metadata?.labels?.[key] === value);
   if (leads && selects) return;
   const problem = `the Service "${service.name}" does not lead from port ${servicePort} to port ${port} of these pods`;
-  fault(scope, 'service-mismatch', problem, selects ? 'correct port or servicePort' : 'correct its selector');
+  addError(scope, 'service-mismatch', problem, selects ? 'correct port or servicePort' : 'correct its selector');
 }

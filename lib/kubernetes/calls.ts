@@ -1,14 +1,14 @@
 import type { Duration } from 'cdk8s';
 import { distinct } from '../core/collections';
 import { type GrantOptions, grantOptionsShape } from '../core/delivery';
-import { fail } from '../core/findings';
-import { checkGrant, grant, type GrantHandle } from '../core/grant';
+import { throwError } from '../core/findings';
+import { addGrant, checkGrant, type GrantHandle } from '../core/grant';
 import { duration } from '../core/lifetime';
 import { environmentName, serviceAccountUser } from '../core/names';
 import { checkProps, optional, type Shape } from '../core/props';
 import { DAY } from '../core/seconds';
 import { SHORTEST_TOKEN } from '../delivery/containers';
-import { stemOf } from '../delivery/handle';
+import { baseNameOf } from '../delivery/handle';
 import { principalName } from '../vault/policy';
 import type { ServingProps } from './service';
 import type { Workload } from './workload';
@@ -39,23 +39,23 @@ export function grantCall(
   const { port, servicePort = port, verifyCallers } = serving;
   if (caller.cluster !== callee.cluster) {
     const problem = `${caller.node.path} is no workload of cluster "${callee.cluster.name}", so neither its token nor its address can be checked here`;
-    fail(callee, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
+    throwError(callee, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
   }
   if (!port || !verifyCallers) {
     const problem = `${caller.node.path} is to call it, but it has no ${port ? 'verifyCallers' : 'port'}`;
-    fail(callee, 'not-callable', problem, "give it a port, and verifyCallers: 'token' or 'network'");
+    throwError(callee, 'not-callable', problem, "give it a port, and verifyCallers: 'token' or 'network'");
   }
   if (options.tokenTtl && verifyCallers === 'network') {
-    fail(callee, 'invalid-prop', 'tokenTtl is set, but callers send no token', "set verifyCallers: 'token'");
+    throwError(callee, 'invalid-prop', 'tokenTtl is set, but callers send no token', "set verifyCallers: 'token'");
   }
   const url = `http://${callee.service!.name}.${callee.namespace.name}.svc:${servicePort}`;
   const seconds = options.tokenTtl?.toSeconds() ?? SHORTEST_TOKEN;
-  const handle = grant(callee, caller, {
+  const handle = addGrant(callee, caller, {
     what: { kind: 'workload', name: callee.nameParts.join('/') },
     verb: 'call',
     stem: callee.name,
     token: verifyCallers === 'token' ? { audience: principalName(callee), seconds } : undefined,
-    settings: { [environmentName(stemOf({ options, stem: callee.name }), 'url')]: url },
+    settings: { [environmentName(baseNameOf({ options, stem: callee.name }), 'url')]: url },
     destinations: [{ name: callee.node.path, port, peers: [callee.pods] }],
     route: { verifiedBy: verifyCallers },
     options: { name: options.name, rename: options.rename },

@@ -1,7 +1,7 @@
 import type { Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { Declaration, type OwnShape } from '../core/declaration';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { defaultMountPath } from '../core/names';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
 import { all, known, matching, optional } from '../core/props';
@@ -75,7 +75,7 @@ export class Cluster extends Declaration {
     super(scope, id, props, shape);
     if (props.version && Number(props.version.split('.')[1]) < OLDEST_MINOR) {
       const problem = `Kubernetes ${props.version} lacks native sidecars or admission policies`;
-      fail(this, 'cluster-too-old', problem, `upgrade it to 1.${OLDEST_MINOR} or later`);
+      throwError(this, 'cluster-too-old', problem, `upgrade it to 1.${OLDEST_MINOR} or later`);
     }
     this.platform = platformOf(this, props);
     this.path = props.path ?? defaultMountPath(this.platform.name, this.name);

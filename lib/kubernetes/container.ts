@@ -1,7 +1,7 @@
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, VolumeMount } from 'kubernetes-types/core/v1';
 import { sortedEntries, unlessEmpty } from '../core/collections';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { image, variableName } from '../core/formats';
 import { dnsLabel } from '../core/names';
 import { anyText, type Check, flag, listOf, matching, object, optional, recordOf, type Shape } from '../core/props';
@@ -79,7 +79,7 @@ export function resourcesOf(scope: IConstruct, { requests, limits }: Resources):
   for (const [name, request] of Object.entries(requests ?? {})) {
     if (limits?.[name] === undefined || thousandths(request)! <= thousandths(limits[name])!) continue;
     const problem = `resources.requests.${name} ${request} exceeds the limit ${limits[name]}`;
-    fail(scope, 'invalid-prop', problem, 'lower the request or raise the limit');
+    throwError(scope, 'invalid-prop', problem, 'lower the request or raise the limit');
   }
   const canonical = (amounts: Resources['limits']): Record<string, string> | undefined =>
     amounts && Object.fromEntries(Object.entries(amounts).map(([name, amount]) => [name, canonicalQuantity(amount)]));

@@ -1,7 +1,7 @@
 import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
 import { isRecord, unlessEmpty } from '../core/collections';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { duration } from '../core/lifetime';
 import { digest, dnsLabel } from '../core/names';
 import { integer, oneOf, optional, orToken, type Shape, when } from '../core/props';
@@ -51,14 +51,14 @@ interface KindFacts {
   readonly finishes?: boolean;
 }
 
-const lasting = { apiVersion: 'apps/v1', longestName: 63, template: ['template'] };
-const batch = { ...lasting, apiVersion: 'batch/v1', finishes: true };
+const longRunning = { apiVersion: 'apps/v1', longestName: 63, template: ['template'] };
+const batch = { ...longRunning, apiVersion: 'batch/v1', finishes: true };
 
 /** Where a name is limited to 52, the controller appends to it to make a label of at most 63 characters. */
 export const KINDS: Readonly<Record<WorkloadKind, KindFacts>> = {
-  Deployment: { ...lasting, props: ['replicas'] },
-  StatefulSet: { ...lasting, longestName: 52, props: ['replicas'] },
-  DaemonSet: { ...lasting, props: [] },
+  Deployment: { ...longRunning, props: ['replicas'] },
+  StatefulSet: { ...longRunning, longestName: 52, props: ['replicas'] },
+  DaemonSet: { ...longRunning, props: [] },
   Job: { ...batch, props: ['deadline', 'retries'] },
   CronJob: {
     ...batch,
@@ -89,18 +89,18 @@ export function checkKind(scope: IConstruct, name: string, props: WorkloadProps)
   for (const prop of Object.values(KINDS).flatMap((facts) => facts.props)) {
     if (props[prop] === undefined || KINDS[kind].props.includes(prop)) continue;
     const kinds = Object.entries(KINDS).flatMap(([other, facts]) => (facts.props.includes(prop) ? `'${other}'` : []));
-    fail(scope, 'invalid-prop', `a ${kind} has no ${prop}`, `remove it, or set kind to ${kinds.join(' or ')}`);
+    throwError(scope, 'invalid-prop', `a ${kind} has no ${prop}`, `remove it, or set kind to ${kinds.join(' or ')}`);
   }
   if (kind === 'CronJob') schedule(props.schedule, 'schedule', scope);
   const [claim] = claimTemplates(props.volumes);
   if (claim && kind !== 'StatefulSet') {
     const problem = `volumes.${claim.metadata!.name} is a disk for each pod, which a ${kind} cannot keep`;
-    fail(scope, 'invalid-prop', problem, "set kind: 'StatefulSet', or mount a claim of your own");
+    throwError(scope, 'invalid-prop', problem, "set kind: 'StatefulSet', or mount a claim of your own");
   }
   kubernetesFields(`${kind}Spec`)(spec, 'overrides.spec', scope);
   if ('selector' in spec || templateIn(kind, spec) !== undefined) {
     const problem = 'overrides.spec sets the selector or the pod template, to which the grants are bound';
-    fail(scope, 'invalid-prop', problem, 'use labels, annotations and overrides.pod');
+    throwError(scope, 'invalid-prop', problem, 'use labels, annotations and overrides.pod');
   }
 }
 

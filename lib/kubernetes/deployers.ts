@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import { distinct } from '../core/collections';
-import { fail, risk } from '../core/findings';
+import { addRisk, throwError } from '../core/findings';
 import { serviceAccountName } from '../core/formats';
 import { serviceAccountUser } from '../core/names';
 import { all, type Check, known, listOf, object, optional, satisfying, text } from '../core/props';
@@ -25,7 +25,7 @@ export const deployers: Check = all(
   }),
   (value, field, place) => {
     if (Object.values(value as Deployers).some((names?: readonly string[]) => names?.length)) return;
-    fail(
+    throwError(
       place,
       'missing-prop',
       `${field} names nobody, so nobody could deploy`,
@@ -57,6 +57,6 @@ export function checkOutside(scope: IConstruct, namespace: string, { users, grou
   ];
   for (const name of inside) {
     const problem = `the deployer ${name} lives in the namespace that it guards, where every editor can act as it`;
-    risk(scope, 'deployer-inside-namespace', problem, 'move it to a namespace of its own', name);
+    addRisk(scope, 'deployer-inside-namespace', problem, 'move it to a namespace of its own', name);
   }
 }

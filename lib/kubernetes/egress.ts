@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import type { NetworkPolicyEgressRule } from 'kubernetes-types/networking/v1';
 import { distinctBy } from '../core/collections';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import { type Destination, destinationOf, type NetworkPeer, networkPeers } from '../core/network';
 import { type Check, object, optional } from '../core/props';
 import { usesVault } from '../vault/policy';
@@ -41,7 +41,7 @@ function rulesFor(
   const found = peers?.length ? peers : isIP(host) ? [{ cidr: `${host}/${isIP(host) === 4 ? 32 : 128}` }] : [];
   if (found.length === 0) {
     const problem = `it must reach ${name}${host && ` at ${host}`}, but namespace "${who.namespace.name}" has closed egress and a NetworkPolicy cannot match a host name`;
-    fault(who, 'destination-without-address', problem, fix, name);
+    addError(who, 'destination-without-address', problem, fix, name);
   }
   return found.map((peer) => ruleFor(peer, port));
 }

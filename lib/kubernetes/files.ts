@@ -1,6 +1,6 @@
 import { sortedEntries } from '../core/collections';
 import type { PodPatch } from '../core/delivery';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { distinctLabel, dottedName } from '../core/names';
 import { all, anyText, type Check, known, matching, recordOf } from '../core/props';
 import { LARGEST_CONFIG_MAP } from './kinds';
@@ -19,12 +19,13 @@ export const plainFiles: Check = all(recordOf(absolutePath, anyText), (value, fi
   const files = value as Record<string, string>;
   for (const path of Object.keys(files)) {
     const outer = [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index)).find((up) => up in files);
-    if (outer) fail(place, 'invalid-prop', `${field} has ${outer} as a file and as the folder of ${path}`, 'move one');
+    if (outer)
+      throwError(place, 'invalid-prop', `${field} has ${outer} as a file and as the folder of ${path}`, 'move one');
   }
   const bytes = Buffer.byteLength(Object.values(files).join(''));
   if (bytes <= LARGEST_CONFIG_MAP) return;
   const problem = `${field} holds ${bytes} bytes, and a ConfigMap takes ${LARGEST_CONFIG_MAP}`;
-  fail(place, 'object-too-large', problem, 'put the large files into the image');
+  throwError(place, 'object-too-large', problem, 'put the large files into the image');
 });
 
 /** Each file is mounted alone, so that it hides nothing else of the image. A change rolls the pods. */

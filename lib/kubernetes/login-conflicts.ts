@@ -1,6 +1,6 @@
 // Logins that are each fine alone, and cannot all work on one Vault.
 import { remember, sortBy } from '../core/collections';
-import { fault, risk } from '../core/findings';
+import { addError, addRisk } from '../core/findings';
 import { atSynth, Program } from '../core/program';
 import type { Cluster } from './cluster';
 import { isClusterLocal } from './login-props';
@@ -37,11 +37,11 @@ function checkHosts(cluster: Cluster): void {
     `it and ${other.node.path} both have login mode "in-cluster", but their Vault runs in only one cluster`;
   const fix = `give the other one ${REMOTE_MODES}`;
   const sibling = first.find(({ platform }) => platform === cluster.platform);
-  if (sibling) return fault(cluster, 'vault-in-two-clusters', problem(sibling), fix);
+  if (sibling) return addError(cluster, 'vault-in-two-clusters', problem(sibling), fix);
   // Two platforms may well declare one and the same cluster.
   const target = ({ props: { connection } }: Cluster): unknown => connection?.host ?? connection?.context;
   const stranger = first.find((other) => other.name !== cluster.name && target(other) !== target(cluster));
-  if (stranger) risk(cluster, 'vault-may-be-elsewhere', problem(stranger), `unless the two are one cluster, ${fix}`);
+  if (stranger) addRisk(cluster, 'vault-may-be-elsewhere', problem(stranger), `unless the two are one cluster, ${fix}`);
 }
 
 function checkRemote(cluster: Cluster): void {
@@ -49,19 +49,19 @@ function checkRemote(cluster: Cluster): void {
   const twin = neighbours(cluster).find((other) => other.platform === cluster.platform && sourceOf(other) === source);
   if (source && twin && twin.node.path < cluster.node.path) {
     const problem = `Vault would check its tokens at ${source}, like those of ${twin.node.path}, and take the one cluster's for the other's`;
-    fault(cluster, 'login-reaches-other-cluster', problem, 'give each its own host, jwksUrl or publicKeys');
+    addError(cluster, 'login-reaches-other-cluster', problem, 'give each its own host, jwksUrl or publicKeys');
   }
   const host = vaultElsewhere(cluster);
   if (!host) return;
   if (source && isClusterLocal(source)) {
     const problem = `Vault runs in ${host.node.path}, where ${source} is that cluster's own API server`;
     const fix = 'give the address at which Vault reaches this cluster, as host or jwksUrl';
-    fault(cluster, 'login-reaches-other-cluster', problem, fix);
+    addError(cluster, 'login-reaches-other-cluster', problem, fix);
   }
   const { address } = cluster.platform.vault;
   if (isClusterLocal(address)) {
     const problem = `its pods cannot reach ${address}, which is a Service of ${host.node.path}`;
-    fault(cluster, 'vault-unreachable', problem, 'give the platform a vault.address that every cluster reaches');
+    addError(cluster, 'vault-unreachable', problem, 'give the platform a vault.address that every cluster reaches');
   }
 }
 

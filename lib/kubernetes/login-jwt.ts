@@ -1,6 +1,6 @@
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { dottedName } from '../core/names';
-import { after } from '../core/stacks';
+import { dependOn } from '../core/stacks';
 import { jwtAuth } from '../vault/auth/jwt';
 import type { ServiceAccountAuth } from '../vault/auth/kubernetes';
 import type { Cluster } from './cluster';
@@ -19,11 +19,16 @@ export function jwtLogin(cluster: Cluster, login: JwtLogin): ServiceAccountAuth 
   const { publicKeys, jwksUrl, ca } = login;
   if (!issuer) {
     const fix = 'give the issuer that `kubectl get --raw /.well-known/openid-configuration` shows';
-    fail(cluster, 'missing-prop', 'issuer is missing, which mode "jwt" checks in every token', fix);
+    throwError(cluster, 'missing-prop', 'issuer is missing, which mode "jwt" checks in every token', fix);
   }
   const unused = publicKeys && (['jwksUrl', 'ca', 'anonymousDiscovery'] as const).find((prop) => login[prop]);
   if (unused)
-    fail(cluster, 'invalid-prop', `login.${unused} is set, but with publicKeys Vault fetches nothing`, 'keep one');
+    throwError(
+      cluster,
+      'invalid-prop',
+      `login.${unused} is set, but with publicKeys Vault fetches nothing`,
+      'keep one',
+    );
 
   const site = authSite(cluster);
   const auth = jwtAuth(site, { issuer, publicKeys, jwksUrl, ca: privateCa(ca) });
@@ -35,6 +40,6 @@ export function jwtLogin(cluster: Cluster, login: JwtLogin): ServiceAccountAuth 
   if (cluster.props.apply === 'kubectl') {
     applyFirst(cluster, [binding], `Let Vault read the public keys of ${cluster.name}`);
     cluster.manifests.add(binding, { owner: cluster });
-  } else createFirst(cluster, [binding], (created) => after(auth.config, [created]));
+  } else createFirst(cluster, [binding], (created) => dependOn(auth.config, [created]));
   return auth;
 }

@@ -1,5 +1,5 @@
 import { createPublicKey } from 'node:crypto';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { certificates, serviceAccountName, url } from '../core/formats';
 import { dnsLabel } from '../core/names';
 import { all, type Check, flag, known, listOf, matching, optional, orToken, tagged, text } from '../core/props';
@@ -82,7 +82,7 @@ export const httpsUrl: Check = all(url, orToken(matching('an https URL', /^https
 export const apiServerCa: Check = (value, field, place) => {
   if (value === undefined) {
     const fix = "give the PEM certificate of the cluster's CA, or 'public' if a public CA signed the API server's";
-    fail(place, 'missing-prop', `${field} is missing, so Vault would not trust the API server`, fix);
+    throwError(place, 'missing-prop', `${field} is missing, so Vault would not trust the API server`, fix);
   }
   if (value !== 'public') certificates(value, field, place);
 };
@@ -90,13 +90,13 @@ export const apiServerCa: Check = (value, field, place) => {
 /** The value is never shown: it may be the private key. */
 const publicKey: Check = orToken((value, field, place) => {
   const fix = 'give the text that starts with -----BEGIN PUBLIC KEY-----';
-  if (String(value).includes('PRIVATE KEY')) fail(place, 'literal-secret', `${field} holds a private key`, fix);
+  if (String(value).includes('PRIVATE KEY')) throwError(place, 'literal-secret', `${field} holds a private key`, fix);
   try {
     createPublicKey(
       /^\s*(-----BEGIN (PUBLIC KEY|CERTIFICATE)-----[^-]+-----END \2-----)\s*$/.exec(value as string)![1]!,
     );
   } catch {
-    fail(place, 'invalid-prop', `${field} is not one PEM public key`, fix);
+    throwError(place, 'invalid-prop', `${field} is not one PEM public key`, fix);
   }
 });
 

@@ -1,4 +1,4 @@
-import { fail, risk } from '../core/findings';
+import { addRisk, throwError } from '../core/findings';
 import { dottedName } from '../core/names';
 import type { Manifest } from '../core/program';
 import { addressOf } from '../core/stacks';
@@ -48,10 +48,15 @@ export function reviewerTokenLogin(
     );
     sendReviewerToken(auth.config, review, token, { namespace, name });
   } else if (cluster.props.apply === 'kubectl') {
-    fail(cluster, 'missing-prop', "login.token is missing, and with apply: 'kubectl' Terraform cannot make it", fix);
+    throwError(
+      cluster,
+      'missing-prop',
+      "login.token is missing, and with apply: 'kubectl' Terraform cannot make it",
+      fix,
+    );
   } else {
     const problem = `the lasting token of the reviewer ${namespace}/${name} reaches Terraform's state`;
-    risk(cluster, 'secret-in-state', problem, fix, 'reviewer token');
+    addRisk(cluster, 'secret-in-state', problem, fix, 'reviewer token');
     createFirst(cluster, objects, (secret) =>
       auth.config.addOverride('token_reviewer_jwt', `\${${addressOf(secret)}.data.token}`),
     );

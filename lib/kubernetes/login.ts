@@ -1,4 +1,4 @@
-import { fail, risk } from '../core/findings';
+import { addRisk, throwError } from '../core/findings';
 import { dottedName, serviceAccountUser } from '../core/names';
 import type { GranteeDetails } from '../core/report-format';
 import { kubernetesAuth, type ServiceAccountAuth } from '../vault/auth/kubernetes';
@@ -34,7 +34,7 @@ function inClusterLogin(cluster: Cluster, login: InClusterLogin): LoginSetup {
     login;
   if (!vaultServiceAccount) {
     const fix = 'give "<namespace>/<name>"; for a Vault outside this cluster, use mode "jwt" or "reviewer-token"';
-    fail(cluster, 'missing-prop', 'login.vaultServiceAccount is missing', fix);
+    throwError(cluster, 'missing-prop', 'login.vaultServiceAccount is missing', fix);
   }
   const auth = kubernetesAuth(authSite(cluster), { host, fromOwnPod: true });
   return { auth, audience: AUDIENCE, reviewer: bindReviewer(cluster, vaultServiceAccount) };
@@ -43,9 +43,9 @@ function inClusterLogin(cluster: Cluster, login: InClusterLogin): LoginSetup {
 function clientTokenLogin(cluster: Cluster, { host, ca, audience }: ClientTokenLogin): LoginSetup {
   const problem = `in mode "client-token" Vault shows each login token to the API server, which refuses any audience but its own, and "${audience}"`;
   const fix = 'give the aud of what `kubectl create token default` prints, or use mode "reviewer-token" or "jwt"';
-  if (audience === AUDIENCE) fail(cluster, 'audience-not-api-server', `${problem} is not that`, fix);
+  if (audience === AUDIENCE) throwError(cluster, 'audience-not-api-server', `${problem} is not that`, fix);
   const usual = isClusterLocal(audience) || (cluster.issuer ? audience === cluster.issuer : /^https:/.test(audience));
-  if (!usual) risk(cluster, 'unusual-api-audience', `${problem} is neither its issuer nor its Service`, fix);
+  if (!usual) addRisk(cluster, 'unusual-api-audience', `${problem} is neither its issuer nor its Service`, fix);
   const auth = kubernetesAuth(authSite(cluster), { host, ca: privateCa(ca), fromOwnPod: false });
   return { auth, audience, reviewer: 'client' };
 }

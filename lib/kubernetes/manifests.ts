@@ -1,8 +1,8 @@
 import { ApiObject, App as Cdk8sApp, Chart } from 'cdk8s';
-import { Token, type TerraformProvider } from 'cdktf';
+import { type TerraformProvider, Token } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import { isRecord, sortBy } from '../core/collections';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import { dottedName, labelKeys } from '../core/names';
 import { YAML_HEADER } from '../core/output';
 import { atSynth, claim, type Manifest, Program } from '../core/program';
@@ -56,13 +56,13 @@ function checkObject(owner: IConstruct, manifest: Manifest, appliedBytes: number
   const bytes = values.reduce((total, value) => total + Buffer.byteLength(String(value)), 0);
   if (bytes > LARGEST_CONFIG_MAP) {
     const problem = `${name} holds ${bytes} bytes, and a ConfigMap takes ${LARGEST_CONFIG_MAP}`;
-    fault(owner, 'object-too-large', problem, 'split it; for many secrets, grant their folder');
+    addError(owner, 'object-too-large', problem, 'split it; for many secrets, grant their folder');
   } else if (appliedBytes > LARGEST_APPLIED) {
     const problem = `${name} has ${appliedBytes} bytes, and kubectl apply takes ${LARGEST_APPLIED}`;
-    fault(owner, 'object-too-large', problem, 'split it, or let Terraform apply the cluster');
+    addError(owner, 'object-too-large', problem, 'split it, or let Terraform apply the cluster');
   }
   if (!manifest.metadata.namespace && !isClusterScoped(manifest) && typedResourceType(manifest)) {
-    fault(
+    addError(
       owner,
       'missing-prop',
       `${name} has no namespace`,
@@ -99,10 +99,15 @@ export class Manifests {
   ) {
     const { apply = 'terraform', connection, handOver: handsOver } = props;
     if (handsOver && apply !== 'kubectl') {
-      fail(scope, 'invalid-prop', 'handOver is set, but Terraform still applies the cluster', "add apply: 'kubectl'");
+      throwError(
+        scope,
+        'invalid-prop',
+        'handOver is set, but Terraform still applies the cluster',
+        "add apply: 'kubectl'",
+      );
     }
     if (!connection && (apply === 'terraform' || handsOver)) {
-      fail(
+      throwError(
         scope,
         'missing-prop',
         'connection is missing',
@@ -182,7 +187,7 @@ export class Manifests {
     const fields = mayHoldToken(json) ? tokenFields(manifest, '') : [];
     for (const field of apply === 'kubectl' ? fields : []) {
       const problem = `${field} of ${name} holds a Terraform token, which kubectl cannot resolve`;
-      fault(owner, 'token-in-yaml', problem, 'give a plain value, or let Terraform apply the cluster');
+      addError(owner, 'token-in-yaml', problem, 'give a plain value, or let Terraform apply the cluster');
     }
     return fields.length > 0 ? `# ${name} is left out: only Terraform knows its ${fields[0]}.\n` : toYaml(manifest);
   }

@@ -2,7 +2,7 @@
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec } from 'kubernetes-types/core/v1';
 import { groupBy } from '../core/collections';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import { KINDS, type WorkloadKind } from './controller';
 
 const RESTRICTED_VOLUMES =
@@ -15,18 +15,18 @@ function containersOf({ initContainers = [], containers }: PodSpec): Container[]
 function checkUnique(scope: IConstruct, what: string, names: readonly string[]): void {
   for (const [name, uses] of groupBy(names, (each) => each)) {
     if (uses.length === 1) continue;
-    fault(scope, 'name-collision', `the pod has the ${what} "${name}" twice`, 'give your own another name');
+    addError(scope, 'name-collision', `the pod has the ${what} "${name}" twice`, 'give your own another name');
   }
 }
 
 function checkContainer(scope: IConstruct, container: Container, volumes: readonly string[]): void {
   const { name, image, volumeMounts = [] } = container;
-  if (!name || !image) fault(scope, 'invalid-pod', `a container has no ${name ? 'image' : 'name'}`, 'give it one');
+  if (!name || !image) addError(scope, 'invalid-pod', `a container has no ${name ? 'image' : 'name'}`, 'give it one');
   const paths = volumeMounts.map(({ mountPath }) => mountPath);
   checkUnique(scope, 'mount path', paths);
   for (const mount of volumeMounts.filter((each) => !volumes.includes(each.name))) {
     const problem = `the container "${name}" mounts the volume "${mount.name}", which the pod lacks`;
-    fault(scope, 'invalid-pod', problem, 'declare the volume, or correct its name');
+    addError(scope, 'invalid-pod', problem, 'declare the volume, or correct its name');
   }
 }
 
@@ -39,13 +39,13 @@ export function checkPod(scope: IConstruct, kind: WorkloadKind, pod: PodSpec, cl
   for (const container of containersOf(pod)) checkContainer(scope, container, volumes);
   for (const { name, restartPolicy, readinessProbe, livenessProbe, startupProbe } of pod.initContainers ?? []) {
     if (restartPolicy === 'Always' || !(readinessProbe ?? livenessProbe ?? startupProbe)) continue;
-    fault(scope, 'invalid-pod', `the init container "${name}" has a probe`, 'remove it, or add sidecar: true');
+    addError(scope, 'invalid-pod', `the init container "${name}" has a probe`, 'remove it, or add sidecar: true');
   }
   const { restartPolicy = 'Always' } = pod;
   const { finishes = false } = KINDS[kind];
   if ((restartPolicy === 'Always') === finishes) {
     const fix = `give ${finishes ? "'Never' or 'OnFailure'" : "'Always'"}`;
-    fault(scope, 'invalid-pod', `the pods of a ${kind} cannot have restartPolicy "${restartPolicy}"`, fix);
+    addError(scope, 'invalid-pod', `the pods of a ${kind} cannot have restartPolicy "${restartPolicy}"`, fix);
   }
 }
 
@@ -82,6 +82,6 @@ export function checkRestricted(scope: IConstruct, namespace: string, pod: PodSp
   ];
   for (const breach of breaches) {
     const fix = "change that, or lower the namespace's label pod-security.kubernetes.io/enforce";
-    fault(scope, 'pod-not-restricted', `${breach}, so namespace "${namespace}" would refuse its pods`, fix);
+    addError(scope, 'pod-not-restricted', `${breach}, so namespace "${namespace}" would refuse its pods`, fix);
   }
 }

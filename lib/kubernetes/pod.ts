@@ -3,7 +3,7 @@ import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, PodTemplateSpec, VolumeMount } from 'kubernetes-types/core/v1';
 import { sortedEntries, unlessEmpty } from '../core/collections';
 import type { PodPatch } from '../core/delivery';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import { digest } from '../core/names';
 import { maskTokens, TOKENS } from '../core/terraform-text';
 import type { Delivered } from '../delivery/pod-grants';
@@ -20,7 +20,7 @@ export function withIdentity(scope: IConstruct, name: string, props: CommonWorkl
   const other = [pod.serviceAccountName, pod.serviceAccount].find((account) => account && account !== name);
   if (other) {
     const problem = `the pod runs as the ServiceAccount "${other}", but the grants are bound to "${name}"`;
-    fail(scope, 'invalid-prop', problem, 'leave it out: the workload has its own, named by the prop `name`');
+    throwError(scope, 'invalid-prop', problem, 'leave it out: the workload has its own, named by the prop `name`');
   }
   const { user = DEFAULT_USER } = props;
   const ids = user === 'cluster' ? {} : { runAsUser: user, runAsGroup: user, fsGroup: user };
@@ -92,7 +92,7 @@ export function withGrants(scope: IConstruct, template: PodTemplateSpec, additio
     for (const name of own) {
       if (!Object.hasOwn(env, name) || settings.has(name)) continue;
       const problem = `env sets ${name}, which tells the application where a grant is`;
-      fault(scope, 'variable-collision', problem, "remove it, or change the grant's variable with { rename }");
+      addError(scope, 'variable-collision', problem, "remove it, or change the grant's variable with { rename }");
     }
     // Ours come first, so that an override can refer to them as $(NAME).
     const all = [...variables(env).filter(({ name }) => !own.has(name)), ...(container.env ?? [])];
@@ -102,7 +102,7 @@ export function withGrants(scope: IConstruct, template: PodTemplateSpec, additio
   const supervised = patches.reduce((app, patch) => ({ ...app, ...patch.container }), application);
   if (withheld.includes(application.name) && patches.some((patch) => patch.container)) {
     const problem = 'a grant starts the application with its credentials, but only init containers get the grants';
-    fault(scope, 'invalid-pod', problem, 'name the application in grantedContainers, or use a format with a file');
+    addError(scope, 'invalid-pod', problem, 'name the application in grantedContainers, or use a format with a file');
   }
   const containers = spec.containers.map((each) => equip(each === application ? supervised : each));
   const initContainers = [

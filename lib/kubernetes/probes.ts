@@ -1,7 +1,7 @@
 import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
 import type { Container, Probe } from 'kubernetes-types/core/v1';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { duration } from '../core/lifetime';
 import { anyText, type Check, integer, listOf, matching, object, optional, port, when } from '../core/props';
 import { kubeletText } from '../delivery/containers';
@@ -64,10 +64,10 @@ function probeOf(scope: IConstruct, field: string, props: ProbeProps, ownPort: n
     failureThreshold: failures,
   };
   if (command) {
-    if (path || props.port) fail(scope, 'invalid-prop', `${field} has a command and a path or port`, 'keep one');
+    if (path || props.port) throwError(scope, 'invalid-prop', `${field} has a command and a path or port`, 'keep one');
     return { exec: { command: command.map(kubeletText) }, ...timing };
   }
-  if (!port) fail(scope, 'missing-prop', `${field} has no port to connect to`, 'give it a port or a command');
+  if (!port) throwError(scope, 'missing-prop', `${field} has no port to connect to`, 'give it a port or a command');
   return { ...(path ? { httpGet: { path, port } } : { tcpSocket: { port } }), ...timing };
 }
 

@@ -1,4 +1,4 @@
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { all, type Check, orToken, satisfying, show, text } from '../core/props';
 
 const MACROS = /^@(yearly|annually|monthly|weekly|daily|midnight|hourly)$/;
@@ -33,12 +33,12 @@ export const schedule: Check = orToken(
     const parts = (value as string).trim().split(/\s+/);
     if (parts.length !== FIELDS.length) {
       const fix = "give five, such as '30 4 * * 1-5', or '@daily'; a time zone goes into timeZone";
-      fail(place, 'invalid-prop', `${field} ${show(value)} has ${parts.length} fields`, fix);
+      throwError(place, 'invalid-prop', `${field} ${show(value)} has ${parts.length} fields`, fix);
     }
     for (const [index, each] of FIELDS.entries()) {
       if (parts[index]!.split(',').every((item) => fits(item, each))) continue;
       const problem = `${field} ${show(value)} has "${parts[index]}" as its ${each.name}`;
-      fail(place, 'invalid-prop', problem, `give values from ${each.least} to ${each.most}`);
+      throwError(place, 'invalid-prop', problem, `give values from ${each.least} to ${each.most}`);
     }
   }),
 );

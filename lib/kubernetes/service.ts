@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import type { ServiceSpec } from 'kubernetes-types/core/v1';
-import { fail, risk } from '../core/findings';
+import { addRisk, throwError } from '../core/findings';
 import { oneOf, optional, port, type Shape } from '../core/props';
 import { KINDS, type WorkloadKind } from './controller';
 
@@ -42,24 +42,29 @@ export function checkServing(scope: IConstruct, kind: WorkloadKind, props: Servi
   const { port, servicePort, expose, nodePort, verifyCallers } = props;
   const needsPort = Object.entries({ expose, verifyCallers, servicePort, ...others }).find(([, value]) => value);
   if (!port && needsPort) {
-    fail(scope, 'missing-prop', `${needsPort[0]} is set, but port is missing`, 'give the port that it listens on');
+    throwError(
+      scope,
+      'missing-prop',
+      `${needsPort[0]} is set, but port is missing`,
+      'give the port that it listens on',
+    );
   }
   if (port && KINDS[kind].finishes) {
-    fail(scope, 'invalid-prop', `a ${kind} has a port, but nothing answers between its runs`, 'use a Deployment');
+    throwError(scope, 'invalid-prop', `a ${kind} has a port, but nothing answers between its runs`, 'use a Deployment');
   }
   if (nodePort && !(expose && SERVICE_TYPES[expose])) {
-    fail(scope, 'invalid-prop', 'nodePort is set, but the nodes open no port', "add expose: 'node-port'");
+    throwError(scope, 'invalid-prop', 'nodePort is set, but the nodes open no port', "add expose: 'node-port'");
   }
   if (expose && verifyCallers === 'network') {
     const problem = `expose "${expose}" opens the port that alone checks its callers`;
-    risk(scope, 'exposed-without-token-check', problem, "use verifyCallers: 'token'");
+    addRisk(scope, 'exposed-without-token-check', problem, "use verifyCallers: 'token'");
   }
 }
 
 export function checkServiceName(scope: IConstruct, name: string): void {
   if (!/^\d/.test(name)) return;
   const problem = `the name "${name}" starts with a digit, which a Service's cannot`;
-  fail(scope, 'invalid-name', problem, 'start it with a letter');
+  throwError(scope, 'invalid-name', problem, 'start it with a letter');
 }
 
 /** `override` may add ports, and then each needs a name. */

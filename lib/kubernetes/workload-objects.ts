@@ -2,7 +2,7 @@
 import { type ApiObject, Lazy } from 'cdk8s';
 import type { IConstruct } from 'constructs';
 import type { PodTemplateSpec, ServiceSpec } from 'kubernetes-types/core/v1';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import {
   adopt,
   adoptedTemplate,
@@ -93,7 +93,7 @@ export function adoptedObjects(owner: Workload, props: AdoptedWorkloadProps, obj
   checkServing(owner, kind, props, { service: props.service });
   const ownService = props.service && adopt(owner, props.service, ['Service'], namespace);
   if (ownService && props.nodePort)
-    fail(owner, 'invalid-prop', 'nodePort is set beside service', 'set it on your Service');
+    throwError(owner, 'invalid-prop', 'nodePort is set beside service', 'set it on your Service');
   const service = ownService ?? (props.port ? addService(owner, props, serviceSpec(props, pods.podLabels)) : undefined);
   return {
     controller,

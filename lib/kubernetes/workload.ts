@@ -5,7 +5,7 @@ import type { PodTemplateSpec } from 'kubernetes-types/core/v1';
 import { unlessEmpty } from '../core/collections';
 import { ancestor } from '../core/declaration';
 import type { PodContext } from '../core/delivery';
-import { fail, warn } from '../core/findings';
+import { addWarning, throwError } from '../core/findings';
 import { type Grant, Grantee, type GrantHandle, holdersOf, type VaultRule } from '../core/grant';
 import { dottedName, joinName, labelKeys, serviceAccountUser } from '../core/names';
 import type { Platform } from '../core/platform';
@@ -14,7 +14,7 @@ import type { GranteeDetails } from '../core/report-format';
 import { deliver, locateInPod } from '../delivery/pod-grants';
 import { createPolicy, usesVault } from '../vault/policy';
 import { tokenLifetime } from '../vault/token';
-import { type AdoptedWorkloadProps, adoptedShape } from './adoption';
+import { adoptedShape, type AdoptedWorkloadProps } from './adoption';
 import { calleeVariables, type CallOptions, grantCall } from './calls';
 import type { Cluster } from './cluster';
 import { jobName, type WorkloadKind } from './controller';
@@ -140,11 +140,11 @@ export class Workload extends Grantee {
     const { egress, nodePort } = this.props;
     if (this.name === 'default') {
       const problem = 'every pod without a ServiceAccount of its own runs as "default", and would have its grants';
-      fail(this, 'invalid-name', problem, 'give the workload another name');
+      throwError(this, 'invalid-name', problem, 'give the workload another name');
     }
     if (egress && this.namespace.egress === 'open') {
       const problem = `egress is set, but every pod of namespace "${this.namespace.name}" can connect anywhere`;
-      fail(this, 'invalid-prop', problem, "give the namespace egress: 'closed'");
+      throwError(this, 'invalid-prop', problem, "give the namespace egress: 'closed'");
     }
     if (nodePort) claim(this, 'node port', String(nodePort), this.cluster.node.path);
   }
@@ -192,7 +192,7 @@ export class Workload extends Grantee {
     if (!usesVault(this)) {
       const idle = (['vaultAccess', 'token'] as const).find((prop) => this.props[prop]);
       const fix = 'remove it, or grant the workload something in Vault';
-      if (idle) warn(this, 'nothing-in-vault', `${idle} is set, but the workload has no grant in Vault`, fix);
+      if (idle) addWarning(this, 'nothing-in-vault', `${idle} is set, but the workload has no grant in Vault`, fix);
       // Its agent would otherwise fail to log in, and hold back the application.
       if (!this.props.vaultAccess) return;
     }

@@ -1,10 +1,10 @@
 import type { Duration } from 'cdk8s';
-import { fail, risk } from '../core/findings';
+import { addRisk, throwError } from '../core/findings';
 import { certificates } from '../core/formats';
 import type { Grantee } from '../core/grant';
 import { duration } from '../core/lifetime';
-import { all, type Check, known, oneOf, optional, show, tagged, text } from '../core/props';
 import type { ManualStep } from '../core/program';
+import { all, type Check, known, oneOf, optional, show, tagged, text } from '../core/props';
 import { DAY } from '../core/seconds';
 import type { AgentLogin } from '../delivery/agent-config';
 import { plainPath } from '../delivery/plain-path';
@@ -68,11 +68,11 @@ export function checkLogin(who: Grantee, login: MachineLogin): void {
   const { address } = who.platform.vault;
   if (address.startsWith('http://')) {
     const problem = `a certificate is presented in the TLS handshake, but Vault's address is ${address}`;
-    fail(who, 'certificate-without-tls', problem, "use an https address, or login: { mode: 'approle' }");
+    throwError(who, 'certificate-without-tls', problem, "use an https address, or login: { mode: 'approle' }");
   }
   if (login.commonName.includes('*')) {
     const problem = `commonName ${show(login.commonName)} is a pattern, so other certificates of the CA log in as this machine`;
-    risk(who, 'certificate-wildcard', problem, "give the machine's own name");
+    addRisk(who, 'certificate-wildcard', problem, "give the machine's own name");
   }
 }
 

@@ -2,7 +2,7 @@ import { Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { sortedEntries } from '../core/collections';
 import type { OwnShape } from '../core/declaration';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { cidr } from '../core/formats';
 import { type Grant, Grantee, type GrantHandle } from '../core/grant';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/platform';
@@ -13,7 +13,7 @@ import { shellWord } from '../core/shell';
 import { agentFiles } from '../delivery/agent-config';
 import { locateAt, planAgent, supervisedCommand } from '../delivery/agent-plan';
 import { nativeFormOf } from '../delivery/formats';
-import { refuse, renamed } from '../delivery/handle';
+import { refuseGrant, renamed } from '../delivery/handle';
 import { variablesOf } from '../delivery/overlap';
 import { plainPath } from '../delivery/plain-path';
 import type { Site } from '../delivery/vault-access';
@@ -91,7 +91,7 @@ export class Machine extends Grantee {
   /** @internal */
   locate(grant: Grant): GrantHandle {
     if (!grant.rules?.length || grant.options.delivery) {
-      refuse(
+      refuseGrant(
         grant,
         'a machine gets only what Vault Agent fetches from Vault',
         'grant it through Vault, or to a Workload',
@@ -127,7 +127,7 @@ export class Machine extends Grantee {
     if (supervised) return supervisedCommand(supervised, this.props.command);
     if (!this.props.command) return undefined;
     const problem = "command is set, but the agent starts it only for a grant with format 'env'";
-    return fail(this, 'invalid-prop', problem, 'drop it, and start the application beside the agent');
+    return throwError(this, 'invalid-prop', problem, 'drop it, and start the application beside the agent');
   }
 
   private write(files: Readonly<Record<string, string>>): void {
@@ -139,6 +139,6 @@ export class Machine extends Grantee {
   private resolved(what: string, content: string): string {
     if (!Token.isUnresolved(content)) return content;
     const problem = `${what} would hold a Terraform token, but Terraform does not write it`;
-    return fail(this, 'unresolved-token', problem, "give Vault's address, its CA and each host as plain values");
+    return throwError(this, 'unresolved-token', problem, "give Vault's address, its CA and each host as plain values");
   }
 }

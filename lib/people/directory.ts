@@ -2,8 +2,8 @@ import type { Duration } from 'cdk8s';
 import type { Construct, IConstruct } from 'constructs';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
 import type { GrantOptions } from '../core/delivery';
-import { fail } from '../core/findings';
-import { checkGrant, grant, type GrantHandle } from '../core/grant';
+import { throwError } from '../core/findings';
+import { addGrant, checkGrant, type GrantHandle } from '../core/grant';
 import { duration } from '../core/lifetime';
 import { defaultMountPath } from '../core/names';
 import { destinationOf } from '../core/network';
@@ -80,7 +80,7 @@ export class Directory extends Declaration {
   constructor(scope: Construct, id: string, props: DirectoryProps) {
     super(scope, id, props, shape);
     this.platform = platformOf(this, props);
-    if (!props?.oidc && !props?.ldap) fail(this, 'missing-prop', 'nobody can log in', 'give oidc, ldap or both');
+    if (!props?.oidc && !props?.ldap) throwError(this, 'missing-prop', 'nobody can log in', 'give oidc, ldap or both');
     this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
     this.seconds = props.ttl?.toSeconds() ?? 8 * HOUR;
     this.platform.claimInVault(this, 'directory name', `${this.platform.name}/${this.name}`);
@@ -108,15 +108,21 @@ export class Directory extends Declaration {
     checkGrant(this, application, options, { audience: all(text, known), aws: optional(instanceOf(Engine)) });
     instanceOf(Workload)(application, 'the application', this);
     const { audience, aws, ...rest } = options;
-    if (!this.oidc) fail(this, 'missing-prop', 'only an OIDC token can be exchanged', 'give the directory `oidc`');
+    if (!this.oidc)
+      throwError(this, 'missing-prop', 'only an OIDC token can be exchanged', 'give the directory `oidc`');
     if (aws && aws.platform !== this.platform) {
-      fail(this, 'other-platform', `${show(aws)} belongs to another platform`, "give an account of this directory's");
+      throwError(
+        this,
+        'other-platform',
+        `${show(aws)} belongs to another platform`,
+        "give an account of this directory's",
+      );
     }
     const { address, namespace, ca, network } = this.platform.vault;
     const { mount, openPath } = this.oidc.exchangeMounts();
     const logins = { mount: mount.path, openMount: openPath, userClaim: this.oidc.userClaim };
     const settings = { address, namespace, ca, directory: this.name, ...logins, aws: aws?.path };
-    const handle = grant(this, application, {
+    const handle = addGrant(this, application, {
       what: { kind: 'directory', name: this.name },
       verb: 'exchange',
       stem: this.name,

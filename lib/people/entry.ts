@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
 import { remember, sortBy } from '../core/collections';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import { type Grant, Grantee, type GrantHandle } from '../core/grant';
 import { distinctLabel } from '../core/names';
 import type { Platform } from '../core/platform';
@@ -18,7 +18,7 @@ import { directoryName, folded } from './names';
 export function vaultPathOf({ who, verb, what, rules, credential }: Grant): string {
   if (!rules?.length) {
     const problem = `${verb} on ${describeTarget(what)} does not go through Vault, where people log in`;
-    fail(who, 'not-for-people', problem, 'grant it to a workload');
+    throwError(who, 'not-for-people', problem, 'grant it to a workload');
   }
   return credential?.path ?? rules[0]!.path.replace(/\*$/, '');
 }
@@ -66,7 +66,7 @@ export abstract class Entry extends Grantee {
     const forPods = Object.entries(grant.options).find(([, value]) => value !== undefined);
     if (forPods) {
       const problem = `the option "${forPods[0]}" says how a credential reaches a pod, but a ${this.kind} reads it from Vault`;
-      fail(this, 'nothing-to-render', problem, 'drop the option');
+      throwError(this, 'nothing-to-render', problem, 'drop the option');
     }
     return { vaultPath, env: {} };
   }
@@ -90,7 +90,7 @@ export abstract class Entry extends Grantee {
     const problem = `Vault or LDAP would take the ${this.kind} ${show(second.name)} for ${show(first.name)} of ${first.node.path}`;
     const fix =
       'declare it once if they are the same; otherwise rename one, or name people by their id in the directory';
-    fault(second, 'same-identity', problem, fix);
+    addError(second, 'same-identity', problem, fix);
   }
 
   private build(): void {
@@ -105,7 +105,7 @@ export abstract class Entry extends Grantee {
       if (!credential?.lease?.renewable || credential.lease.ttl <= seconds) continue;
       const needed = formatSeconds(credential.lease.ttl);
       const problem = `a login lasts ${formatSeconds(seconds)}, less than the ttl ${needed} of ${describeTarget(what)}, whose lease dies with it`;
-      fault(this, 'token-shorter-than-lease', problem, `raise the directory's ttl to ${needed}`);
+      addError(this, 'token-shorter-than-lease', problem, `raise the directory's ttl to ${needed}`);
     }
   }
 }

@@ -1,5 +1,5 @@
 import type { Construct } from 'constructs';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { callback, instanceOf, listOf, optional } from '../core/props';
 import type { DirectoryAuth, DirectoryEntry, DirectoryLogin } from '../vault/auth/directory';
 import type { DirectoryMemberProps } from './directory';
@@ -37,7 +37,7 @@ export class Group extends Entry {
   /** Calls `visit` for each of its `members`. */
   eachPerson(visit: (person: Person) => void): void {
     callback(visit, 'the visitor', this);
-    if (!this.members) fail(this, 'missing-prop', 'only the directory knows who is in it', 'list its members');
+    if (!this.members) throwError(this, 'missing-prop', 'only the directory knows who is in it', 'list its members');
     for (const person of this.members) visit(person);
   }
 

@@ -1,6 +1,6 @@
 import type { Construct, IConstruct } from 'constructs';
 import { distinct } from '../core/collections';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import type { Grant } from '../core/grant';
 import { instanceOf } from '../core/props';
 import type { GranteeDetails } from '../core/report-format';
@@ -49,5 +49,5 @@ export function checkPersonOf(directory: Directory, person: Person, field: strin
   instanceOf(Person)(person, field, place);
   if (person.directory === directory) return;
   const problem = `${person.node.path} belongs to directory "${person.directory.name}", not to "${directory.name}"`;
-  fail(place, 'other-directory', problem, 'give a Person of the same directory');
+  throwError(place, 'other-directory', problem, 'give a Person of the same directory');
 }

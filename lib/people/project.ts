@@ -2,7 +2,7 @@ import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { remember } from '../core/collections';
 import { Declaration } from '../core/declaration';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { checkGrant, type Grant, Grantee, type GrantHandle } from '../core/grant';
 import type { Platform } from '../core/platform';
 import { claim } from '../core/program';
@@ -42,7 +42,7 @@ export class ProjectMember extends Grantee {
   readonly nameParts: readonly string[];
   /** The workloads that act for it. @internal */
   readonly actors = new Set<Workload>();
-  private readonly handed: Grant[] = [];
+  private readonly delegated: Grant[] = [];
 
   /** @internal */
   constructor(
@@ -71,17 +71,17 @@ export class ProjectMember extends Grantee {
     if (current !== this) {
       const fix =
         "declare a workload for each, or let it exchange people's own tokens with the directory's grantExchange";
-      fail(workload, 'acts-for-two', `it already acts for ${current.id}, so it cannot act for ${this.id}`, fix);
+      throwError(workload, 'acts-for-two', `it already acts for ${current.id}, so it cannot act for ${this.id}`, fix);
     }
     this.actors.add(workload);
-    for (const grant of this.handed) this.handOn(grant, workload);
+    for (const grant of this.delegated) this.delegate(grant, workload);
   }
 
   /** @internal */
-  override receive(grant: Grant): GrantHandle {
-    const handle = super.receive(grant);
-    this.handed.push(grant);
-    for (const workload of this.actors) this.handOn(grant, workload);
+  override attachGrant(grant: Grant): GrantHandle {
+    const handle = super.attachGrant(grant);
+    this.delegated.push(grant);
+    for (const workload of this.actors) this.delegate(grant, workload);
     return handle;
   }
 
@@ -104,8 +104,8 @@ export class ProjectMember extends Grantee {
    * A shared role would go on renewing the workload's lease after it has stopped acting. Where there is no lease to
    * renew, a copy does. It comes from this member, so that the resource makes nothing for the workload.
    */
-  private handOn(grant: Grant, workload: Workload): void {
+  private delegate(grant: Grant, workload: Workload): void {
     if (grant.repeat) grant.repeat(workload, this.id);
-    else workload.receive({ ...grant, who: workload, from: this, actsFor: this.id });
+    else workload.attachGrant({ ...grant, who: workload, from: this, actsFor: this.id });
   }
 }

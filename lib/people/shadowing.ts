@@ -1,5 +1,5 @@
 import { distinct, groupBy } from '../core/collections';
-import { fault, warn } from '../core/findings';
+import { addError, addWarning } from '../core/findings';
 import { mergeRules } from '../core/rules';
 import type { Directory } from './directory';
 import type { Entry } from './entry';
@@ -30,15 +30,15 @@ export function checkShadowing(directory: Directory): void {
   const open = directory.groups.filter((group) => group.open);
   const amongOpen = losses(open);
   for (const [path, problem] of amongOpen) {
-    warn(directory, 'maybe-shadowed-grant', `for someone in both groups, ${problem}`, FIX, path);
+    addWarning(directory, 'maybe-shadowed-grant', `for someone in both groups, ${problem}`, FIX, path);
   }
   for (const person of directory.people.values()) {
     const certain = losses([person, ...person.groups]);
-    for (const problem of certain.values()) fault(person, 'shadowed-grant', problem, FIX);
+    for (const problem of certain.values()) addError(person, 'shadowed-grant', problem, FIX);
     if (open.length === 0) continue;
     for (const [path, problem] of losses([person, ...person.groups, ...open])) {
       if (certain.has(path) || amongOpen.has(path)) continue;
-      warn(person, 'maybe-shadowed-grant', `if they are in the open group, ${problem}`, FIX, path);
+      addWarning(person, 'maybe-shadowed-grant', `if they are in the open group, ${problem}`, FIX, path);
     }
   }
 }

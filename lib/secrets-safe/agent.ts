@@ -1,11 +1,11 @@
 import type { Container, Volume } from 'kubernetes-types/core/v1';
 import { distinct, groupBy, sortedEntries } from '../core/collections';
 import type { Delivery, GrantOptions, PodContext, PodPatch } from '../core/delivery';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import type { Grant, GrantHandle } from '../core/grant';
 import { dottedName, environmentName, shorten } from '../core/names';
-import { helper, kubeletText, memoryVolume } from '../delivery/containers';
-import { stemOf } from '../delivery/handle';
+import { helperContainer, kubeletText, memoryVolume } from '../delivery/containers';
+import { baseNameOf } from '../delivery/handle';
 
 export interface SecretsSafeGrantOptions extends Pick<GrantOptions, 'name' | 'rename'> {
   /** The names of the scope's secrets that are written to files. */
@@ -47,7 +47,7 @@ function checkFiles(grants: readonly Grant[]): void {
     const targets = distinct(sharers.map(({ target }) => target));
     if (targets.length === 1) continue;
     const problem = `the agent would write both ${targets.join(' and ')} to the file ${file}`;
-    fault(grants[0]!.who, 'variable-collision', problem, 'rename one of the secrets');
+    addError(grants[0]!.who, 'variable-collision', problem, 'rename one of the secrets');
   }
 }
 
@@ -75,7 +75,7 @@ function patch(settings: AgentSettings, grants: readonly Grant[], pod: PodContex
       ID_PROVIDER: provider,
       VERIFY_CA: ca ? `${CA_FOLDER}/ca.crt` : 'false',
     };
-    return helper({
+    return helperContainer({
       name: named(suffix),
       image,
       env: sortedEntries(variables).map(([name, value]) => ({
@@ -105,12 +105,12 @@ function patch(settings: AgentSettings, grants: readonly Grant[], pod: PodContex
 
 function locate({ outputPath }: AgentSettings, grant: Grant): GrantHandle {
   const secrets = secretsOf(grant);
-  const byVariable = groupBy(secrets, ({ name }) => environmentName(stemOf(grant), name, 'file'));
+  const byVariable = groupBy(secrets, ({ name }) => environmentName(baseNameOf(grant), name, 'file'));
   const env = [...byVariable].map(([variable, sharers]) => {
     const targets = distinct(sharers.map(({ target }) => target));
     if (targets.length > 1) {
       const problem = `the variable ${variable} would stand for both ${targets.join(' and ')}`;
-      fault(grant.who, 'variable-collision', problem, 'grant them apart, each with its own { name }');
+      addError(grant.who, 'variable-collision', problem, 'grant them apart, each with its own { name }');
     }
     return [variable, `${outputPath}/${sharers[0]!.file}`] as const;
   });

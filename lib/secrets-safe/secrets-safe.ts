@@ -2,11 +2,11 @@ import type { Construct } from 'constructs';
 import { distinct } from '../core/collections';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
 import { type Delivery, grantOptionsShape } from '../core/delivery';
-import { fail, risk } from '../core/findings';
+import { addRisk, throwError } from '../core/findings';
 import { certificates, host, image, serviceAccountName } from '../core/formats';
-import { checkGrant, grant, type Grantee, type GrantHandle, holdersOf } from '../core/grant';
+import { addGrant, checkGrant, type Grantee, type GrantHandle, holdersOf } from '../core/grant';
 import { dottedName, slug } from '../core/names';
-import { type Destination, type NetworkProps, networkPeers } from '../core/network';
+import { type Destination, networkPeers, type NetworkProps } from '../core/network';
 import type { Platform } from '../core/platform';
 import { atSynth, Program } from '../core/program';
 import { all, checkProps, instanceOf, known, listOf, matching, oneOf, optional, port, type Shape } from '../core/props';
@@ -99,7 +99,7 @@ export class SecretsSafe extends Declaration {
     this.destination = { name: this.node.path, ...address, peers };
     if (!ca) {
       const problem = 'without ca, agents send their tokens to whoever answers at that host';
-      risk(this, 'secrets-safe-unverified', problem, "give the certificate of the server's CA as ca");
+      addRisk(this, 'secrets-safe-unverified', problem, "give the certificate of the server's CA as ca");
     }
     this.allowReviews(namespace, account);
     atSynth(this, 'engines', () => this.writeServerSettings());
@@ -115,10 +115,10 @@ export class SecretsSafe extends Declaration {
     checkProps(this, options, optionsShape);
     if (!(who instanceof Workload) || who.cluster !== this.cluster) {
       const problem = `${who.node.path} is no workload of cluster "${this.cluster.name}", whose tokens the server reviews`;
-      fail(this, 'delivery-unsupported', problem, 'keep its secret in a KvStore');
+      throwError(this, 'delivery-unsupported', problem, 'keep its secret in a KvStore');
     }
     const delivered = { ...options, secrets: distinct(options.secrets), delivery: this.agent };
-    return grant(this, who, {
+    return addGrant(this, who, {
       what: { kind: 'secrets-safe', name: `${this.cluster.name}/${this.name}`, scope: `${path}/`, encloses: true },
       verb: 'read',
       stem: slug(path),

@@ -1,5 +1,5 @@
 import type { IConstruct } from 'constructs';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { certificates } from '../core/formats';
 import { all, type Check, known, matching, optional, orToken, recordOf, show, tagged, text } from '../core/props';
 import { httpsUrl } from '../kubernetes/login-props';
@@ -53,5 +53,10 @@ export function checkClaims(scope: IConstruct, { issuer, claims }: DeployerLogin
     owning ? claim === 'sub' || owning.includes(claim) : claim !== 'iss' && claim !== 'aud';
   if (Object.keys(claims).some(binds)) return;
   const problem = `login.claims does not say whose job may deploy, so anyone with a token of ${show(issuer)} could`;
-  fail(scope, 'deployer-open-login', problem, `add one of these claims: ${['sub', ...(owning ?? [])].join(', ')}`);
+  throwError(
+    scope,
+    'deployer-open-login',
+    problem,
+    `add one of these claims: ${['sub', ...(owning ?? [])].join(', ')}`,
+  );
 }

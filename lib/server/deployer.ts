@@ -4,7 +4,7 @@ import type { TerraformResource } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
 import { remember } from '../core/collections';
 import type { OwnShape } from '../core/declaration';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import { type Grant, Grantee, type GrantHandle, type VaultRule } from '../core/grant';
 import { duration, type Lifetime } from '../core/lifetime';
 import { defaultMountPath } from '../core/names';
@@ -14,7 +14,7 @@ import { all, flag, known, listOf, object, optional, satisfying, text } from '..
 import type { GranteeDetails } from '../core/report-format';
 import { covers, mergeRules } from '../core/rules';
 import { DAY, HOUR } from '../core/seconds';
-import { after, type DestroyProps, protection, resource } from '../core/stacks';
+import { addResource, dependOn, type DestroyProps, protection } from '../core/stacks';
 import { describeTarget } from '../core/target';
 import { terraformData } from '../core/terraform-text';
 import { createJwtMount } from '../vault/auth/jwt';
@@ -100,7 +100,7 @@ export class Deployer extends Grantee {
   /** @internal */
   locate({ what }: Grant): GrantHandle {
     const problem = `a Deployer applies the platform, and cannot be granted ${describeTarget(what)}`;
-    return fail(this, 'not-a-grantee', problem, 'grant it to a Workload, Machine, Group or Person');
+    return throwError(this, 'not-a-grantee', problem, 'grant it to a Workload, Machine, Group or Person');
   }
 
   /** @internal */
@@ -118,7 +118,7 @@ export class Deployer extends Grantee {
     );
     mount.lifecycle = protection(this.props);
     ceiling.cover(this.token);
-    const role = resource(this, JwtAuthBackendRole, names, {
+    const role = addResource(this, JwtAuthBackendRole, names, {
       provider: this.platform.vaultProvider(this),
       lifecycle: protection(this.props),
       backend: this.path,
@@ -129,7 +129,7 @@ export class Deployer extends Grantee {
       ...terraformData({ boundAudiences: [this.audience], boundClaims: claims }),
       ...tokenArguments(this.policyName, this.token),
     });
-    after(role, [mount]);
+    dependOn(role, [mount]);
     return role;
   }
 
@@ -141,7 +141,7 @@ export class Deployer extends Grantee {
     if (Array.isArray(derived)) return [...derived, ...rules];
     if (stated.length === 0) {
       const problem = `the policy of ${this.node.path} cannot cover this ${type}: ${derived.unknown}`;
-      fault(element, 'deployer-cannot-cover', problem, 'state its paths with deployer.allow(resource, rules)');
+      addError(element, 'deployer-cannot-cover', problem, 'state its paths with deployer.allow(resource, rules)');
     }
     return rules;
   }
@@ -156,9 +156,9 @@ export class Deployer extends Grantee {
     const stated = [...this.allowed.values()].flat();
     const policy = createPolicy(this, [...standing, ...stated, ...beyond.flatMap(({ rules }) => rules)]);
     policy.resource.lifecycle = protection(this.props);
-    after(this.role, [policy.resource]);
+    dependOn(this.role, [policy.resource]);
     // So a rule is added before its resource is created, and removed after that is destroyed.
-    for (const { element } of beyond) after(element as TerraformResource, [policy.resource]);
+    for (const { element } of beyond) dependOn(element as TerraformResource, [policy.resource]);
     this.rules = policy.rules;
     Program.of(this).files.set(`deployers/${this.platform.name}/${this.name}/policy.hcl`, policyDocument(policy.rules));
   }

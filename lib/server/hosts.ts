@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { Construct } from 'constructs';
 import { distinct } from '../core/collections';
 import { Declaration, type OwnShape } from '../core/declaration';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { certificates, host, hostAndPort } from '../core/formats';
 import type { VaultProps } from '../core/platform';
 import { claim, Program } from '../core/program';
@@ -74,7 +74,7 @@ export class VaultHosts extends Declaration {
       props;
     const hosts = props.hosts.map((name) => name.toLowerCase());
     if (distinct(hosts).length < hosts.length)
-      fail(this, 'invalid-prop', 'hosts names one host twice', 'list each once');
+      throwError(this, 'invalid-prop', 'hosts names one host twice', 'list each once');
     checkNodeCount(this, hosts.length);
     const scheme = schemeOf(this, tls, props.address);
     const seal = props.seal?.attach({ scope: this });

@@ -1,6 +1,6 @@
 // What is known about releases of Vault and OpenBao.
 import type { IConstruct } from 'constructs';
-import { fail } from '../core/findings';
+import { throwError } from '../core/findings';
 import { checkUnprivileged } from '../core/platform';
 import { show } from '../core/props';
 import type { Product } from './config';
@@ -20,11 +20,11 @@ export function checkImage(scope: IConstruct, product: Product, image: string): 
   const holds = vault ?? openbao;
   const named = `the image ${show(image)}`;
   if (holds && holds !== product) {
-    fail(scope, 'wrong-server-image', `${named} is not of the server "${product}"`, `set server: '${holds}'`);
+    throwError(scope, 'wrong-server-image', `${named} is not of the server "${product}"`, `set server: '${holds}'`);
   }
   if (variant?.includes('distroless')) {
     const problem = `${named} has no shell, which the pod needs to pick up renewed certificates`;
-    fail(scope, 'wrong-server-image', problem, 'use openbao/openbao or openbao/openbao-ubi');
+    throwError(scope, 'wrong-server-image', problem, 'use openbao/openbao or openbao/openbao-ubi');
   }
   checkUnprivileged(scope, image);
   return version;
@@ -43,11 +43,11 @@ export function checkRelease(scope: IConstruct, { product, version, seal, extraC
   if (product !== 'openbao') return;
   if (version && isBefore(version, 2, 4)) {
     const problem = `OpenBao ${version} takes no audit device from its configuration`;
-    fail(scope, 'server-too-old', problem, 'use 2.4 or later');
+    throwError(scope, 'server-too-old', problem, 'use 2.4 or later');
   }
   if (!seal || (version && isBefore(version, 2, 7))) return;
   if (new RegExp(`^\\s*plugin\\s+"kms"\\s+"${seal.type}"`, 'm').test(extraConfig)) return;
   const problem = `OpenBao ${version ?? 'from 2.7 on'} has no ${seal.type} seal built in`;
   const fix = `use Vault or OpenBao 2.6, or install the plugin and declare plugin "kms" "${seal.type}" in extraConfig`;
-  fail(scope, 'server-lacks-seal', problem, fix);
+  throwError(scope, 'server-lacks-seal', problem, fix);
 }

@@ -2,14 +2,14 @@ import type { ApiObject, Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { distinct } from '../core/collections';
 import { Declaration } from '../core/declaration';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import { granteesOf } from '../core/grant';
 import { dnsLabel } from '../core/names';
 import { destinationOf } from '../core/network';
 import { serverImage, type VaultProps } from '../core/platform';
 import { atSynth, type Manifest } from '../core/program';
 import { all, matching } from '../core/props';
-import { stackAfter, stackOf } from '../core/stacks';
+import { dependOnStack, stackOf } from '../core/stacks';
 import { joinSynthesis } from '../core/synthesis';
 import { kubernetesFields } from '../kubernetes/fields';
 import { kubectl } from '../kubernetes/kubectl';
@@ -95,12 +95,12 @@ export class VaultServer extends Declaration {
     const { expose, address, overrides } = this.props;
     if (expose && !address) {
       const fix = 'give the address at which clients reach it, so that its certificate covers the name';
-      fail(this, 'missing-prop', 'expose is set, but address is missing', fix);
+      throwError(this, 'missing-prop', 'expose is set, but address is missing', fix);
     }
     if (!overrides?.spec) return;
     kubernetesFields('StatefulSetSpec')(overrides.spec, 'overrides.spec', this);
     if ('replicas' in overrides.spec) {
-      fail(
+      throwError(
         this,
         'invalid-prop',
         'overrides.spec sets replicas, which the nodes would not know of',
@@ -156,17 +156,17 @@ export class VaultServer extends Declaration {
   private checkPlatforms(): void {
     const platforms = platformsAt(this, this.vaultProps.address);
     for (const platform of platforms) {
-      if (stackOf(platform) !== stackOf(this)) stackAfter(platform, this);
+      if (stackOf(platform) !== stackOf(this)) dependOnStack(platform, this);
       else {
         const problem = `it shares a stack with ${this.node.path}, which must run and be initialised before this can be planned`;
-        fault(platform, 'server-in-platform-stack', problem, 'give the server a TerraformStack of its own');
+        addError(platform, 'server-in-platform-stack', problem, 'give the server a TerraformStack of its own');
       }
     }
     if (this.props.address) return;
     for (const who of granteesOf(this)) {
       if (who.kind !== 'machine' || !platforms.includes(who.platform)) continue;
       const problem = `it is outside the cluster, where ${this.layout.serviceHost} has no meaning`;
-      fault(who, 'server-not-reachable', problem, `give ${this.node.path} an address, and expose it`);
+      addError(who, 'server-not-reachable', problem, `give ${this.node.path} an address, and expose it`);
     }
   }
 }

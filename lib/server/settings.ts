@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import type { DeclarationProps, OwnShape } from '../core/declaration';
-import { fail, risk, warn } from '../core/findings';
+import { addRisk, addWarning, throwError } from '../core/findings';
 import { url } from '../core/formats';
 import { Platform } from '../core/platform';
 import { all, flag, instanceOf, known, oneOf, optional, show, text } from '../core/props';
@@ -43,9 +43,9 @@ export interface NoTls {
 export function checkNodeCount(scope: IConstruct, count: number): void {
   if (count % 2 === 0) {
     const problem = `${count} nodes survive no more failures than ${count - 1}, and cannot elect a leader when split in half`;
-    fail(scope, 'even-node-count', problem, `use ${count + 1}${count > 2 ? ` or ${count - 1}` : ''}`);
+    throwError(scope, 'even-node-count', problem, `use ${count + 1}${count > 2 ? ` or ${count - 1}` : ''}`);
   }
-  if (count === 1) warn(scope, 'single-node', 'nothing is issued while its one node is down', 'use 3 nodes');
+  if (count === 1) addWarning(scope, 'single-node', 'nothing is issued while its one node is down', 'use 3 nodes');
 }
 
 /** The scheme at which the nodes listen. */
@@ -53,10 +53,10 @@ export function schemeOf(scope: IConstruct, tls: { readonly mode: string }, addr
   const scheme = tls.mode === 'none' ? 'http' : 'https';
   if (address && !address.startsWith(`${scheme}:`)) {
     const problem = `the address ${show(address)} does not fit tls.mode "${tls.mode}"`;
-    fail(scope, 'invalid-prop', problem, `start it with ${scheme}://`);
+    throwError(scope, 'invalid-prop', problem, `start it with ${scheme}://`);
   }
   if (scheme === 'http') {
-    risk(scope, 'server-without-tls', 'unseal keys, tokens and secrets travel unencrypted', 'give it a certificate');
+    addRisk(scope, 'server-without-tls', 'unseal keys, tokens and secrets travel unencrypted', 'give it a certificate');
   }
   return scheme;
 }

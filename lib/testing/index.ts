@@ -1,2 +1,2 @@
 export { type AccessMatchers, accessMatchers } from './matchers';
-export { type Synthesized, synthesize, type TerraformJson, testApp } from './synthesize';
+export { synthesize, type Synthesized, type TerraformJson, testApp } from './synthesize';

@@ -6,7 +6,7 @@ import { actionsOf, KNOWN_VERBS } from '../access/verbs';
 import { distinct, remember } from '../core/collections';
 import type { Grantee } from '../core/grant';
 import type { AccessReport } from '../core/report-format';
-import { type Resource, resolveResource } from './asked';
+import { resolveResource, type Resource } from './asked';
 import { locatedReport, type Synthesized } from './synthesize';
 
 /** A grantee, its id, or the end of its id: `shop/api`. */

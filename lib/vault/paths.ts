@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import { remember } from '../core/collections';
-import { fail, fault } from '../core/findings';
+import { addError, throwError } from '../core/findings';
 import type { Platform } from '../core/platform';
 import { atSynth, Program } from '../core/program';
 import { all, type Check, known, matching, show, text } from '../core/props';
@@ -13,14 +13,14 @@ export const literalPath: Check = all(text, known, (value, field, place) => {
   const problem = (what: string): string => `${field} ${show(path)} ${what}`;
   if (/[*+]|\{\{|\}\}/.test(path)) {
     const fix = 'name one secret, or grant a subtree with folder()';
-    fail(place, 'wildcard-path', problem('holds "*", "+" or "{{ }}", which a policy reads as a pattern'), fix);
+    throwError(place, 'wildcard-path', problem('holds "*", "+" or "{{ }}", which a policy reads as a pattern'), fix);
   }
   if (path.split('/').some((segment) => /^\.{0,2}$|^\s|\s$|\p{Control}/u.test(segment))) {
     const fix = 'separate names by single slashes, with no slash or space at either end and no control character';
-    fail(place, 'invalid-path', problem('has an empty, "." or ".." segment, or stray white space'), fix);
+    throwError(place, 'invalid-path', problem('has an empty, "." or ".." segment, or stray white space'), fix);
   }
   if (path !== path.normalize('NFC')) {
-    fail(
+    throwError(
       place,
       'invalid-path',
       problem('has decomposed letters, which Terraform would compose'),
@@ -28,7 +28,7 @@ export const literalPath: Check = all(text, known, (value, field, place) => {
     );
   }
   if (path.length > LONGEST_PATH) {
-    fail(place, 'name-too-long', problem(`has ${path.length} characters`), `shorten it to ${LONGEST_PATH}`);
+    throwError(place, 'name-too-long', problem(`has ${path.length} characters`), `shorten it to ${LONGEST_PATH}`);
   }
 });
 
@@ -50,7 +50,7 @@ const mounts = new WeakMap<Program, Map<string, IConstruct>>();
 export function claimMount(scope: IConstruct, platform: Platform, kind: 'secrets' | 'auth', path: string): void {
   const first = path.split('/')[0]!;
   if (kind === 'auth' ? first === 'token' : RESERVED.includes(first)) {
-    fail(
+    throwError(
       scope,
       'reserved-path',
       `the mount path "${path}" is below "${first}/", which Vault reserves`,
@@ -66,7 +66,7 @@ export function claimMount(scope: IConstruct, platform: Platform, kind: 'secrets
       const outer = claimed.get(key(path.slice(0, index)));
       if (!outer) continue;
       const problem = `the mount "${path}" lies inside the mount "${path.slice(0, index)}" of ${outer.node.path}`;
-      fault(scope, 'nested-mount', problem, 'give one of the two another path');
+      addError(scope, 'nested-mount', problem, 'give one of the two another path');
     }
   });
 }

@@ -3,7 +3,7 @@ import type { Grantee, VaultRule } from '../core/grant';
 import { joinName } from '../core/names';
 import { type Check, listOf, oneOf } from '../core/props';
 import { mergeRules } from '../core/rules';
-import { resource } from '../core/stacks';
+import { addResource } from '../core/stacks';
 import { hclString, terraformText } from '../core/terraform-text';
 
 /** What an agent needs to keep its token and leases. It replaces Vault's `default` policy, which gives more. */
@@ -48,7 +48,7 @@ export function createPolicy(who: Grantee, extra: readonly VaultRule[] = []): Gr
   const name = principalName(who);
   const rules = mergeRules([...SELF_SERVICE, ...extra, ...who.grants.flatMap((grant) => grant.rules ?? [])]);
   who.platform.claimInVault(who, 'Vault policy', name);
-  const policy = resource(who, Policy, [who.platform.name, ...who.nameParts], {
+  const policy = addResource(who, Policy, [who.platform.name, ...who.nameParts], {
     provider: who.platform.vaultProvider(who),
     name,
     policy: terraformText(policyDocument(rules)),

@@ -1,5 +1,5 @@
 import type { Duration } from 'cdk8s';
-import { fault } from '../core/findings';
+import { addError } from '../core/findings';
 import type { Grantee } from '../core/grant';
 import { type Lifetime, lifetimeShape } from '../core/lifetime';
 import { type Check, object } from '../core/props';
@@ -34,14 +34,14 @@ export function tokenLifetime(who: Grantee, wanted: TokenProps = {}): Lifetime {
 
   if (token.ttl > token.maxTtl) {
     const problem = `token.ttl ${formatSeconds(token.ttl)} exceeds token.maxTtl ${formatSeconds(token.maxTtl)}`;
-    fault(who, 'lifetime-order', problem, 'lower token.ttl or raise token.maxTtl');
+    addError(who, 'lifetime-order', problem, 'lower token.ttl or raise token.maxTtl');
   }
   for (const { what, lease } of leased) {
     const key = (['maxTtl', 'ttl'] as const).find((each) => token[each] < lease[each]);
     if (!key) continue;
     const [given, needed] = [formatSeconds(token[key]), formatSeconds(lease[key])];
     const problem = `token.${key} ${given} is shorter than the ${key} ${needed} of ${describeTarget(what)}, whose lease dies with the token`;
-    fault(who, 'token-shorter-than-lease', problem, `raise token.${key} to ${needed}, or leave it out`);
+    addError(who, 'token-shorter-than-lease', problem, `raise token.${key} to ${needed}, or leave it out`);
   }
   return token;
 }

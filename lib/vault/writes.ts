@@ -3,12 +3,12 @@ import { GenericEndpoint } from '@cdktf/provider-vault/lib/generic-endpoint';
 import { Fn, Op, type TerraformResource, Token } from 'cdktf';
 import type { Grantor } from '../core/grant';
 import { digest } from '../core/names';
-import { resource } from '../core/stacks';
+import { addResource } from '../core/stacks';
 import { maskTokens, terraformJson, TOKENS } from '../core/terraform-text';
 
 /** A request that is sent once, and again only when `data` changes. `name` ends its Terraform address. */
 export function writeOnce(engine: Grantor, name: string, path: string, data: object): TerraformResource {
-  return resource(engine, GenericEndpoint, [engine.platform.name, engine.name, name], {
+  return addResource(engine, GenericEndpoint, [engine.platform.name, engine.name, name], {
     provider: engine.platform.vaultProvider(engine),
     path,
     dataJson: terraformJson(data),

@@ -15,7 +15,7 @@ function missingFrom(others: readonly Mention[], mentions: readonly Mention[]): 
 }
 
 test('the scan sees each way to raise a finding', () => {
-  const source = `fail(\nf(a, b), 'one'); (x ? risk : warn)(a, 'two'); fault(a, id); ({ rule: 'three', severity: 'error' }); // warn(a, 'no')`;
+  const source = `throwError(\nf(a, b), 'one'); (x ? addRisk : addWarning)(a, 'two'); addError(a, id); ({ rule: 'three', severity: 'error' }); // addWarning(a, 'no')`;
   expect(rulesInSource('a.ts', source).map(key)).toEqual([
     'one (error)',
     'two (risk)',

@@ -10,7 +10,9 @@ export interface Mention {
   readonly place: string;
 }
 
-const KINDS = new Map(Object.entries({ fail: 'error', fault: 'error', risk: 'risk', warn: 'warning' }));
+const KINDS = new Map(
+  Object.entries({ throwError: 'error', addError: 'error', addRisk: 'risk', addWarning: 'warning' }),
+);
 
 function files(folder: string, ending: string): [name: string, text: string][] {
   const names = readdirSync(join(ROOT, folder), { recursive: true, encoding: 'utf8' }).filter((name) =>
@@ -23,14 +25,14 @@ function literal(node: ts.Node | undefined): string | undefined {
   return node && ts.isStringLiteralLike(node) ? node.text : undefined;
 }
 
-/** The recorders that a call may reach: `risk(...)`, or `(strict ? fault : warn)(...)`. */
+/** The recorders that a call may reach: `addRisk(...)`, or `(strict ? addError : addWarning)(...)`. */
 function kindsOf(callee: ts.Expression): string[] {
   if (ts.isParenthesizedExpression(callee)) return kindsOf(callee.expression);
   if (ts.isConditionalExpression(callee)) return [...kindsOf(callee.whenTrue), ...kindsOf(callee.whenFalse)];
   return ts.isIdentifier(callee) && KINDS.has(callee.text) ? [KINDS.get(callee.text)!] : [];
 }
 
-/** Each call of fail, fault, risk and warn, and each finding that is written out as an object. */
+/** Each call of throwError, addError, addRisk and addWarning, and each finding that is written out as an object. */
 export function rulesInSource(name: string, text: string): Mention[] {
   const source = ts.createSourceFile(name, text, ts.ScriptTarget.Latest);
   const found: Mention[] = [];

@@ -1,10 +1,10 @@
-import { risk } from '../../lib/core/findings';
+import { addRisk } from '../../lib/core/findings';
 import { findingsOf, fixture } from '../support/fixture';
 
 function risky(...subjects: string[]) {
   const f = fixture();
   const api = f.workload('api');
-  for (const subject of subjects) risk(api, 'secret-in-state', `${subject} is risky`, 'avoid it', subject);
+  for (const subject of subjects) addRisk(api, 'secret-in-state', `${subject} is risky`, 'avoid it', subject);
   return { ...f, api };
 }
 

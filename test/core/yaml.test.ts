@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { parse } from 'yaml';
-import { canonicalQuantity } from '../../lib/kubernetes/quantity';
 import { toYaml } from '../../lib/core/yaml';
+import { canonicalQuantity } from '../../lib/kubernetes/quantity';
 import { awkwardText, seeded } from '../support/fixture';
 
 test.each(['1.1', '1.2'] as const)('any data is read back unchanged as YAML %s', (version) => {

@@ -1,7 +1,7 @@
 import { KvStore, Postgres, SecretInput } from 'grantline';
 import type { Credential } from '../../lib/core/credential';
 import type { GrantOptions } from '../../lib/core/delivery';
-import { checkGrant, grant, type Grantee } from '../../lib/core/grant';
+import { addGrant, checkGrant, type Grantee } from '../../lib/core/grant';
 import { admin, findingsOf, fixture } from '../support/fixture';
 
 export const FOLDER = '/var/run/secrets/grantline';
@@ -16,7 +16,7 @@ export function withResources(props?: Parameters<typeof fixture>[0]) {
   const grantCustom = (who: Grantee, stem: string, credential: Partial<Credential>, options: GrantOptions = {}) => {
     const path = credential.path ?? `custom/creds/${stem}`;
     checkGrant(secrets, who, options);
-    return grant(secrets, who, {
+    return addGrant(secrets, who, {
       ...{ what: { kind: 'custom', name: stem }, verb: 'read', stem, options },
       rules: [{ path, capabilities: ['read'] }],
       credential: { path, fields: { token: { key: 'token' } }, ...credential },

@@ -1,6 +1,6 @@
 import { Duration } from 'cdk8s';
 import { type Delivery, grantOptionsShape } from '../../core/delivery';
-import { fail, warn } from '../../core/findings';
+import { addWarning, throwError } from '../../core/findings';
 import { duration } from '../../core/lifetime';
 import { dnsLabel } from '../../core/names';
 import { anyObject, checkProps, instanceOf, listOf, optional, type Shape, show } from '../../core/props';
@@ -63,7 +63,7 @@ function serviceAccounts(object: FileValue, kind: string | undefined = object.ge
   if (kind === 'ServiceAccount') return [object];
   if (Object.keys(annotationsOf(object.get('metadata'))).length > 0) {
     const problem = `an object of kind ${show(kind)} has ${DOMAIN} annotations`;
-    fail(object.place, 'invalid-file', problem, 'put them on an object of kind "ServiceAccount"');
+    throwError(object.place, 'invalid-file', problem, 'put them on an object of kind "ServiceAccount"');
   }
   const items = kind === 'List' || kind === 'ServiceAccountList' ? (object.get('items')?.list() ?? []) : [];
   return items.flatMap((item) => serviceAccounts(item, kind === 'List' ? undefined : 'ServiceAccount'));
@@ -77,11 +77,16 @@ function annotationsOf(metadata: FileValue | undefined): Annotations {
   for (const [key, value] of own) {
     if (!names.includes(key)) {
       const fix = suggesting(key, names, `The annotations are: ${names.join(', ')}`);
-      fail(value.place, 'invalid-file', `${show(key)} is no annotation of vault-kube-cloud-credentials`, fix);
+      throwError(value.place, 'invalid-file', `${show(key)} is no annotation of vault-kube-cloud-credentials`, fix);
     }
     const needed = DOMAIN + ANNOTATIONS[key.slice(DOMAIN.length) as keyof Annotations];
     if (!own.some(([other]) => other === needed)) {
-      fail(value.place, 'invalid-file', `${key} is set, but ${needed} is not`, 'add that one, or remove this one');
+      throwError(
+        value.place,
+        'invalid-file',
+        `${key} is set, but ${needed} is not`,
+        'add that one, or remove this one',
+      );
     }
   }
   return Object.fromEntries(own.map(([key, value]) => [key.slice(DOMAIN.length), value]));
@@ -90,7 +95,7 @@ function annotationsOf(metadata: FileValue | undefined): Annotations {
 function grantRole(workload: Workload, annotations: Annotations, { aws, config, delivery }: VkccImportProps): void {
   const { 'aws-role': role, 'default-sts-ttl': lifetime } = annotations;
   if (!role) return;
-  if (!aws) fail(role.place, 'missing-prop', 'it names an AWS role, but aws is missing', 'give the AwsAccount');
+  if (!aws) throwError(role.place, 'missing-prop', 'it names an AWS role, but aws is missing', 'give the AwsAccount');
   const arn = role.text(roleArn);
   const ttl = lifetime ? readDuration(lifetime) : config?.aws.ttl;
   const least = Math.max(SHORTEST_SESSION, config?.aws.minTtl.toSeconds() ?? 0);
@@ -108,7 +113,12 @@ function grantServiceAccount(workload: Workload, annotations: Annotations, { gcp
   const { 'gcp-service-account': email, 'gcp-token-scopes': scopes, 'default-gcp-key-ttl': lifetime } = annotations;
   if (!email) return;
   if (!gcp)
-    fail(email.place, 'missing-prop', 'it names a GCP service account, but gcp is missing', 'give the GcpProject');
+    throwError(
+      email.place,
+      'missing-prop',
+      'it names a GCP service account, but gcp is missing',
+      'give the GcpProject',
+    );
   const ttl = lifetime && readDuration(lifetime).toSeconds();
   reportedAt(email, () => {
     const account = gcp.serviceAccount(email.text());
@@ -124,7 +134,7 @@ function grantServiceAccount(workload: Workload, annotations: Annotations, { gcp
   });
   if (!scopes && ttl && ttl !== gcp.keyLifetime.ttl) {
     const problem = `its key is to be leased for ${formatSeconds(ttl)}, but all keys of ${gcp.node.path} get ${formatSeconds(gcp.keyLifetime.ttl)}`;
-    warn(workload, 'key-ttl-not-kept', problem, "set the project's keys.ttl, or remove default-gcp-key-ttl");
+    addWarning(workload, 'key-ttl-not-kept', problem, "set the project's keys.ttl, or remove default-gcp-key-ttl");
   }
 }
 
@@ -133,7 +143,7 @@ export function importVkccServiceAccounts(file: string, props: VkccImportProps):
   checkProps('importVkccServiceAccounts', props, shape);
   const workloads = new Map(props.workloads.map((each) => [`${each.namespace.name}/${each.name}`, each]));
   if (workloads.size < new Set(props.workloads).size) {
-    fail(
+    throwError(
       'importVkccServiceAccounts',
       'name-collision',
       'two workloads have one namespace and name',
@@ -146,7 +156,7 @@ export function importVkccServiceAccounts(file: string, props: VkccImportProps):
     .map((metadata) => ({ metadata: metadata!, annotations: annotationsOf(metadata) }))
     .filter(({ annotations }) => Object.keys(annotations).length > 0);
   if (annotated.length === 0) {
-    fail(
+    throwError(
       file,
       'invalid-file',
       `it holds no ServiceAccount with a ${DOMAIN} annotation`,
@@ -156,7 +166,7 @@ export function importVkccServiceAccounts(file: string, props: VkccImportProps):
   for (const { metadata, annotations } of annotated) {
     const [name, namespace] = [metadata.get('name')?.text(), metadata.get('namespace')?.text() ?? props.namespace];
     if (!name || !namespace) {
-      fail(
+      throwError(
         metadata.place,
         'invalid-file',
         `the ServiceAccount has no ${name ? 'namespace' : 'name'}`,
@@ -167,7 +177,7 @@ export function importVkccServiceAccounts(file: string, props: VkccImportProps):
     if (!workload) {
       const advice = 'Declare a Workload of that name, and list it in workloads';
       const fix = suggesting(`${namespace}/${name}`, [...workloads.keys()], advice);
-      fail(
+      throwError(
         metadata.place,
         'no-such-workload',
         `no workload has the annotated ServiceAccount ${namespace}/${name}`,

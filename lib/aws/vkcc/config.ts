@@ -1,5 +1,5 @@
 import { Duration } from 'cdk8s';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import type { Check } from '../../core/props';
 import type { GcpRule } from '../../gcp/project';
 import type { FileValue } from '../../importers/file-value';
@@ -39,7 +39,7 @@ export interface VkccConfig {
 function patterns(value: FileValue, check: Check = glob): string[] {
   const all = value.list().map((each) => each.text(check));
   if (all.length === 0)
-    fail(value.place, 'invalid-file', `${value.field} is empty, so its rule admits nothing`, 'remove the rule');
+    throwError(value.place, 'invalid-file', `${value.field} is empty, so its rule admits nothing`, 'remove the rule');
   return all;
 }
 

@@ -2,17 +2,17 @@ import { KubernetesAuthBackendRole } from '@cdktf/provider-vault/lib/kubernetes-
 import type { Container } from 'kubernetes-types/core/v1';
 import { distinct, groupBy, sortBy } from '../../core/collections';
 import type { Delivery, PodContext, PodPatch } from '../../core/delivery';
-import { fail, fault } from '../../core/findings';
+import { addError, throwError } from '../../core/findings';
 import { image as imageCheck } from '../../core/formats';
 import type { Grant, Grantee, GrantHandle } from '../../core/grant';
 import { dottedName } from '../../core/names';
 import { atSynth } from '../../core/program';
 import { all, type Check, checkProps, known, matching, optional } from '../../core/props';
-import { after, resource } from '../../core/stacks';
+import { addResource, dependOn } from '../../core/stacks';
 import { describeTarget } from '../../core/target';
 import { kubeletText, loginVolume, memoryVolume, sidecar } from '../../delivery/containers';
 import { nativeFormOf } from '../../delivery/formats';
-import { refuse } from '../../delivery/handle';
+import { refuseGrant } from '../../delivery/handle';
 import { Workload } from '../../kubernetes/workload';
 import { boundTo } from '../../vault/auth/kubernetes';
 import { tokenArguments } from '../../vault/token';
@@ -63,10 +63,14 @@ function jobOf(grant: Grant, { login }: Pick<PodContext, 'login'>, roleName: (cl
   const cloud = aws ? 'aws' : 'gcp';
   const role = aws ?? gcp;
   if (role !== roleName(cloud) || grant.options.format || grant.options.keys) {
-    refuse(grant, `${NAME} serves only AWS sessions and GCP credentials, in its own formats`, 'leave it to the agent');
+    refuseGrant(
+      grant,
+      `${NAME} serves only AWS sessions and GCP credentials, in its own formats`,
+      'leave it to the agent',
+    );
   }
   const fixed = (what: string, fix: string): never =>
-    fail(grant.who, 'fixed-mount', `${NAME} cannot deliver ${describeTarget(grant.what)}: ${what}`, fix);
+    throwError(grant.who, 'fixed-mount', `${NAME} cannot deliver ${describeTarget(grant.what)}: ${what}`, fix);
   if (mount !== cloud) fixed(`it reads from the mount "${cloud}", not "${mount}"`, `give that engine path: '${cloud}'`);
   if (login.method !== 'kubernetes' || login.mount !== AUTH_MOUNT) {
     const problem = `it logs in by Kubernetes auth at auth/${AUTH_MOUNT}, not by ${login.method} auth at auth/${login.mount}`;
@@ -120,14 +124,14 @@ function containerOf({ cloud, role, isKey }: Job, { platform: { vault } }: PodCo
 function createLoginRole(who: Grantee, name: string, { platform, login, namespace }: PodContext): void {
   const { policy, token } = who.describe().vault!;
   platform.claimInVault(who, 'login role', `${login.mount}/${name}`);
-  const role = resource(who, KubernetesAuthBackendRole, [platform.name, ...name.split('_')], {
+  const role = addResource(who, KubernetesAuthBackendRole, [platform.name, ...name.split('_')], {
     provider: platform.vaultProvider(who),
     backend: login.mount,
     roleName: name,
     ...boundTo({ namespace, serviceAccount: who.name, audience: login.audience }),
     ...tokenArguments(policy, token),
   });
-  after(
+  dependOn(
     role,
     who.prerequisites.filter((each) => each instanceof KubernetesAuthBackendRole),
   );
@@ -143,7 +147,7 @@ function checkPort(who: Grantee, cloud: Cloud): void {
   const rivals = distinct(who.grants.filter(listens).map(({ what }) => describeTarget(what)));
   if (rivals.length === 0) return;
   const problem = `${NAME} and the agent's endpoint for ${rivals.join(', ')} would both listen on port ${PORTS[cloud]}`;
-  fault(who, 'delivery-unsupported', problem, `give all its ${cloud.toUpperCase()} grants one delivery`);
+  addError(who, 'delivery-unsupported', problem, `give all its ${cloud.toUpperCase()} grants one delivery`);
 }
 
 /** The sidecar of vault-kube-cloud-credentials, in place of Vault Agent: one container for AWS and one for GCP. */
@@ -160,7 +164,7 @@ export function vkccSidecar(options: VkccSidecarOptions = {}): Delivery {
     name: `${NAME} ${prefix} ${image}`,
     roleName(who, engine) {
       if (who instanceof Workload) return nameOf(engine, { namespace: who.namespace.name, name: who.name });
-      return fail(who, 'delivery-unsupported', `${NAME} serves workloads only`, 'drop the delivery');
+      return throwError(who, 'delivery-unsupported', `${NAME} serves workloads only`, 'drop the delivery');
     },
     locate: (grant, pod) => handleOf(jobIn(grant, pod)),
     patch(grants, pod): PodPatch {

@@ -2,11 +2,11 @@ import { TerraformElement, type TerraformMetaArguments, type TerraformProvider, 
 import type { Construct, IConstruct } from 'constructs';
 import type { JobSpec } from 'kubernetes-types/batch/v1';
 import { groupBy, remember } from '../../core/collections';
-import { fault, risk } from '../../core/findings';
+import { addError, addRisk } from '../../core/findings';
 import { logicalId } from '../../core/names';
 import type { Manifest } from '../../core/program';
 import { HOUR } from '../../core/seconds';
-import { after, resource, stackOf } from '../../core/stacks';
+import { addResource, dependOn, stackOf } from '../../core/stacks';
 import { terraformData } from '../../core/terraform-text';
 import { describeObject, runsPods } from '../kinds';
 import { type ClusterConnection, KUBERNETES_PROVIDER } from './provider';
@@ -60,14 +60,14 @@ function checkText({ manifest, owner }: PlacedObject): void {
   const all = JSON.stringify(manifest);
   if (all !== all.normalize('NFC')) {
     const problem = `${describeObject(manifest)} holds decomposed letters, which Terraform would compose`;
-    fault(owner, 'text-not-nfc', problem, "pass the text through normalize('NFC'), or use apply: 'kubectl'");
+    addError(owner, 'text-not-nfc', problem, "pass the text through normalize('NFC'), or use apply: 'kubectl'");
   }
   if (
     manifest.kind === 'Secret' &&
     Object.keys({ ...(manifest.data as object), ...(manifest.stringData as object) }).length > 0
   ) {
     const problem = `the values of ${describeObject(manifest)} reach Terraform's state`;
-    risk(owner, 'secret-in-state', problem, 'keep them in a KvStore', describeObject(manifest));
+    addRisk(owner, 'secret-in-state', problem, 'keep them in a KvStore', describeObject(manifest));
   }
 }
 
@@ -88,12 +88,12 @@ function configOf(placed: PlacedObject, target: BridgeTarget, tokenless: Readonl
   );
   for (const field of typed?.uncarried ?? []) {
     const problem = `${describeObject(manifest)} has ${field}, which ${typed!.type} cannot carry`;
-    fault(owner, 'field-not-carried', problem, "correct or remove the field, or use apply: 'kubectl'");
+    addError(owner, 'field-not-carried', problem, "correct or remove the field, or use apply: 'kubectl'");
   }
   if (typed) return { type: typed.type, body: { ...typed.body, ...waiting(manifest, typed.waits, target.wait) } };
   if (Token.isUnresolved(target.connection.host)) {
     const problem = `${describeObject(manifest)} needs ${MANIFEST}, which asks the cluster while planning, but the cluster's host is a Terraform token`;
-    fault(
+    addError(
       owner,
       'cluster-unknown-at-plan',
       problem,
@@ -113,7 +113,7 @@ export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): 
   const resources = new Map<string, TerraformResource>();
   for (const placed of objects) {
     checkText(placed);
-    const created = resource(placed.owner, KubernetesObject, addressParts(target.names, placed.manifest), {
+    const created = addResource(placed.owner, KubernetesObject, addressParts(target.names, placed.manifest), {
       ...configOf(placed, target, tokenless),
       provider: target.provider(placed.owner),
       lifecycle: placed.holdsData ? { preventDestroy: true } : undefined,
@@ -126,7 +126,7 @@ export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): 
     for (const { manifest, needs } of siblings) {
       const local = runsPods(manifest) ? support.map((each) => describeObject(each.manifest)) : [];
       const earlier = [`Namespace ${manifest.metadata.namespace}`, ...local, ...(needs?.() ?? [])];
-      after(
+      dependOn(
         resources.get(describeObject(manifest))!,
         earlier.flatMap((each) => (typeof each === 'string' ? (resources.get(each) ?? []) : each)),
       );

@@ -1,5 +1,5 @@
 import { TerraformProvider, type TerraformStack } from 'cdktf';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { certificates, url } from '../../core/formats';
 import { logicalId } from '../../core/names';
 import { all, anyText, type Check, listOf, object, optional, recordOf, text } from '../../core/props';
@@ -43,7 +43,7 @@ export const clusterConnection: Check = all(
   (value, field, place) => {
     const { context, kubeconfig, host } = value as ClusterConnection;
     if (context || kubeconfig || host) return;
-    fail(
+    throwError(
       place,
       'missing-prop',
       `${field} names no cluster`,

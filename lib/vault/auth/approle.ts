@@ -1,6 +1,6 @@
 import { ApproleAuthBackendRole } from '@cdktf/provider-vault/lib/approle-auth-backend-role';
-import { after, resource } from '../../core/stacks';
-import { type MachineRole, machineMount, machineTokenArguments } from './machine-role';
+import { addResource, dependOn } from '../../core/stacks';
+import { machineMount, type MachineRole, machineTokenArguments } from './machine-role';
 
 /** Writes a machine's AppRole and returns its mount. No secret id is made here: it would be kept in state. */
 export function createAppRole(role: MachineRole, secretIdSeconds: number): string {
@@ -8,7 +8,7 @@ export function createAppRole(role: MachineRole, secretIdSeconds: number): strin
   const { path, mount, ceiling } = machineMount(who.platform, 'approle');
   // The mount's maximum caps secret ids too.
   ceiling.cover({ ...token, maxTtl: Math.max(token.maxTtl, secretIdSeconds) });
-  const created = resource(who, ApproleAuthBackendRole, [who.platform.name, ...who.nameParts], {
+  const created = addResource(who, ApproleAuthBackendRole, [who.platform.name, ...who.nameParts], {
     provider: who.platform.vaultProvider(who),
     backend: path,
     // Vault picks the role id. Whoever could guess it could lock the role out with five bad logins.
@@ -18,6 +18,6 @@ export function createAppRole(role: MachineRole, secretIdSeconds: number): strin
     secretIdBoundCidrs: cidrs && [...cidrs],
     ...machineTokenArguments(role),
   });
-  after(created, [mount, policy.resource, ...who.prerequisites]);
+  dependOn(created, [mount, policy.resource, ...who.prerequisites]);
   return path;
 }

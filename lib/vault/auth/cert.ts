@@ -1,14 +1,14 @@
 import { CertAuthBackendRole } from '@cdktf/provider-vault/lib/cert-auth-backend-role';
-import { after, resource } from '../../core/stacks';
+import { addResource, dependOn } from '../../core/stacks';
 import { terraformData } from '../../core/terraform-text';
-import { type MachineRole, machineMount, machineTokenArguments } from './machine-role';
+import { machineMount, type MachineRole, machineTokenArguments } from './machine-role';
 
 /** Writes a machine's certificate role and returns its mount. */
 export function createCertificateRole(role: MachineRole, ca: string, commonName: string): string {
   const { who, policy, token } = role;
   const { path, mount, ceiling } = machineMount(who.platform, 'cert');
   ceiling.cover(token);
-  const created = resource(who, CertAuthBackendRole, [who.platform.name, ...who.nameParts], {
+  const created = addResource(who, CertAuthBackendRole, [who.platform.name, ...who.nameParts], {
     provider: who.platform.vaultProvider(who),
     backend: path,
     name: who.name,
@@ -16,6 +16,6 @@ export function createCertificateRole(role: MachineRole, ca: string, commonName:
     ...terraformData({ certificate: ca, allowedCommonNames: [commonName] }),
     ...machineTokenArguments(role),
   });
-  after(created, [mount, policy.resource, ...who.prerequisites]);
+  dependOn(created, [mount, policy.resource, ...who.prerequisites]);
   return path;
 }

@@ -1,5 +1,5 @@
 import type { IConstruct } from 'constructs';
-import { risk } from '../../core/findings';
+import { addRisk } from '../../core/findings';
 import { isLoopback } from '../../core/formats';
 import type { Grantee } from '../../core/grant';
 import type { GranteeDetails } from '../../core/report-format';
@@ -42,5 +42,5 @@ export function sessionArguments(seconds: number): SessionArguments {
 export function checkUnencrypted(scope: IConstruct, address: string, fix: string): void {
   if (isLoopback(address)) return;
   const problem = `Vault reaches ${address} unencrypted, so whoever is on the way can log in as anyone`;
-  risk(scope, 'directory-without-tls', problem, fix, address);
+  addRisk(scope, 'directory-without-tls', problem, fix, address);
 }

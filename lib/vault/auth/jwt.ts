@@ -1,11 +1,11 @@
 import { JwtAuthBackend } from '@cdktf/provider-vault/lib/jwt-auth-backend';
 import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
 import { serviceAccountUser } from '../../core/names';
-import { resource } from '../../core/stacks';
+import { addResource } from '../../core/stacks';
 import { terraformData } from '../../core/terraform-text';
 import { claimMount } from '../paths';
 import type { TokenCeiling } from '../token';
-import { serviceAccountAuth, type ServiceAccountAuth } from './kubernetes';
+import { type ServiceAccountAuth, serviceAccountAuth } from './kubernetes';
 import { type AuthSite, tuneToCover } from './mount';
 
 /** Whose tokens a mount accepts. Without `publicKeys` or `jwksUrl`, Vault discovers the keys from the issuer. */
@@ -29,7 +29,7 @@ function keySource({ issuer, publicKeys, jwksUrl, ca }: TokenIssuer): object {
 export function createJwtMount(site: AuthSite, source: TokenIssuer): { mount: JwtAuthBackend; ceiling: TokenCeiling } {
   const { scope, platform, names, path } = site;
   claimMount(scope, platform, 'auth', path);
-  const mount = resource(scope, JwtAuthBackend, names, {
+  const mount = addResource(scope, JwtAuthBackend, names, {
     provider: platform.vaultProvider(scope),
     type: 'jwt',
     path,
@@ -42,7 +42,7 @@ export function createJwtMount(site: AuthSite, source: TokenIssuer): { mount: Jw
 export function jwtAuth(site: AuthSite, source: TokenIssuer): ServiceAccountAuth {
   const { mount, ceiling } = createJwtMount(site, source);
   return serviceAccountAuth(site, 'jwt', mount, ceiling, (role, address, common) =>
-    resource(role.who, JwtAuthBackendRole, address, {
+    addResource(role.who, JwtAuthBackendRole, address, {
       ...common,
       // The default is `oidc`, also on a mount of type jwt, and such a role refuses every token.
       roleType: 'jwt',

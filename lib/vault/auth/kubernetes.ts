@@ -7,7 +7,7 @@ import type { TerraformProvider, TerraformResource } from 'cdktf';
 import type { Grantee } from '../../core/grant';
 import type { Lifetime } from '../../core/lifetime';
 import type { SecretInput } from '../../core/secret-input';
-import { after, resource } from '../../core/stacks';
+import { addResource, dependOn } from '../../core/stacks';
 import { terraformData } from '../../core/terraform-text';
 import type { GranteePolicy } from '../policy';
 import { type TokenArguments, tokenArguments, type TokenCeiling } from '../token';
@@ -63,7 +63,7 @@ export function serviceAccountAuth(
         ...common,
         ...tokenArguments(policy.name, token),
       });
-      after(created, [config, policy.resource]);
+      dependOn(created, [config, policy.resource]);
       return created;
     },
   };
@@ -89,7 +89,7 @@ export function boundTo({
 export function kubernetesAuth(site: AuthSite, review: TokenReview): ServiceAccountAuth {
   const { scope, platform, names, path } = site;
   const { mount, ceiling } = createAuthMount(site, 'kubernetes');
-  const config = resource(scope, KubernetesAuthBackendConfig, names, {
+  const config = addResource(scope, KubernetesAuthBackendConfig, names, {
     provider: platform.vaultProvider(scope),
     backend: path,
     ...terraformData({ kubernetesHost: review.host, kubernetesCaCert: review.ca }),
@@ -97,10 +97,10 @@ export function kubernetesAuth(site: AuthSite, review: TokenReview): ServiceAcco
     // The review checks the issuer. Left out, the provider sends false, and Vault expects a legacy issuer.
     disableIssValidation: true,
   });
-  after(config, [mount]);
+  dependOn(config, [mount]);
 
   return serviceAccountAuth(site, 'kubernetes', config, ceiling, (role, address, common) =>
-    resource(role.who, KubernetesAuthBackendRole, address, { ...common, ...boundTo(role) }),
+    addResource(role.who, KubernetesAuthBackendRole, address, { ...common, ...boundTo(role) }),
   );
 }
 

@@ -1,11 +1,11 @@
 import { LdapAuthBackend } from '@cdktf/provider-vault/lib/ldap-auth-backend';
 import { LdapAuthBackendGroup } from '@cdktf/provider-vault/lib/ldap-auth-backend-group';
 import { LdapAuthBackendUser } from '@cdktf/provider-vault/lib/ldap-auth-backend-user';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { certificates } from '../../core/formats';
 import { all, type Check, flag, known, matching, object, optional, orToken, show, text } from '../../core/props';
 import { type SecretInput, secretInput } from '../../core/secret-input';
-import { after, resource } from '../../core/stacks';
+import { addResource, dependOn } from '../../core/stacks';
 import { terraformData, terraformText } from '../../core/terraform-text';
 import { claimMount } from '../paths';
 import {
@@ -62,7 +62,7 @@ const attribute = matching("an attribute's name such as uid", /^[A-Za-z][A-Za-z0
 
 const ldapUrl: Check = (value, field, place) => {
   if (String(value).includes('@'))
-    fail(place, 'literal-secret', `${field} holds credentials`, 'give the address alone');
+    throwError(place, 'literal-secret', `${field} holds credentials`, 'give the address alone');
   matching('an address such as ldaps://ldap.example.com', /^ldaps?:\/\/[^\s/?#,]+$/)(value, field, place);
 };
 
@@ -98,7 +98,7 @@ export class LdapAuth implements DirectoryAuth {
     platform.requirePlugin(scope, 'ldap');
     if (plain && !startTls) checkUnencrypted(scope, url, 'use ldaps://, or leave startTls on');
     claimMount(scope, platform, 'auth', path);
-    this.mount = resource(scope, LdapAuthBackend, names, {
+    this.mount = addResource(scope, LdapAuthBackend, names, {
       provider: platform.vaultProvider(scope),
       path,
       // Defaults are written out, because Vault keeps the old value of an argument that is removed.
@@ -127,8 +127,8 @@ export class LdapAuth implements DirectoryAuth {
   admitPerson(person: DirectoryEntry): DirectoryLogin {
     const { who, policy } = person;
     const config = { ...this.common(person), username: terraformText(who.name) };
-    const user = resource(who, LdapAuthBackendUser, [who.platform.name, ...who.nameParts], config);
-    after(user, [this.mount, policy.resource]);
+    const user = addResource(who, LdapAuthBackendUser, [who.platform.name, ...who.nameParts], config);
+    dependOn(user, [this.mount, policy.resource]);
     return this.loginAs(who.name);
   }
 
@@ -136,18 +136,18 @@ export class LdapAuth implements DirectoryAuth {
     const { who, policy } = entry;
     if (!this.login.groupDn) {
       const problem = `the LDAP login at auth/${this.site.path} reads no groups, so nobody would be in this one`;
-      fail(who, 'no-groups-claim', problem, "set the directory's ldap.groupDn");
+      throwError(who, 'no-groups-claim', problem, "set the directory's ldap.groupDn");
     }
     const config = { ...this.common(entry), groupname: terraformText(who.name) };
-    const group = resource(who, LdapAuthBackendGroup, [who.platform.name, ...who.nameParts], config);
-    after(group, [this.mount, policy.resource]);
+    const group = addResource(who, LdapAuthBackendGroup, [who.platform.name, ...who.nameParts], config);
+    dependOn(group, [this.mount, policy.resource]);
     return this.loginAs(open ? 'YOUR_NAME' : undefined);
   }
 
   private common({ who, policy }: DirectoryEntry) {
     if (/\/|^\.\.?$/.test(who.name)) {
       const problem = `the name ${show(who.name)} cannot be one segment of a path, as Vault's LDAP method needs`;
-      fail(who, 'invalid-name', problem, 'rename it in the directory, or use a directory with OIDC alone');
+      throwError(who, 'invalid-name', problem, 'rename it in the directory, or use a directory with OIDC alone');
     }
     return { provider: who.platform.vaultProvider(who), backend: this.site.path, policies: [policy.name] };
   }

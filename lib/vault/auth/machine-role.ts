@@ -4,7 +4,7 @@ import type { Lifetime } from '../../core/lifetime';
 import { defaultMountPath } from '../../core/names';
 import type { Platform } from '../../core/platform';
 import type { GranteePolicy } from '../policy';
-import { tokenArguments, type TokenArguments } from '../token';
+import { type TokenArguments, tokenArguments } from '../token';
 import { createAuthMount } from './mount';
 
 /** What the login roles of machines have in common. */

@@ -3,7 +3,7 @@ import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import type { Platform } from '../../core/platform';
 import { atSynth } from '../../core/program';
-import { resource } from '../../core/stacks';
+import { addResource } from '../../core/stacks';
 import { claimMount } from '../paths';
 import { TokenCeiling } from '../token';
 
@@ -44,6 +44,6 @@ export function tuneToCover(mount: TerraformResource): TokenCeiling {
 export function createAuthMount(site: AuthSite, type: string): { mount: AuthBackend; ceiling: TokenCeiling } {
   const { scope, platform, names, path } = site;
   claimMount(scope, platform, 'auth', path);
-  const mount = resource(scope, AuthBackend, names, { provider: platform.vaultProvider(scope), type, path });
+  const mount = addResource(scope, AuthBackend, names, { provider: platform.vaultProvider(scope), type, path });
   return { mount, ceiling: tuneToCover(mount) };
 }

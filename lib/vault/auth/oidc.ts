@@ -5,10 +5,10 @@ import { JwtAuthBackend } from '@cdktf/provider-vault/lib/jwt-auth-backend';
 import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
 import type { IConstruct } from 'constructs';
 import { distinct } from '../../core/collections';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { joinName } from '../../core/names';
 import { HOUR } from '../../core/seconds';
-import { after, perStack, resource, stackOf } from '../../core/stacks';
+import { addResource, dependOn, perStack, stackOf } from '../../core/stacks';
 import { terraformData, terraformText } from '../../core/terraform-text';
 import { claimMount } from '../paths';
 import {
@@ -39,7 +39,7 @@ interface OidcMount {
 }
 
 /** The two mounts of one way in. */
-interface Door {
+interface LoginFlow {
   /** Ends the names of what belongs to it. */
   readonly suffix: readonly string[];
   /** For declared people. */
@@ -64,8 +64,8 @@ export class OidcAuth implements DirectoryAuth {
   readonly userClaim: string;
   /** Of the tokens that applications may exchange. */
   readonly audiences = new Set<string>();
-  private readonly browser: Door;
-  private exchange?: Door;
+  private readonly browser: LoginFlow;
+  private exchange?: LoginFlow;
 
   constructor(
     private readonly site: AuthSite,
@@ -78,11 +78,11 @@ export class OidcAuth implements DirectoryAuth {
     const taken = Object.keys(requiredClaims).find((claim) => claim === this.userClaim || claim === groupsClaim);
     if (taken) {
       const problem = `oidc.requiredClaims has "${taken}", which already tells people or groups apart`;
-      fail(scope, 'invalid-prop', problem, 'remove it there');
+      throwError(scope, 'invalid-prop', problem, 'remove it there');
     }
     if (issuer.startsWith('http:')) checkUnencrypted(scope, issuer, 'use an https address');
     const web = `${platform.vault.address.replace(/\/$/, '')}/ui/vault/auth`;
-    this.browser = this.createDoor('oidc', [], seconds, (path) => ({
+    this.browser = this.createFlow('oidc', [], seconds, (path) => ({
       roleType: 'oidc',
       boundAudiences: [clientId],
       // The provider never sends an empty list, so the last scope could not be removed.
@@ -92,9 +92,9 @@ export class OidcAuth implements DirectoryAuth {
   }
 
   /** Where applications present people's tokens. Nobody is admitted there until there is an audience. */
-  exchangeMounts(): Pick<Door, 'mount' | 'openPath'> {
+  exchangeMounts(): Pick<LoginFlow, 'mount' | 'openPath'> {
     const roleArguments = (): object => ({ roleType: 'jwt', boundAudiences: distinct(this.audiences) });
-    return (this.exchange ??= this.createDoor('jwt', ['exchange'], Math.min(HOUR, this.seconds), roleArguments));
+    return (this.exchange ??= this.createFlow('jwt', ['exchange'], Math.min(HOUR, this.seconds), roleArguments));
   }
 
   admitPerson(person: DirectoryEntry, inGroups: boolean): DirectoryLogin {
@@ -110,19 +110,19 @@ export class OidcAuth implements DirectoryAuth {
     const { groupsClaim } = this.login;
     if (!groupsClaim) {
       const problem = `the OIDC roles at auth/${this.site.path} read no groups, so nobody would be in this one`;
-      fail(group.who, 'no-groups-claim', problem, "set the directory's oidc.groupsClaim, such as 'groups'");
+      throwError(group.who, 'no-groups-claim', problem, "set the directory's oidc.groupsClaim, such as 'groups'");
     }
-    for (const door of this.doors) createExternalGroup(door, group);
+    for (const flow of this.flows) createExternalGroup(flow, group);
     if (!open) return { details: { method: 'oidc', mount: this.site.path } };
     const boundClaims = { [groupsClaim]: group.who.name };
-    return this.createRoles((door) => door.openMount(), group, { userClaim: 'sub', groupsClaim: '', boundClaims });
+    return this.createRoles((flow) => flow.openMount(), group, { userClaim: 'sub', groupsClaim: '', boundClaims });
   }
 
-  private get doors(): Door[] {
+  private get flows(): LoginFlow[] {
     return this.audiences.size > 0 ? [this.browser, this.exchange!] : [this.browser];
   }
 
-  private createDoor(type: MountType, suffix: string[], seconds: number, own: (path: string) => object): Door {
+  private createFlow(type: MountType, suffix: string[], seconds: number, own: (path: string) => object): LoginFlow {
     const { scope, platform } = this.site;
     const [names, path] = [[...this.site.names, ...suffix], [this.site.path, ...suffix].join('-')];
     const [mount, openPath] = [this.createMount(type, names, path, seconds), `${path}-open`];
@@ -132,7 +132,7 @@ export class OidcAuth implements DirectoryAuth {
       accessor: perStack((stack) =>
         stack === stackOf(scope)
           ? mount.resource.accessor
-          : resource(stack, DataVaultAuthBackend, names, { provider: platform.vaultProvider(stack), path }).accessor,
+          : addResource(stack, DataVaultAuthBackend, names, { provider: platform.vaultProvider(stack), path }).accessor,
       ),
       openMount: () => (openMount ??= this.createMount(type, [...names, 'open'], openPath, seconds)),
       roleArguments: (at) => ({ ...terraformData(own(at)), ...sessionArguments(seconds) }),
@@ -143,7 +143,7 @@ export class OidcAuth implements DirectoryAuth {
     const { scope, platform } = this.site;
     const { issuer, ca, clientId, clientSecret } = this.login;
     claimMount(scope, platform, 'auth', path);
-    const mount = resource(scope, JwtAuthBackend, names, {
+    const mount = addResource(scope, JwtAuthBackend, names, {
       provider: platform.vaultProvider(scope),
       type,
       path,
@@ -163,25 +163,29 @@ export class OidcAuth implements DirectoryAuth {
     return { path, resource: mount };
   }
 
-  /** A role of the same name behind each door. Returns the browser's login. */
-  private createRoles(mountOf: (door: Door) => OidcMount, entry: DirectoryEntry, admission: Admission): DirectoryLogin {
+  /** A role of the same name behind each flow. Returns the browser's login. */
+  private createRoles(
+    mountOf: (flow: LoginFlow) => OidcMount,
+    entry: DirectoryEntry,
+    admission: Admission,
+  ): DirectoryLogin {
     const [{ platform }, { who, policy }] = [this.site, entry];
     const role = joinName(who.nameParts.slice(1));
     const boundClaims = { ...this.login.requiredClaims, ...admission.boundClaims };
-    for (const door of this.doors) {
-      const mount = mountOf(door);
-      const created = resource(who, JwtAuthBackendRole, [platform.name, ...who.nameParts, ...door.suffix], {
+    for (const flow of this.flows) {
+      const mount = mountOf(flow);
+      const created = addResource(who, JwtAuthBackendRole, [platform.name, ...who.nameParts, ...flow.suffix], {
         provider: platform.vaultProvider(who),
         backend: mount.path,
         roleName: role,
         ...terraformData({ ...admission, boundClaims }),
-        ...door.roleArguments(mount.path),
+        ...flow.roleArguments(mount.path),
         boundClaimsType: 'string',
         tokenPolicies: [policy.name],
         // The provider would take a name with a comma for two names.
         disableBoundClaimsParsing: true,
       });
-      after(created, [mount.resource, policy.resource]);
+      dependOn(created, [mount.resource, policy.resource]);
     }
     const { path } = mountOf(this.browser);
     return {
@@ -191,22 +195,22 @@ export class OidcAuth implements DirectoryAuth {
   }
 }
 
-/** A group of Vault's has one alias, so each door needs a group of its own. */
-function createExternalGroup({ suffix, mount, accessor }: Door, { who, policy }: DirectoryEntry): void {
+/** A group of Vault's has one alias, so each flow needs a group of its own. */
+function createExternalGroup({ suffix, mount, accessor }: LoginFlow, { who, policy }: DirectoryEntry): void {
   const names = [who.platform.name, ...who.nameParts, ...suffix];
   const provider = who.platform.vaultProvider(who);
-  const external = resource(who, IdentityGroup, names, {
+  const external = addResource(who, IdentityGroup, names, {
     provider,
     name: [policy.name, ...suffix].join('_'),
     type: 'external',
     policies: [policy.name],
   });
-  const alias = resource(who, IdentityGroupAlias, names, {
+  const alias = addResource(who, IdentityGroupAlias, names, {
     provider,
     name: terraformText(who.name),
     mountAccessor: accessor(who),
     canonicalId: external.id,
   });
-  after(external, [policy.resource]);
-  after(alias, [mount.resource]);
+  dependOn(external, [policy.resource]);
+  dependOn(alias, [mount.resource]);
 }

@@ -1,5 +1,5 @@
 import type { Construct } from 'constructs';
-import { risk } from '../../core/findings';
+import { addRisk } from '../../core/findings';
 import { host as hostName } from '../../core/formats';
 import { all, known, matching, object, optional, text } from '../../core/props';
 import { Database, type DatabaseProps, type DatabaseShape } from './database';
@@ -50,7 +50,7 @@ export class Cassandra extends Database {
     const { mode, ca } = tlsOf(this, props.tls);
     const problem = "Terraform's provider has no write-only argument for Cassandra, so admin.password reaches state";
     const fix = admin.rotate ? 'know that it stops working at the first deploy' : 'set admin.rotate to make it useless';
-    risk(this, 'secret-in-state', problem, fix);
+    addRisk(this, 'secret-in-state', problem, fix);
     this.dialect = {
       kind: 'cassandra',
       block: 'cassandra',

@@ -3,7 +3,7 @@ import { ConsulSecretBackendRole } from '@cdktf/provider-vault/lib/consul-secret
 import type { Construct } from 'constructs';
 import { distinct } from '../../core/collections';
 import type { GrantOptions } from '../../core/delivery';
-import { risk } from '../../core/findings';
+import { addRisk } from '../../core/findings';
 import { url } from '../../core/formats';
 import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant';
 import { digest, dnsLabel, joinName, slug } from '../../core/names';
@@ -12,12 +12,12 @@ import { atSynth, Program } from '../../core/program';
 import { all, type Check, known, listOf, matching, type Shape, when } from '../../core/props';
 import { type SecretInput, secretInput } from '../../core/secret-input';
 import { shellCommand } from '../../core/shell';
-import { resource } from '../../core/stacks';
+import { addResource } from '../../core/stacks';
 import { hclString, terraformText } from '../../core/terraform-text';
 import { literalPath } from '../paths';
 import { resendWith } from '../writes';
 import { ExistingMount, type ExistingMountProps } from './existing';
-import { Issuer, type IssuerProps, type Offer, type Service } from './issuer';
+import { Issuer, type IssuerProps, type RoleAccess, type Service } from './issuer';
 import { tlsShape, warnIfPlainHttp } from './tls';
 
 export interface ConsulProps extends IssuerProps {
@@ -73,7 +73,7 @@ export class Consul extends Issuer {
     warnIfPlainHttp(this, 'address', address);
     const { host, port } = destinationOf(this.node.path, address);
     this.service = { ...TOKENS, host, port, constants: { address, ca } };
-    this.mount = resource(this, ConsulSecretBackend, this.names, {
+    this.mount = addResource(this, ConsulSecretBackend, this.names, {
       provider: this.platform.vaultProvider(this),
       path: this.path,
       defaultLeaseTtlSeconds: this.lifetime.ttl,
@@ -112,13 +112,13 @@ export class Consul extends Issuer {
     policyName(policy, 'the policy', this);
     if (policy === 'global-management') {
       const problem = `${who.node.path} gets the policy "${policy}", which can create tokens that never expire`;
-      risk(this, 'admin-grant', problem, 'grant a policy without acl = "write"', who.id);
+      addRisk(this, 'admin-grant', problem, 'grant a policy without acl = "write"', who.id);
     }
     const offer = this.named('policy', policy, options);
     return this.grantToken(who, ['policy', digest(policy)], offer, () => ({ consulPolicies: [policy] }));
   }
 
-  private named(type: string, name: string, options: GrantOptions): Offer {
+  private named(type: string, name: string, options: GrantOptions): RoleAccess {
     return { parts: [{ verb: 'use', scope: `${type}/${name}` }], stem: slug(`${this.name}-${name}`), options };
   }
 
@@ -149,11 +149,11 @@ export class Consul extends Issuer {
   private grantToken(
     who: Grantee,
     suffix: readonly string[],
-    offer: Offer,
+    offer: RoleAccess,
     rights: () => { consulPolicies: string[] } | { serviceIdentities: string[] },
   ): GrantHandle {
     return this.grantOwnRole(who, suffix, offer, (holder, name, names) =>
-      resource(holder, ConsulSecretBackendRole, names, {
+      addResource(holder, ConsulSecretBackendRole, names, {
         provider: this.platform.vaultProvider(holder),
         backend: this.path,
         name,

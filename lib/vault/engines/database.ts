@@ -2,11 +2,11 @@ import { DatabaseSecretBackendRole } from '@cdktf/provider-vault/lib/database-se
 import { DatabaseSecretBackendStaticRole } from '@cdktf/provider-vault/lib/database-secret-backend-static-role';
 import { DatabaseSecretsMount } from '@cdktf/provider-vault/lib/database-secrets-mount';
 import type { Duration } from 'cdk8s';
-import { Token, type TerraformResource } from 'cdktf';
+import { type TerraformResource, Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { distinct, remember, sortBy } from '../../core/collections';
 import type { GrantOptions } from '../../core/delivery';
-import { fail, fault } from '../../core/findings';
+import { addError, throwError } from '../../core/findings';
 import { host } from '../../core/formats';
 import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant';
 import { duration } from '../../core/lifetime';
@@ -15,12 +15,12 @@ import { atSynth, Program } from '../../core/program';
 import { type Check, checkProps, flag, listOf, object, optional, port, type Shape, text } from '../../core/props';
 import { DAY } from '../../core/seconds';
 import { type SecretInput, secretInput } from '../../core/secret-input';
-import { after, resource } from '../../core/stacks';
+import { addResource, dependOn } from '../../core/stacks';
 import { maskTokens, terraformData } from '../../core/terraform-text';
 import { writeOnce } from '../writes';
 import { type DatabaseLevel, type Dialect, LEVELS, plainUsername, type Statements } from './dialect';
 import { ExistingMount, type ExistingMountProps } from './existing';
-import { Issuer, type IssuerProps, type Offer, type RoleMaker, type Service } from './issuer';
+import { Issuer, type IssuerProps, type RoleAccess, type RoleMaker, type Service } from './issuer';
 
 /** The account with which Vault creates and drops users. */
 export interface DatabaseAdmin {
@@ -92,7 +92,7 @@ export abstract class Database extends Issuer {
     ownShape: Readonly<Record<string, Check>>,
   ) {
     super(scope, id, settings, { ...shape, ...ownShape });
-    this.mount = resource(this, DatabaseSecretsMount, this.names, {
+    this.mount = addResource(this, DatabaseSecretsMount, this.names, {
       provider: this.platform.vaultProvider(this),
       path: this.path,
       defaultLeaseTtlSeconds: this.lifetime.ttl,
@@ -137,7 +137,7 @@ export abstract class Database extends Issuer {
   staticUser(name: string, props: StaticUserProps): DatabaseLogin {
     this.claimLogin(name);
     checkProps(this, props, { username: plainUsername, rotationPeriod: optional(duration(SHORTEST_ROTATION)) });
-    const role = resource(this, DatabaseSecretBackendStaticRole, [...this.names, name], {
+    const role = addResource(this, DatabaseSecretBackendStaticRole, [...this.names, name], {
       provider: this.platform.vaultProvider(this),
       backend: this.path,
       name,
@@ -145,7 +145,7 @@ export abstract class Database extends Issuer {
       username: props.username,
       rotationPeriod: props.rotationPeriod?.toSeconds() ?? DAY,
     });
-    after(role, [this.ready]);
+    dependOn(role, [this.ready]);
     this.staticRoles.push(name);
     this.useAccount(props.username, { by: this, as: `the static user "${name}"`, rotated: true });
     return this.login(name, `user/${name}`, (who, offer) =>
@@ -172,12 +172,12 @@ export abstract class Database extends Issuer {
     dnsLabel()(name, 'the name', this);
     if (this.logins.has(name)) {
       const problem = `"${name}" is already a custom role or static user of this database`;
-      fail(this, 'name-collision', problem, 'rename one of the two, or declare it once and share it');
+      throwError(this, 'name-collision', problem, 'rename one of the two, or declare it once and share it');
     }
     this.logins.add(name);
   }
 
-  private login(name: string, scope: string, hand: (who: Grantee, offer: Offer) => GrantHandle): DatabaseLogin {
+  private login(name: string, scope: string, hand: (who: Grantee, offer: RoleAccess) => GrantHandle): DatabaseLogin {
     return {
       grantUse: (who, options = {}) => {
         checkGrant(this, who, options);
@@ -206,7 +206,7 @@ export abstract class Database extends Issuer {
   private roleMaker(statements: Statements): RoleMaker {
     return (who, name, names) => {
       const { creation, revocation, renewal } = terraformData(statements);
-      return resource(who, DatabaseSecretBackendRole, names, {
+      return addResource(who, DatabaseSecretBackendRole, names, {
         provider: this.platform.vaultProvider(who),
         backend: this.path,
         name,
@@ -238,7 +238,7 @@ export abstract class Database extends Issuer {
       const [first, ...others] = sortBy(uses, ({ by, as }) => `${by.node.path} ${as}`);
       for (const { by, as } of others) {
         const problem = `"${username}" is ${as} here and ${first!.as} of ${first!.by.node.path}, and rotation would lock one of them out`;
-        fault(by, 'shared-rotated-admin', problem, 'give each an account of its own');
+        addError(by, 'shared-rotated-admin', problem, 'give each an account of its own');
       }
     });
   }

@@ -1,5 +1,5 @@
 import type { IConstruct } from 'constructs';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { all, type Check, known, matching, show } from '../../core/props';
 import type { SecretInput } from '../../core/secret-input';
 import type { Service } from './issuer';
@@ -60,7 +60,7 @@ export function checkTextStatements(
   const spelled = (words: readonly string[]): string[] => words.map((word) => `{{${word}}}`);
   if (!statements.revocation) {
     const fix = "give statements that drop the user: Vault's default fits only Vault's own examples";
-    fail(scope, 'invalid-statement', 'revocation is missing', fix);
+    throwError(scope, 'invalid-statement', 'revocation is missing', fix);
   }
   for (const step of ['creation', 'revocation', 'renewal'] as const) {
     if (!statements[step]) continue;
@@ -68,11 +68,16 @@ export function checkTextStatements(
     const unknown = used.find((each) => !spelled(filled[step]).includes(each));
     if (unknown) {
       const problem = `${step} holds ${show(unknown)}, which Vault would send as it is`;
-      fail(scope, 'invalid-statement', problem, `use ${spelled(filled[step]).join(', ')}`);
+      throwError(scope, 'invalid-statement', problem, `use ${spelled(filled[step]).join(', ')}`);
     }
     for (const choices of step === 'creation' ? [spelled(names), spelled(['password'])] : [spelled(names)]) {
       if (choices.some((choice) => used.includes(choice))) continue;
-      fail(scope, 'invalid-statement', `${step} never uses ${choices[0]}`, 'put it where Vault fills in its own value');
+      throwError(
+        scope,
+        'invalid-statement',
+        `${step} never uses ${choices[0]}`,
+        'put it where Vault fills in its own value',
+      );
     }
   }
   return statements;

@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
 import type { GrantOptions } from '../../core/delivery';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { host } from '../../core/formats';
 import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant';
 import { slug } from '../../core/names';
@@ -42,7 +42,12 @@ export class ExistingMount extends Issuer {
   /** The current password of one of a database's static roles. */
   grantStaticRole(who: Grantee, role: string, options: GrantOptions = {}): GrantHandle {
     if (!this.engine.hasStaticRoles) {
-      fail(this, 'engine-cannot-enforce', `the ${this.engine.kind} engine has no static roles`, 'use grantRole()');
+      throwError(
+        this,
+        'engine-cannot-enforce',
+        `the ${this.engine.kind} engine has no static roles`,
+        'use grantRole()',
+      );
     }
     return this.grantExisting(who, 'static-creds', role, options);
   }

@@ -1,5 +1,5 @@
 import type { Construct } from 'constructs';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { flag, optional } from '../../core/props';
 import type { DatabaseLevel } from './dialect';
 import { AUTH_SOURCE, MongoCompatible, type MongoDbProps, type MongoRole } from './mongodb';
@@ -32,7 +32,7 @@ export class FerretDb extends MongoCompatible {
     if (level !== 'owner') this.refuse(level);
     if (!this.wholeServer) {
       const fix = 'give the application a server of its own and say so with wholeServer: true, or use MongoDB';
-      fail(this, 'engine-cannot-enforce', 'FerretDB cannot limit a user to one database', fix);
+      throwError(this, 'engine-cannot-enforce', 'FerretDB cannot limit a user to one database', fix);
     }
     return OWNER.map((role) => ({ role, db: AUTH_SOURCE }));
   }
@@ -44,6 +44,6 @@ export class FerretDb extends MongoCompatible {
 
   private refuse(wanted: string): never {
     const problem = `FerretDB enforces no roles, so a user meant for ${wanted} could write everywhere and create users`;
-    return fail(this, 'engine-cannot-enforce', problem, 'use grantOwner() if that is acceptable, or use MongoDB');
+    return throwError(this, 'engine-cannot-enforce', problem, 'use grantOwner() if that is acceptable, or use MongoDB');
   }
 }

@@ -2,12 +2,12 @@ import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { distinct } from '../../core/collections';
 import type { Credential, Field } from '../../core/credential';
-import { grant, type Grantee, type GrantHandle, type GrantSpec, holdersOf } from '../../core/grant';
+import { addGrant, type Grantee, type GrantHandle, type GrantSpec, holdersOf } from '../../core/grant';
 import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../../core/lifetime';
 import { joinName } from '../../core/names';
-import { type NetworkProps, networkPeers } from '../../core/network';
+import { networkPeers, type NetworkProps } from '../../core/network';
 import { type Check, optional } from '../../core/props';
-import { after } from '../../core/stacks';
+import { dependOn } from '../../core/stacks';
 import type { Target } from '../../core/target';
 import { Engine, type EngineProps, type EngineShape, type Ownership } from '../engine';
 
@@ -33,7 +33,7 @@ export interface Service {
 }
 
 /** What one credential allows. Each part of the service is a grant of its own in the report. */
-export interface Offer extends Pick<GrantSpec, 'stem' | 'options' | 'rank' | 'requires' | 'actsFor' | 'repeat'> {
+export interface RoleAccess extends Pick<GrantSpec, 'stem' | 'options' | 'rank' | 'requires' | 'actsFor' | 'repeat'> {
   readonly parts: readonly (Pick<Target, 'scope' | 'encloses'> & { readonly verb: string })[];
 }
 
@@ -67,15 +67,21 @@ export abstract class Issuer extends Engine {
    * the pods then roll, and what was issued before is renewed no longer.
    * @internal
    */
-  protected grantOwnRole(who: Grantee, suffix: readonly string[], offer: Offer, make: RoleMaker): GrantHandle {
+  protected grantOwnRole(who: Grantee, suffix: readonly string[], offer: RoleAccess, make: RoleMaker): GrantHandle {
     const role = joinName([...who.nameParts, ...suffix]);
     this.makers.set(role, () => make(who, role, [...this.names, ...who.nameParts, ...suffix]));
-    const repeat: Offer['repeat'] = (other, actsFor) => this.grantOwnRole(other, suffix, { ...offer, actsFor }, make);
+    const repeat: RoleAccess['repeat'] = (other, actsFor) =>
+      this.grantOwnRole(other, suffix, { ...offer, actsFor }, make);
     return this.grantCredential(who, 'creds', role, { ...offer, repeat });
   }
 
   /** @internal */
-  protected grantCredential(who: Grantee, folder: 'creds' | 'static-creds', role: string, offer: Offer): GrantHandle {
+  protected grantCredential(
+    who: Grantee,
+    folder: 'creds' | 'static-creds',
+    role: string,
+    offer: RoleAccess,
+  ): GrantHandle {
     const { kind, route, host, port, keys, constants, url, limits = {} } = this.service;
     const { parts, ...rest } = offer;
     const path = `${this.path}/${folder}/${role}`;
@@ -85,7 +91,7 @@ export abstract class Issuer extends Engine {
     const lease = folder === 'creds' ? { ...this.lifetime, renewable: true } : undefined;
     const telling = Object.entries(limits).filter(([, limit]) => limit !== undefined && limit !== this.name);
     const handles = parts.map(({ verb, ...part }) =>
-      grant(this, who, {
+      addGrant(this, who, {
         ...rest,
         what: { kind, name: this.name, ...part },
         verb,
@@ -105,7 +111,7 @@ export abstract class Issuer extends Engine {
       const own = roles.filter((role) => this.makers.has(role));
       for (const role of own) {
         const made = this.makers.get(role)!();
-        after(made, [ready]);
+        dependOn(made, [ready]);
         who.waitFor(made);
       }
       return own;

@@ -5,12 +5,12 @@ import type { Construct } from 'constructs';
 import { sortedEntries } from '../../core/collections';
 import { fieldsOf } from '../../core/credential';
 import type { GrantOptions } from '../../core/delivery';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { composedName } from '../../core/formats';
 import {
+  addGrant,
   type Capability,
   checkGrant,
-  grant,
   type Grantee,
   type GrantHandle,
   type GrantSpec,
@@ -20,7 +20,7 @@ import { digest, slug } from '../../core/names';
 import { Program } from '../../core/program';
 import { checkProps, flag, integer, listOf, optional, recordOf, type Shape, show } from '../../core/props';
 import { type SecretInput, secretInput } from '../../core/secret-input';
-import { after, type DestroyProps, protection, resource } from '../../core/stacks';
+import { addResource, dependOn, type DestroyProps, protection } from '../../core/stacks';
 import { hclString, terraformText } from '../../core/terraform-text';
 import { Engine, type EngineProps, type EngineShape, EXISTING, type Ownership } from '../engine';
 import { literalPath } from '../paths';
@@ -82,10 +82,10 @@ export class KvStore extends Engine {
     super(scope, id, props, shape, ownership);
     if (/\/data(\/|$)/.test(this.path)) {
       const problem = `the mount path "${this.path}" has a segment "data", at which Terraform's provider cuts it`;
-      fail(this, 'reserved-path', problem, 'give another name or path');
+      throwError(this, 'reserved-path', problem, 'give another name or path');
     }
     if (ownership) return;
-    this.mount = resource(this, Mount, this.names, {
+    this.mount = addResource(this, Mount, this.names, {
       provider: this.platform.vaultProvider(this),
       path: this.path,
       // Vault reports `kv-v2` back in this form. The difference would replace the mount.
@@ -101,7 +101,7 @@ export class KvStore extends Engine {
     recordOf(composedName, secretInput)(values, `the secret ${show(path)}`, this);
     const entries = sortedEntries(values);
     if (entries.length === 0) {
-      fail(this, 'invalid-prop', `the secret ${show(path)} has no values`, 'give one, or use existingSecret()');
+      throwError(this, 'invalid-prop', `the secret ${show(path)} has no values`, 'give one, or use existingSecret()');
     }
     return this.write(
       path,
@@ -142,7 +142,7 @@ export class KvStore extends Engine {
     this.platform.claimInVault(this, 'secret', `${this.path}/${path}`);
     const fields = values.map(({ key, expression }) => `${hclString(key)} = ${expression}`);
     const sent = JSON.stringify(values.map(({ key, source }) => [key, ...source]));
-    const written = resource(this, KvSecretV2, [...this.names, ...path.split('/')], {
+    const written = addResource(this, KvSecretV2, [...this.names, ...path.split('/')], {
       provider: this.platform.vaultProvider(this),
       mount: this.path,
       name: terraformText(path),
@@ -151,7 +151,7 @@ export class KvStore extends Engine {
       dataJsonWoVersion: parseInt(digest(sent, 7), 16) + 1,
       disableRead: true,
     });
-    after(written, this.mount ? [this.mount] : []);
+    dependOn(written, this.mount ? [this.mount] : []);
     const keys = values.map(({ key }) => key);
     return new KvSecret(this, path, keys, written);
   }
@@ -162,7 +162,7 @@ export class KvStore extends Engine {
     const repeated = [`${this.path}/`, 'data/', 'metadata/'].find((prefix) => path.startsWith(prefix));
     if (!repeated) return;
     const fix = `give the path inside the store, "${path.slice(repeated.length)}": grantline adds the rest`;
-    fail(this, 'kv-api-path', `the path ${show(path)} starts with "${repeated}"`, fix);
+    throwError(this, 'kv-api-path', `the path ${show(path)} starts with "${repeated}"`, fix);
   }
 }
 
@@ -200,7 +200,7 @@ export abstract class KvEntry {
   private grant(who: Grantee, verb: Verb, options: GrantOptions): GrantHandle {
     checkGrant(this.store, who, options);
     const stem = slug(`${this.store.name}/${this.path}`);
-    return grant(this.store, who, {
+    return addGrant(this.store, who, {
       ...this.access(verb),
       verb,
       stem,

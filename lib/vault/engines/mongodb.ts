@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
 import { isRecord } from '../../core/collections';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { hostAndPort } from '../../core/formats';
 import { all, type Check, known, listOf, matching, object, optional, text } from '../../core/props';
 import { Database, type DatabaseProps, type DatabaseShape } from './database';
@@ -102,12 +102,17 @@ export abstract class MongoCompatible extends Database {
     const document = parsed(creation[0]!);
     if (creation.length > 1 || revocation || renewal || !isRecord(document)) {
       const fix = 'give only creation, with one JSON document: {"roles": [{"role": "...", "db": "..."}]}';
-      fail(this, 'invalid-statement', "Vault's MongoDB plugin takes one document that lists the user's roles", fix);
+      throwError(
+        this,
+        'invalid-statement',
+        "Vault's MongoDB plugin takes one document that lists the user's roles",
+        fix,
+      );
     }
     creationDocument(document, 'creation[0]', this);
     if ((document.db ?? AUTH_SOURCE) !== AUTH_SOURCE) {
       const problem = `creation[0].db is "${String(document.db)}", but applications log in at "${AUTH_SOURCE}"`;
-      fail(this, 'invalid-statement', problem, 'leave it out, and name the database in each role');
+      throwError(this, 'invalid-statement', problem, 'leave it out, and name the database in each role');
     }
     return (document.roles as Partial<MongoRole>[]).map(({ role, db = AUTH_SOURCE }) => ({ role: role!, db }));
   }
@@ -133,7 +138,7 @@ export class MongoDb extends MongoCompatible {
     super(scope, id, props, 'mongodb');
     if ([AUTH_SOURCE, 'config', 'local'].includes(props.database)) {
       const fix = "name the application's database, or use customRole()";
-      fail(this, 'invalid-prop', `database is "${props.database}", which is MongoDB's own`, fix);
+      throwError(this, 'invalid-prop', `database is "${props.database}", which is MongoDB's own`, fix);
     }
   }
 

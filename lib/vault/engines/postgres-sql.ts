@@ -1,14 +1,14 @@
 import type { DatabaseLevel, Statements } from './dialect';
 
 /** Roles that outlive every user. Users hold nothing but membership in one of them, so they can always be dropped. */
-export interface LastingRoles {
+export interface GroupRoles {
   readonly read: string;
   readonly 'read-write': string;
   readonly owner: string;
 }
 
 export interface PostgresLayout {
-  readonly roles: LastingRoles;
+  readonly roles: GroupRoles;
   readonly schemas: readonly string[];
   /** An owner role that exists already is never created. */
   readonly ownerExists: boolean;

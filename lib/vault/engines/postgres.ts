@@ -1,14 +1,14 @@
 import type { Construct } from 'constructs';
 import { distinct, remember } from '../../core/collections';
 import type { GrantOptions } from '../../core/delivery';
-import { fail } from '../../core/findings';
+import { throwError } from '../../core/findings';
 import { atMostBytes, hostAndPort } from '../../core/formats';
 import type { Grantee, GrantHandle } from '../../core/grant';
 import { joinName } from '../../core/names';
 import { all, known, listOf, matching, object, oneOf, optional, text } from '../../core/props';
 import { Database, type DatabaseProps, type DatabaseShape } from './database';
-import { checkTextStatements, type Dialect, usernameTemplate, type Statements } from './dialect';
-import { type LastingRoles, postgresStatements } from './postgres-sql';
+import { checkTextStatements, type Dialect, type Statements, usernameTemplate } from './dialect';
+import { type GroupRoles, postgresStatements } from './postgres-sql';
 import { tlsShape, warnIfUnverified } from './tls';
 
 export interface PostgresTls {
@@ -70,7 +70,7 @@ export class Postgres extends Database {
     this.checkTls(tls);
 
     const lasting = (suffix: string): string => joinName([...this.names, suffix], LONGEST_IDENTIFIER);
-    const roles: LastingRoles = {
+    const roles: GroupRoles = {
       read: lasting('reader'),
       'read-write': lasting('writer'),
       owner: ownerRole ?? lasting('owner'),
@@ -104,7 +104,7 @@ export class Postgres extends Database {
     const { ownerRole, admin } = this.props;
     if (ownerRole === admin.username) {
       const problem = `ownerRole "${ownerRole}" is Vault's admin, so an owner could create users`;
-      fail(this, 'owner-is-admin', problem, 'give Vault an admin of its own, as a member of that role');
+      throwError(this, 'owner-is-admin', problem, 'give Vault an admin of its own, as a member of that role');
     }
     return super.grantOwner(who, options);
   }
@@ -113,7 +113,7 @@ export class Postgres extends Database {
     warnIfUnverified(this, mode);
     if (ca && !caFileOnVault && this.platform.vault.server === 'openbao') {
       const fix = "put the certificate on OpenBao's host and name it as tls.caFileOnVault";
-      fail(this, 'server-lacks-option', "OpenBao's PostgreSQL plugin ignores a CA that is sent to it", fix);
+      throwError(this, 'server-lacks-option', "OpenBao's PostgreSQL plugin ignores a CA that is sent to it", fix);
     }
   }
 }

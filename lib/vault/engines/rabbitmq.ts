@@ -9,12 +9,12 @@ import { digest } from '../../core/names';
 import { atSynth } from '../../core/program';
 import { all, listOf, matching, object, optional, port as portNumber, type Shape, text } from '../../core/props';
 import { type SecretInput, secretInput } from '../../core/secret-input';
-import { resource } from '../../core/stacks';
+import { addResource } from '../../core/stacks';
 import { terraformData, terraformText } from '../../core/terraform-text';
 import { resendWith } from '../writes';
 import { usernameTemplate } from './dialect';
 import { ExistingMount, type ExistingMountProps } from './existing';
-import { Issuer, type IssuerProps, type Offer, type Service } from './issuer';
+import { Issuer, type IssuerProps, type RoleAccess, type Service } from './issuer';
 import { type ServerTls, tlsOf, tlsShape, warnIfPlainHttp } from './tls';
 
 /** A user with the tag `administrator`. Vault cannot rotate its password. */
@@ -91,7 +91,7 @@ function patternOf(names: readonly string[] | undefined): string {
   return `^(${literals.join('|')})\\z`;
 }
 
-function partsOf(verb: string, type: string, names: readonly string[] | undefined): Offer['parts'] {
+function partsOf(verb: string, type: string, names: readonly string[] | undefined): RoleAccess['parts'] {
   if (!names) return [{ verb, scope: `${type}/`, encloses: true }];
   return distinct(names).map((name) => ({ verb, scope: `${type}/${name}` }));
 }
@@ -127,7 +127,7 @@ export class RabbitMq extends Issuer {
     };
 
     const template = usernameTemplate(63);
-    this.mount = resource(this, RabbitmqSecretBackend, this.names, {
+    this.mount = addResource(this, RabbitmqSecretBackend, this.names, {
       provider: this.platform.vaultProvider(this),
       path: this.path,
       defaultLeaseTtlSeconds: this.lifetime.ttl,
@@ -186,12 +186,12 @@ export class RabbitMq extends Issuer {
   private grantUser(
     who: Grantee,
     access: string,
-    offer: Offer,
+    offer: RoleAccess,
     { configure = NOTHING, write = NOTHING, read = NOTHING }: Partial<Record<'configure' | 'write' | 'read', string>>,
   ): GrantHandle {
     const permissions = { host: this.vhost, configure, write, read };
     return this.grantOwnRole(who, [access, digest(JSON.stringify(permissions))], offer, (holder, name, names) =>
-      resource(holder, RabbitmqSecretBackendRole, names, {
+      addResource(holder, RabbitmqSecretBackendRole, names, {
         provider: this.platform.vaultProvider(holder),
         backend: this.path,
         name,

@@ -3,9 +3,9 @@ import { distinct } from '../../core/collections';
 import { type Credential, fieldsOf } from '../../core/credential';
 import { Declaration, type OwnShape } from '../../core/declaration';
 import type { GrantOptions } from '../../core/delivery';
-import { fail, risk, warn } from '../../core/findings';
+import { addRisk, addWarning, throwError } from '../../core/findings';
 import { composedName } from '../../core/formats';
-import { type Capability, checkGrant, grant, type Grantee, type GrantHandle } from '../../core/grant';
+import { addGrant, type Capability, checkGrant, type Grantee, type GrantHandle } from '../../core/grant';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/platform';
 import { all, type Check, known, listOf, optional, show, text } from '../../core/props';
 import { literalPath } from '../paths';
@@ -27,7 +27,7 @@ const pattern: Check = all(text, known, (value, field, place) => {
   const literal = (value as string).replace(WILDCARDS, 'x');
   if (/[*+]|\{\{|\}\}/.test(literal)) {
     const fix = 'use "*" only at the end, "+" only as a whole segment, and no template';
-    fail(place, 'wildcard-path', `${field} ${show(value)} is not a pattern that can be granted`, fix);
+    throwError(place, 'wildcard-path', `${field} ${show(value)} is not a pattern that can be granted`, fix);
   }
   // A folder is listed under its name with a last slash.
   literalPath(literal.replace(/(?<=.)\/$/, ''), field, place);
@@ -61,27 +61,37 @@ export class VaultPath extends Declaration {
   /** Read it. Vault's reply is rendered as a file, unless the path is a pattern. */
   grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
     const fields = this.keys && fieldsOf(this.keys);
-    return this.hand(who, ['read'], options, /[*+]|\/$/.test(this.path) ? undefined : { path: this.path, fields });
+    return this.grantCapabilities(
+      who,
+      ['read'],
+      options,
+      /[*+]|\/$/.test(this.path) ? undefined : { path: this.path, fields },
+    );
   }
 
   /** Any capabilities. Nothing is rendered: the application calls Vault itself. */
   grant(who: Grantee, capabilities: readonly Capability[], options: GrantOptions = {}): GrantHandle {
     capabilityList(capabilities, 'capabilities', this);
-    return this.hand(who, distinct(capabilities) as Capability[], options);
+    return this.grantCapabilities(who, distinct(capabilities) as Capability[], options);
   }
 
-  private hand(who: Grantee, capabilities: Capability[], options: GrantOptions, credential?: Credential): GrantHandle {
+  private grantCapabilities(
+    who: Grantee,
+    capabilities: Capability[],
+    options: GrantOptions,
+    credential?: Credential,
+  ): GrantHandle {
     checkGrant(this, who, options);
     const { name, path } = this;
     const changes = capabilities.some((each) => each !== 'read' && each !== 'list');
     if (capabilities.includes('sudo') || path === '*' || (changes && reachesAdministration(path))) {
       const problem = `${who.node.path} gets ${capabilities.join(', ')} on "${path}", which may let it widen its own access`;
-      risk(this, 'admin-grant', problem, 'grant a narrower path, or fewer capabilities', who.id);
+      addRisk(this, 'admin-grant', problem, 'grant a narrower path, or fewer capabilities', who.id);
     }
     const problem = `"${path}" is granted as it is: nothing checks that it exists, and the report cannot say what it opens`;
-    warn(this, 'raw-path', problem, 'use a construct for its engine, if there is one');
+    addWarning(this, 'raw-path', problem, 'use a construct for its engine, if there is one');
     const encloses = path.endsWith('*') || undefined;
-    return grant(this, who, {
+    return addGrant(this, who, {
       what: { kind: 'vault-path', name, scope: path.replace(/\*$/, ''), encloses },
       verb: capabilities.join('+'),
       stem: name,

@@ -1,5 +1,5 @@
 import type { IConstruct } from 'constructs';
-import { fail, warn } from '../../core/findings';
+import { addWarning, throwError } from '../../core/findings';
 import { certificates } from '../../core/formats';
 import { all, known, oneOf, optional, type Shape } from '../../core/props';
 
@@ -25,13 +25,23 @@ export const tlsShape: Shape<ServerTls> = {
 
 export function warnIfUnverified(scope: IConstruct, mode: string | undefined): void {
   if (mode !== 'require' && mode !== 'disable') return;
-  warn(scope, 'database-tls-unverified', `tls.mode is "${mode}", so the server is not verified`, 'leave tls.mode out');
+  addWarning(
+    scope,
+    'database-tls-unverified',
+    `tls.mode is "${mode}", so the server is not verified`,
+    'leave tls.mode out',
+  );
 }
 
 /** The settings with their default. Vault's plugins verify as soon as they have a CA, whatever the mode. */
 export function tlsOf(scope: IConstruct, { mode = 'verify-full', ca }: ServerTls = {}): { mode: TlsMode; ca?: string } {
   if (ca && mode !== 'verify-full') {
-    fail(scope, 'invalid-prop', `tls.ca is given, but tls.mode "${mode}" verifies nothing`, 'leave one of the two out');
+    throwError(
+      scope,
+      'invalid-prop',
+      `tls.ca is given, but tls.mode "${mode}" verifies nothing`,
+      'leave one of the two out',
+    );
   }
   warnIfUnverified(scope, mode);
   return { mode, ca };
@@ -40,5 +50,5 @@ export function tlsOf(scope: IConstruct, { mode = 'verify-full', ca }: ServerTls
 /** For an API that Vault calls with an admin's secret. */
 export function warnIfPlainHttp(scope: IConstruct, field: string, address: string): void {
   if (!address.startsWith('http:')) return;
-  warn(scope, 'engine-without-tls', `${field} is plain HTTP, so Vault's secret travels unencrypted`, 'use https');
+  addWarning(scope, 'engine-without-tls', `${field} is plain HTTP, so Vault's secret travels unencrypted`, 'use https');
 }

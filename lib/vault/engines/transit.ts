@@ -3,12 +3,12 @@ import { TransitSecretBackendKey } from '@cdktf/provider-vault/lib/transit-secre
 import type { Duration } from 'cdk8s';
 import type { Construct } from 'constructs';
 import type { GrantOptions } from '../../core/delivery';
-import { checkGrant, grant, type Grantee, type GrantHandle, type VaultRule } from '../../core/grant';
+import { addGrant, checkGrant, type Grantee, type GrantHandle, type VaultRule } from '../../core/grant';
 import { duration } from '../../core/lifetime';
 import { environmentName } from '../../core/names';
 import { flag, oneOf, optional } from '../../core/props';
 import { DAY, HOUR } from '../../core/seconds';
-import { after, type DestroyProps, protection, resource } from '../../core/stacks';
+import { addResource, dependOn, type DestroyProps, protection } from '../../core/stacks';
 import { Engine, type EngineProps, type EngineShape, EXISTING, type Ownership } from '../engine';
 import { nameInMount } from '../paths';
 
@@ -86,8 +86,8 @@ export class SigningKey extends Engine {
     this.keyName = props.key ?? this.name;
     if (ownership) return;
     const common = { provider: this.platform.vaultProvider(this), lifecycle: protection(props) };
-    this.mount = resource(this, Mount, this.names, { ...common, path: this.path, type: 'transit' });
-    this.key = resource(this, TransitSecretBackendKey, this.names, {
+    this.mount = addResource(this, Mount, this.names, { ...common, path: this.path, type: 'transit' });
+    this.key = addResource(this, TransitSecretBackendKey, this.names, {
       ...common,
       backend: this.path,
       name: this.keyName,
@@ -100,7 +100,7 @@ export class SigningKey extends Engine {
       // The provider would set it back to 1, and so revive versions that an operator has retired.
       lifecycle: { ...common.lifecycle, ignoreChanges: ['min_decryption_version'] },
     });
-    after(this.key, [this.mount]);
+    dependOn(this.key, [this.mount]);
   }
 
   /** Sign anything with the key, without verify. */
@@ -121,7 +121,7 @@ export class SigningKey extends Engine {
   private grant(who: Grantee, verb: string, rules: readonly VaultRule[], options: GrantOptions): GrantHandle {
     checkGrant(this, who, options);
     const variable = (suffix: string): string => environmentName(options.name ?? this.name, suffix);
-    return grant(this, who, {
+    return addGrant(this, who, {
       what: { kind: 'signing-key', name: this.name },
       verb,
       stem: this.name,
