@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import type { GuardOptions } from 'grantline-runtime';
-import { reviewerBinding } from '../lib/kubernetes/rbac';
+import { reviewerBinding } from '../lib/kubernetes/objects/rbac';
 import { type LiveCluster, startCluster } from '../test/live/servers/cluster';
 import { request } from '../test/live/support/http';
 import { Servers } from '../test/live/support/servers';

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { synthesize, testApp } from 'grantline/testing';
-import { terraformData } from '../lib/core/terraform-text';
+import { terraformData } from '../lib/core/cdktf/text';
 import { startCluster } from '../test/live/servers/cluster';
 import { terraformEnv } from '../test/live/servers/terraform';
 import { Servers } from '../test/live/support/servers';

@@ -8,4 +8,4 @@ export * from './machines/public';
 export * from './people/public';
 export * from './secrets-safe/public';
 export * from './server/public';
-export * from './vault/engines/public';
+export * from './engines/public';

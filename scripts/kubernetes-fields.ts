@@ -41,4 +41,4 @@ for (const [group, names] of Object.entries(ROOTS)) {
   for (const name of names) typeOf({ $ref: `io.k8s.api.${group}.v1.${name}` });
 }
 const rows = [...types].map(([name, fields]) => `"${name}":${JSON.stringify(fields)}`).sort();
-writeFileSync(join(__dirname, '../lib/kubernetes/fields.json'), `{\n${rows.join(',\n')}\n}\n`);
+writeFileSync(join(__dirname, '../lib/kubernetes/objects/fields.json'), `{\n${rows.join(',\n')}\n}\n`);

@@ -43,4 +43,4 @@ const kinds = Object.entries(TYPES).flatMap(([apiVersion, names]) =>
   }),
 );
 const table = `{"kinds":{\n${kinds.join(',\n')}\n},"blocks":[\n${blocks.join(',\n')}\n]}\n`;
-writeFileSync(join(__dirname, '../lib/kubernetes/terraform/schema.json'), table);
+writeFileSync(join(__dirname, '../lib/kubernetes/objects/terraform/schema.json'), table);

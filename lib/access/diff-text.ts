@@ -1,5 +1,5 @@
-import type { Finding } from '../core/findings';
-import { printable } from '../core/table';
+import type { Finding } from '../core/checks/findings';
+import { printable } from '../core/util/table';
 import type { AccessDiff, Change, Difference } from './diff';
 import { verbPhrase } from './verbs';
 

@@ -1,9 +1,9 @@
-import { distinct, groupBy } from '../core/collections';
-import type { Finding } from '../core/findings';
-import type { VaultRule } from '../core/grant';
-import type { Lifetime } from '../core/lifetime';
-import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report-format';
-import { formatSeconds } from '../core/seconds';
+import type { Finding } from '../core/checks/findings';
+import type { VaultRule } from '../core/grant/grant';
+import type { Lifetime } from '../core/model/lifetime';
+import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report/format';
+import { distinct, groupBy } from '../core/util/collections';
+import { formatSeconds } from '../core/util/seconds';
 import { allowing, touching } from './levels';
 import { type Access, accessKey, ADMINISTER, describeThrough, describeWhat, reachOf } from './reach';
 import { describeLifetime, routeLabel } from './words';

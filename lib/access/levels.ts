@@ -1,4 +1,4 @@
-import type { Target } from '../core/target';
+import type { Target } from '../core/model/target';
 import { actionsOf } from './verbs';
 
 /** Whether all of `inner` lies in `outer`. */

@@ -1,7 +1,7 @@
-import { distinct } from '../core/collections';
-import type { AccessReport, ReportedGrantee } from '../core/report-format';
-import { nearest } from '../core/spelling';
-import { type Target, targetName } from '../core/target';
+import { type Target, targetName } from '../core/model/target';
+import type { AccessReport, ReportedGrantee } from '../core/report/format';
+import { distinct } from '../core/util/collections';
+import { nearest } from '../core/util/spelling';
 import { CommandError } from './errors';
 
 /** `pattern` is the whole of `id` or its last segments, and `*` stands for any text. */

@@ -1,8 +1,8 @@
-import { groupBy, remember } from '../core/collections';
-import type { VaultRule } from '../core/grant';
-import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report-format';
-import { covers } from '../core/rules';
-import { describeTarget, type Target } from '../core/target';
+import type { VaultRule } from '../core/grant/grant';
+import { covers } from '../core/model/rules';
+import { describeTarget, type Target } from '../core/model/target';
+import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report/format';
+import { groupBy, remember } from '../core/util/collections';
 
 /** One thing that one grantee can do, by a grant of its own or otherwise. */
 export interface Access {

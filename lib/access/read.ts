@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { isRecord } from '../core/collections';
-import { encodingOf } from '../core/encoding';
-import { type AccessReport, REPORT_FORMAT } from '../core/report-format';
+import { type AccessReport, REPORT_FORMAT } from '../core/report/format';
+import { isRecord } from '../core/util/collections';
+import { encodingOf } from '../core/util/encoding';
 import { CommandError } from './errors';
 import { flawOfReport } from './report-shape';
 

@@ -1,10 +1,10 @@
 // The checks of core/props.ts load cdktf and refuse unknown fields. A reader of saved reports must do neither.
-import { isRecord } from '../core/collections';
-import type { Lease } from '../core/credential';
-import type { Finding } from '../core/findings';
-import type { VaultRule } from '../core/grant';
-import type * as Report from '../core/report-format';
-import type { Target } from '../core/target';
+import type { Finding } from '../core/checks/findings';
+import type { VaultRule } from '../core/grant/grant';
+import type { Lease } from '../core/model/credential';
+import type { Target } from '../core/model/target';
+import type * as Report from '../core/report/format';
+import { isRecord } from '../core/util/collections';
 
 /** Says what is wrong with a value, if anything. */
 type Flaw = (value: unknown, field: string) => string | undefined;

@@ -1,11 +1,11 @@
 import type { Construct, IConstruct } from 'constructs';
-import { remember } from '../core/collections';
-import { Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
-import { addFindings, type Severity, throwError } from '../core/findings';
-import { type Grantee, granteesOf } from '../core/grant';
-import { atSynth } from '../core/program';
-import { callback, oneOf, optional, show, text } from '../core/props';
-import { buildReport } from '../core/report';
+import { addFindings, type Severity, throwError } from '../core/checks/findings';
+import { callback, oneOf, optional, show, text } from '../core/checks/props';
+import { Declaration, type DeclarationProps, type OwnShape } from '../core/constructs/declaration';
+import { type Grantee, granteesOf } from '../core/grant/grant';
+import { buildReport } from '../core/report/build';
+import { atSynth } from '../core/synth/program';
+import { remember } from '../core/util/collections';
 import { type Access, describeThrough, describeWhat, reachOf } from './reach';
 import { verbPhrase } from './verbs';
 

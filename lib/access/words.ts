@@ -1,5 +1,5 @@
-import type { Lifetime } from '../core/lifetime';
-import { formatSeconds } from '../core/seconds';
+import type { Lifetime } from '../core/model/lifetime';
+import { formatSeconds } from '../core/util/seconds';
 import { type Access, ADMINISTER } from './reach';
 import { actionsOf } from './verbs';
 

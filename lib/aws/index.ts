@@ -1,4 +1,5 @@
-export { AwsAccount } from './account';
+export { AwsAccount } from './account/account';
+export type { CredentialOptions, CredentialType } from './account/credentials';
 export type {
   AwsAccountProps,
   AwsRule,
@@ -8,20 +9,19 @@ export type {
   Quotas,
   VaultEndpoints,
   VaultIdentity,
-} from './account-props';
-export { Bucket, type BucketGrantOptions, type BucketProps, type HomesOptions } from './bucket';
-export type { CredentialOptions, CredentialType } from './credentials';
-export { DominoImport, type DominoImportProps } from './domino';
-export type { ExistingEncryptedProps } from './encrypted';
-export { Key, type KeyProps } from './key';
-export { KmsSeal, type KmsSealProps, type SealIdentity } from './kms-seal';
-export { Queue, type QueueProps } from './queue';
-export type { ExistingProps } from './resource';
-export { type AssumeOptions, type ExistingRoleProps, Role } from './role';
-export { Secret, type SecretProps } from './secret';
-export type { Conditions, Statement } from './statements';
-export { Table, type TableAttribute, type TableProps } from './table';
-export { Topic, type TopicProps } from './topic';
-export { importVkccServiceAccounts, type VkccImportProps } from './vkcc/annotations';
-export { readVkccConfig, type VkccConfig } from './vkcc/config';
-export { vkccSidecar, type VkccSidecarOptions } from './vkcc/sidecar';
+} from './account/props';
+export { DominoImport, type DominoImportProps } from './migrate/domino';
+export { importVkccServiceAccounts, type VkccImportProps } from './migrate/vkcc/annotations';
+export { readVkccConfig, type VkccConfig } from './migrate/vkcc/config';
+export { vkccSidecar, type VkccSidecarOptions } from './migrate/vkcc/sidecar';
+export type { Conditions, Statement } from './policy/statements';
+export { Bucket, type BucketGrantOptions, type BucketProps, type HomesOptions } from './resources/bucket';
+export type { ExistingEncryptedProps } from './resources/encrypted';
+export { Key, type KeyProps } from './resources/key';
+export { Queue, type QueueProps } from './resources/queue';
+export type { ExistingProps } from './resources/resource';
+export { type AssumeOptions, type ExistingRoleProps, Role } from './resources/role';
+export { Secret, type SecretProps } from './resources/secret';
+export { Table, type TableAttribute, type TableProps } from './resources/table';
+export { Topic, type TopicProps } from './resources/topic';
+export { KmsSeal, type KmsSealProps, type SealIdentity } from './seal/kms-seal';

@@ -3,8 +3,8 @@ import { findGrantees, targetFilter } from '../access/query';
 import { type Access, ADMINISTER, describeThrough, describeWhat, reachOf } from '../access/reach';
 import { defaultReportPath, readReport } from '../access/read';
 import { exposureOf, lifetimeOf, routeOf } from '../access/words';
-import { distinct } from '../core/collections';
-import { printable } from '../core/table';
+import { distinct } from '../core/util/collections';
+import { printable } from '../core/util/table';
 import { command, EXIT, jsonOption, reportOption, whoOption } from './command';
 import { paint, print, printJson, printTable } from './terminal';
 

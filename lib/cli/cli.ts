@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CommandError } from '../access/errors';
-import { nearest } from '../core/spelling';
-import { printable } from '../core/table';
+import { nearest } from '../core/util/spelling';
+import { printable } from '../core/util/table';
 import * as access from './access';
 import { type Command, EXIT } from './command';
 import * as diff from './diff';

@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { CommandError } from '../access/errors';
-import { nearest } from '../core/spelling';
+import { nearest } from '../core/util/spelling';
 
 /** 0: done, and the answer is yes. 1: the answer is no. 2: there is no answer. */
 export const EXIT = { yes: 0, no: 1, error: 2 } as const;

@@ -5,9 +5,9 @@ import { CommandError } from '../access/errors';
 import { Cluster } from '../access/verify/cluster';
 import { Vault } from '../access/verify/vault';
 import { clusterOf, type Servers } from '../access/verify/verifier';
-import { distinct } from '../core/collections';
-import type { AccessReport, ReportedGrantee } from '../core/report-format';
-import { UNKNOWN } from '../core/terraform-text';
+import { UNKNOWN } from '../core/cdktf/text';
+import type { AccessReport, ReportedGrantee } from '../core/report/format';
+import { distinct } from '../core/util/collections';
 
 export interface ServerOptions {
   readonly vaultAddress?: string;

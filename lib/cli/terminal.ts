@@ -1,4 +1,4 @@
-import { alignColumns } from '../core/table';
+import { alignColumns } from '../core/util/table';
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 export type Colour = keyof typeof CODES;

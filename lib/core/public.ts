@@ -1,8 +1,8 @@
-export { type Acknowledgement, type Finding, GrantlineError } from './findings';
-export type { Grantee, GrantHandle } from './grant';
-export type { LifetimeProps } from './lifetime';
-export type { NetworkPeer } from './network';
-export { type Images, Platform, type PlatformProps, type VaultProps } from './platform';
-export type { AccessReport } from './report-format';
-export { SecretInput, type SecretInputOptions } from './secret-input';
-export type { Target } from './target';
+export { type Acknowledgement, type Finding, GrantlineError } from './checks/findings';
+export { type Images, Platform, type PlatformProps, type VaultProps } from './constructs/platform';
+export { SecretInput, type SecretInputOptions } from './constructs/secret-input';
+export type { Grantee, GrantHandle } from './grant/grant';
+export type { LifetimeProps } from './model/lifetime';
+export type { NetworkPeer } from './model/network';
+export type { Target } from './model/target';
+export type { AccessReport } from './report/format';

@@ -1,5 +1,5 @@
 import type { Container, Probe, SecurityContext, Volume } from 'kubernetes-types/core/v1';
-import type { PodLogin } from '../core/delivery';
+import type { PodLogin } from '../core/grant/pod';
 
 /** Text that the kubelet passes on unchanged in `command`, `args` and `env`, where it expands `$(NAME)` and `$$`. */
 export function kubeletText(text: string): string {

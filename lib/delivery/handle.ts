@@ -1,6 +1,6 @@
-import { throwError } from '../core/findings';
-import type { Grant, GrantHandle } from '../core/grant';
-import { describeTarget } from '../core/target';
+import { throwError } from '../core/checks/findings';
+import type { Grant, GrantHandle } from '../core/grant/grant';
+import { describeTarget } from '../core/model/target';
 
 export function baseNameOf({ options, stem }: Pick<Grant, 'options' | 'stem'>): string {
   return options.name ?? stem;

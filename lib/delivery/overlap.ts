@@ -1,8 +1,8 @@
-import { distinct, groupBy } from '../core/collections';
-import { addError } from '../core/findings';
-import type { Grant, Grantee, GrantHandle } from '../core/grant';
-import { describeTarget } from '../core/target';
-import { renderingsOf } from './formats';
+import { addError } from '../core/checks/findings';
+import type { Grant, Grantee, GrantHandle } from '../core/grant/grant';
+import { describeTarget } from '../core/model/target';
+import { distinct, groupBy } from '../core/util/collections';
+import { renderingsOf } from './formats/formats';
 
 interface Use {
   readonly name: string;

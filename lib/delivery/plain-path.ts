@@ -1,4 +1,4 @@
-import { all, type Check, known, matching } from '../core/props';
+import { all, type Check, known, matching } from '../core/checks/props';
 
 /** A path that needs no quoting, in a script or in an agent's settings. */
 export const plainPath: Check = all(

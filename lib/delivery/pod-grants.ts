@@ -1,10 +1,10 @@
-import { groupBy, sortBy } from '../core/collections';
-import type { Delivery, PodContext, PodPatch } from '../core/delivery';
-import type { Grant, Grantee, GrantHandle } from '../core/grant';
+import type { Grant, Grantee, GrantHandle } from '../core/grant/grant';
+import type { Delivery, PodContext, PodPatch } from '../core/grant/pod';
+import { groupBy, sortBy } from '../core/util/collections';
+import { vaultAgent } from './agent/vault-agent';
 import { renamed } from './handle';
 import { variablesOf } from './overlap';
 import { projectedTokens } from './projected-tokens';
-import { vaultAgent } from './vault-agent';
 
 function deliveryOf(grant: Grant): Delivery {
   return grant.options.delivery ?? (grant.rules?.length ? vaultAgent : projectedTokens);

@@ -1,7 +1,7 @@
-import { distinctBy } from '../core/collections';
-import type { Delivery } from '../core/delivery';
-import type { Grant, GrantHandle } from '../core/grant';
-import { environmentName, podPaths } from '../core/names';
+import type { Grant, GrantHandle } from '../core/grant/grant';
+import type { Delivery } from '../core/grant/pod';
+import { environmentName, podPaths } from '../core/model/names';
+import { distinctBy } from '../core/util/collections';
 import { tokenVolume } from './containers';
 import { baseNameOf, checkNothingRendered } from './handle';
 

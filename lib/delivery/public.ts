@@ -1,2 +1,2 @@
-export type { Delivery, Format, GrantOptions, VaultAccess } from '../core/delivery';
+export type { Delivery, Format, GrantOptions, VaultAccess } from '../core/grant/pod';
 export { springCloudVault } from './spring-cloud-vault';

@@ -1,15 +1,15 @@
-import { distinct, groupBy } from '../core/collections';
-import type { Credential } from '../core/credential';
-import type { Delivery, PodContext, PodPatch } from '../core/delivery';
-import { addError } from '../core/findings';
-import type { Grant, GrantHandle } from '../core/grant';
-import { dottedName } from '../core/names';
-import { describeTarget } from '../core/target';
-import { toYaml } from '../core/yaml';
-import { warnOfSingleRead } from './agent-plan';
+import { addError } from '../core/checks/findings';
+import type { Grant, GrantHandle } from '../core/grant/grant';
+import type { Delivery, PodContext, PodPatch } from '../core/grant/pod';
+import type { Credential } from '../core/model/credential';
+import { dottedName } from '../core/model/names';
+import { describeTarget } from '../core/model/target';
+import { distinct, groupBy } from '../core/util/collections';
+import { toYaml } from '../core/util/yaml';
+import { warnOfSingleRead } from './agent/plan';
 import { loginVolume } from './containers';
-import { entriesOf } from './entries';
-import { DATA_SOURCE, PROPERTY_NAME } from './formats';
+import { entriesOf } from './formats/entries';
+import { DATA_SOURCE, PROPERTY_NAME } from './formats/formats';
 import { baseNameOf, refuseGrant } from './handle';
 
 const mounts = {

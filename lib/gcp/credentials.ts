@@ -1,6 +1,6 @@
-import type { GrantSpec } from '../core/grant';
-import type { Lifetime } from '../core/lifetime';
-import { HOUR } from '../core/seconds';
+import type { GrantSpec } from '../core/grant/grant';
+import type { Lifetime } from '../core/model/lifetime';
+import { HOUR } from '../core/util/seconds';
 import { METADATA_PORT, type MetadataFacts, metadataServer, TOKEN_TEMPLATE } from './metadata-server';
 
 /** How one kind of secret of a static account arrives. */

@@ -1,10 +1,10 @@
 import { Token } from 'cdktf';
 import type { IConstruct } from 'constructs';
-import { remember, sortBy } from '../core/collections';
-import { addError, addRisk } from '../core/findings';
-import type { Grantee } from '../core/grant';
-import { atSynth, Program } from '../core/program';
-import { Workload } from '../kubernetes/workload';
+import { addError, addRisk } from '../core/checks/findings';
+import type { Grantee } from '../core/grant/grant';
+import { atSynth, Program } from '../core/synth/program';
+import { remember, sortBy } from '../core/util/collections';
+import { Workload } from '../kubernetes/workload/workload';
 
 /** Google's limit for each service account. It cannot be raised. */
 export const MOST_KEYS = 10;

@@ -1,16 +1,16 @@
 import { GcpSecretBackend } from '@cdktf/provider-vault/lib/gcp-secret-backend';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import { addError } from '../core/findings';
-import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../core/lifetime';
-import { networkPeers, type NetworkProps } from '../core/network';
-import { atSynth, Program } from '../core/program';
-import { all, flag, known, listOf, matching, object, optional, tagged } from '../core/props';
-import { type SecretInput, secretInput } from '../core/secret-input';
-import { addResource } from '../core/stacks';
-import { globs, type NamespaceRule } from '../kubernetes/access-rules';
-import { Engine, type EngineProps, type EngineShape } from '../vault/engine';
-import { writeOnce } from '../vault/writes';
+import { addError } from '../core/checks/findings';
+import { all, flag, known, listOf, matching, object, optional, tagged } from '../core/checks/props';
+import { addResource } from '../core/constructs/resources';
+import { type SecretInput, secretInput } from '../core/constructs/secret-input';
+import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../core/model/lifetime';
+import { networkPeers, type NetworkProps } from '../core/model/network';
+import { atSynth, Program } from '../core/synth/program';
+import { globs, type NamespaceRule } from '../kubernetes/namespace/access-rules';
+import { Engine, type EngineProps, type EngineShape } from '../vault/secrets/engine';
+import { writeOnce } from '../vault/secrets/writes';
 import { GcpServiceAccount, type GcpServiceAccountProps } from './service-account';
 
 /** Who Vault is in Google Cloud. */

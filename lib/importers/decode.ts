@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
-import { encodingOf } from '../core/encoding';
-import { throwError } from '../core/findings';
+import { throwError } from '../core/checks/findings';
+import { encodingOf } from '../core/util/encoding';
 
 export const LARGEST_FILE = 4 * 1024 * 1024;
 

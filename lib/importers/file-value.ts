@@ -1,6 +1,6 @@
-import { type Finding, GrantlineError, throwError } from '../core/findings';
-import { type Check, show, text } from '../core/props';
-import { suggesting } from '../core/spelling';
+import { type Finding, GrantlineError, throwError } from '../core/checks/findings';
+import { type Check, show, text } from '../core/checks/props';
+import { suggesting } from '../core/util/spelling';
 
 /** A scalar is always its text: as a number, the account 012345678901 would lose its zero. */
 export type Content = string | null | readonly FileValue[] | ReadonlyMap<string, FileValue>;

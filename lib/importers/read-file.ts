@@ -1,6 +1,6 @@
 import type * as Yaml from 'yaml';
-import { throwError } from '../core/findings';
-import { show, text } from '../core/props';
+import { throwError } from '../core/checks/findings';
+import { show, text } from '../core/checks/props';
 import { readText } from './decode';
 import { type Content, FileValue } from './file-value';
 

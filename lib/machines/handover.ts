@@ -1,9 +1,9 @@
 // How an AppRole's secret id gets from Vault to its machine, seen by nobody in between.
-import type { Grantee } from '../core/grant';
-import { serverBinary } from '../core/platform';
-import { formatSeconds } from '../core/seconds';
-import { shellCommand, shellWord } from '../core/shell';
-import { caFileOf, type Site } from '../delivery/vault-access';
+import { serverBinary } from '../core/constructs/platform';
+import type { Grantee } from '../core/grant/grant';
+import { formatSeconds } from '../core/util/seconds';
+import { shellCommand, shellWord } from '../core/util/shell';
+import { caFileOf, type Site } from '../delivery/agent/vault-access';
 import { principalName } from '../vault/policy';
 import type { LoginSetup } from './login';
 

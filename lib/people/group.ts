@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
-import { throwError } from '../core/findings';
-import { callback, instanceOf, listOf, optional } from '../core/props';
+import { throwError } from '../core/checks/findings';
+import { callback, instanceOf, listOf, optional } from '../core/checks/props';
 import type { DirectoryAuth, DirectoryEntry, DirectoryLogin } from '../vault/auth/directory';
 import type { DirectoryMemberProps } from './directory';
 import { Entry } from './entry';

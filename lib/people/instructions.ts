@@ -1,11 +1,11 @@
-import { distinct } from '../core/collections';
-import type { Grant } from '../core/grant';
-import { serverBinary } from '../core/platform';
-import { Program } from '../core/program';
-import { shellCommand } from '../core/shell';
-import { printable } from '../core/table';
-import { describeTarget } from '../core/target';
-import { maskTokens } from '../core/terraform-text';
+import { maskTokens } from '../core/cdktf/text';
+import { serverBinary } from '../core/constructs/platform';
+import type { Grant } from '../core/grant/grant';
+import { describeTarget } from '../core/model/target';
+import { Program } from '../core/synth/program';
+import { distinct } from '../core/util/collections';
+import { shellCommand } from '../core/util/shell';
+import { printable } from '../core/util/table';
 import type { Directory } from './directory';
 import { type Entry, vaultPathOf } from './entry';
 

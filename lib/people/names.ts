@@ -1,4 +1,4 @@
-import { all, type Check, known, satisfying, text } from '../core/props';
+import { all, type Check, known, satisfying, text } from '../core/checks/props';
 
 const LONGEST_NAME = 256;
 

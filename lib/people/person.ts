@@ -1,9 +1,9 @@
 import type { Construct, IConstruct } from 'constructs';
-import { distinct } from '../core/collections';
-import { throwError } from '../core/findings';
-import type { Grant } from '../core/grant';
-import { instanceOf } from '../core/props';
-import type { GranteeDetails } from '../core/report-format';
+import { throwError } from '../core/checks/findings';
+import { instanceOf } from '../core/checks/props';
+import type { Grant } from '../core/grant/grant';
+import type { GranteeDetails } from '../core/report/format';
+import { distinct } from '../core/util/collections';
 import type { DirectoryAuth, DirectoryEntry, DirectoryLogin } from '../vault/auth/directory';
 import type { Directory, DirectoryMemberProps } from './directory';
 import { Entry } from './entry';

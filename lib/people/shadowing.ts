@@ -1,6 +1,6 @@
-import { distinct, groupBy } from '../core/collections';
-import { addError, addWarning } from '../core/findings';
-import { mergeRules } from '../core/rules';
+import { addError, addWarning } from '../core/checks/findings';
+import { mergeRules } from '../core/model/rules';
+import { distinct, groupBy } from '../core/util/collections';
 import type { Directory } from './directory';
 import type { Entry } from './entry';
 

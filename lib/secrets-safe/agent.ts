@@ -1,9 +1,9 @@
 import type { Container, Volume } from 'kubernetes-types/core/v1';
-import { distinct, groupBy, sortedEntries } from '../core/collections';
-import type { Delivery, GrantOptions, PodContext, PodPatch } from '../core/delivery';
-import { addError } from '../core/findings';
-import type { Grant, GrantHandle } from '../core/grant';
-import { dottedName, environmentName, shorten } from '../core/names';
+import { addError } from '../core/checks/findings';
+import type { Grant, GrantHandle } from '../core/grant/grant';
+import type { Delivery, GrantOptions, PodContext, PodPatch } from '../core/grant/pod';
+import { dottedName, environmentName, shorten } from '../core/model/names';
+import { distinct, groupBy, sortedEntries } from '../core/util/collections';
 import { helperContainer, kubeletText, memoryVolume } from '../delivery/containers';
 import { baseNameOf } from '../delivery/handle';
 

@@ -1,19 +1,30 @@
 import type { Construct } from 'constructs';
-import { distinct } from '../core/collections';
-import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/declaration';
-import { type Delivery, grantOptionsShape } from '../core/delivery';
-import { addRisk, throwError } from '../core/findings';
-import { certificates, host, image, serviceAccountName } from '../core/formats';
-import { addGrant, checkGrant, type Grantee, type GrantHandle, holdersOf } from '../core/grant';
-import { dottedName, slug } from '../core/names';
-import { type Destination, networkPeers, type NetworkProps } from '../core/network';
-import type { Platform } from '../core/platform';
-import { atSynth, Program } from '../core/program';
-import { all, checkProps, instanceOf, known, listOf, matching, oneOf, optional, port, type Shape } from '../core/props';
+import { addRisk, throwError } from '../core/checks/findings';
+import { certificates, host, image, serviceAccountName } from '../core/checks/formats';
+import {
+  all,
+  checkProps,
+  instanceOf,
+  known,
+  listOf,
+  matching,
+  oneOf,
+  optional,
+  port,
+  type Shape,
+} from '../core/checks/props';
+import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/constructs/declaration';
+import type { Platform } from '../core/constructs/platform';
+import { addGrant, checkGrant, type Grantee, type GrantHandle, holdersOf } from '../core/grant/grant';
+import { type Delivery, grantOptionsShape } from '../core/grant/pod';
+import { dottedName, slug } from '../core/model/names';
+import { type Destination, networkPeers, type NetworkProps } from '../core/model/network';
+import { atSynth, Program } from '../core/synth/program';
+import { distinct } from '../core/util/collections';
 import { plainPath } from '../delivery/plain-path';
-import { Cluster } from '../kubernetes/cluster';
-import { accountBinding, clusterRole, splitAccount } from '../kubernetes/rbac';
-import { Workload } from '../kubernetes/workload';
+import { Cluster } from '../kubernetes/cluster/cluster';
+import { accountBinding, clusterRole, splitAccount } from '../kubernetes/objects/rbac';
+import { Workload } from '../kubernetes/workload/workload';
 import { secretsAgent, type SecretsSafeGrantOptions } from './agent';
 
 export interface SecretsSafeProps extends DeclarationProps, NetworkProps {

@@ -1,5 +1,5 @@
-import type { ServerKind } from '../core/platform';
-import { hclString } from '../core/terraform-text';
+import { hclString } from '../core/cdktf/text';
+import type { ServerKind } from '../core/constructs/platform';
 import type { SealSetup } from './seal';
 
 /** The servers that grantline can run. */

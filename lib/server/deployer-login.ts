@@ -1,8 +1,19 @@
 import type { IConstruct } from 'constructs';
-import { throwError } from '../core/findings';
-import { certificates } from '../core/formats';
-import { all, type Check, known, matching, optional, orToken, recordOf, show, tagged, text } from '../core/props';
-import { httpsUrl } from '../kubernetes/login-props';
+import { throwError } from '../core/checks/findings';
+import { certificates } from '../core/checks/formats';
+import {
+  all,
+  type Check,
+  known,
+  matching,
+  optional,
+  orToken,
+  recordOf,
+  show,
+  tagged,
+  text,
+} from '../core/checks/props';
+import { httpsUrl } from '../kubernetes/cluster/login/props';
 
 /** A CI job logs in with the OIDC token that its CI system gives it. No secret is stored. */
 export interface JwtDeployerLogin {

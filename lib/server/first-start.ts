@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
-import { serverBinary } from '../core/platform';
-import { Program } from '../core/program';
+import { serverBinary } from '../core/constructs/platform';
+import { Program } from '../core/synth/program';
 import type { Product } from './config';
 
 export interface FirstStart {

@@ -1,10 +1,10 @@
 // The Kubernetes objects of a server.
 import { isIP } from 'node:net';
 import type { PodSpec } from 'kubernetes-types/core/v1';
-import type { Manifest } from '../core/program';
-import { merge } from '../kubernetes/merge';
-import { canonicalQuantity } from '../kubernetes/quantity';
-import { SERVICE_TYPES } from '../kubernetes/service';
+import type { Manifest } from '../core/synth/program';
+import { merge } from '../kubernetes/objects/merge';
+import { canonicalQuantity } from '../kubernetes/objects/quantity';
+import { SERVICE_TYPES } from '../kubernetes/workload/network/service';
 import { API_PORT } from './config';
 import { CLUSTER_PORT, DATA_VOLUME, type Layout } from './layout';
 import type { CertManagerTls, VaultServerProps } from './server-props';

@@ -1,11 +1,11 @@
 import type { IConstruct } from 'constructs';
 import type { Affinity, Container, EnvVar, PodSpec, Probe, Volume } from 'kubernetes-types/core/v1';
-import { sortedEntries } from '../core/collections';
-import { serverBinary } from '../core/platform';
+import { serverBinary } from '../core/constructs/platform';
+import { sortedEntries } from '../core/util/collections';
 import { kubeletText, memoryVolume, tokenVolume } from '../delivery/containers';
-import { resourcesOf } from '../kubernetes/container';
-import { merge } from '../kubernetes/merge';
-import { withIdentity } from '../kubernetes/pod';
+import { merge } from '../kubernetes/objects/merge';
+import { resourcesOf } from '../kubernetes/workload/pod/container';
+import { withIdentity } from '../kubernetes/workload/pod/pod';
 import { API_PORT, type Product, type TlsFiles } from './config';
 import { CLUSTER_PORT, DATA_VOLUME, type Layout, nodePaths } from './layout';
 import type { SealSetup } from './seal';

@@ -1,8 +1,8 @@
 // What is known about releases of Vault and OpenBao.
 import type { IConstruct } from 'constructs';
-import { throwError } from '../core/findings';
-import { checkUnprivileged } from '../core/platform';
-import { show } from '../core/props';
+import { throwError } from '../core/checks/findings';
+import { show } from '../core/checks/props';
+import { checkUnprivileged } from '../core/constructs/platform';
 import type { Product } from './config';
 import type { SealSetup } from './seal';
 

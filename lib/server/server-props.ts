@@ -1,12 +1,12 @@
-import type { OwnShape } from '../core/declaration';
-import { certificates, image, url } from '../core/formats';
-import { dnsLabel } from '../core/names';
-import { all, flag, integer, known, matching, object, oneOf, optional, tagged, text } from '../core/props';
-import type { DestroyProps } from '../core/stacks';
-import type { Resources } from '../kubernetes/container';
-import { type ApplyProps, applyShape } from '../kubernetes/manifests';
-import { quantity } from '../kubernetes/quantity';
-import { type Overrides, workloadShape } from '../kubernetes/workload-props';
+import { certificates, image, url } from '../core/checks/formats';
+import { all, flag, integer, known, matching, object, oneOf, optional, tagged, text } from '../core/checks/props';
+import type { OwnShape } from '../core/constructs/declaration';
+import type { DestroyProps } from '../core/constructs/resources';
+import { dnsLabel } from '../core/model/names';
+import { type ApplyProps, applyShape } from '../kubernetes/objects/manifests';
+import { quantity } from '../kubernetes/objects/quantity';
+import type { Resources } from '../kubernetes/workload/pod/container';
+import { type Overrides, workloadShape } from '../kubernetes/workload/props';
 import { type NoTls, type ServerSettings, settingsShape } from './settings';
 
 /** A Secret of type `kubernetes.io/tls` that you create and renew. It must cover `certificateNames`. */

@@ -1,9 +1,9 @@
 import type { IConstruct } from 'constructs';
-import type { DeclarationProps, OwnShape } from '../core/declaration';
-import { addRisk, addWarning, throwError } from '../core/findings';
-import { url } from '../core/formats';
-import { Platform } from '../core/platform';
-import { all, flag, instanceOf, known, oneOf, optional, show, text } from '../core/props';
+import { addRisk, addWarning, throwError } from '../core/checks/findings';
+import { url } from '../core/checks/formats';
+import { all, flag, instanceOf, known, oneOf, optional, show, text } from '../core/checks/props';
+import type { DeclarationProps, OwnShape } from '../core/constructs/declaration';
+import { Platform } from '../core/constructs/platform';
 import type { Product } from './config';
 import { Seal } from './seal';
 

@@ -1,11 +1,11 @@
 import type { IConstruct } from 'constructs';
 import { contains } from '../access/levels';
 import type { Access } from '../access/reach';
-import { distinctBy } from '../core/collections';
-import type { VaultRule } from '../core/grant';
-import type { AccessReport } from '../core/report-format';
-import { covers } from '../core/rules';
-import { describeTarget, type Target } from '../core/target';
+import type { VaultRule } from '../core/grant/grant';
+import { covers } from '../core/model/rules';
+import { describeTarget, type Target } from '../core/model/target';
+import type { AccessReport } from '../core/report/format';
+import { distinctBy } from '../core/util/collections';
 
 /** A secret or a folder of a store. */
 interface StoreEntry {

@@ -3,9 +3,9 @@ import { allowing, overlaps, touching } from '../access/levels';
 import { findGrantees } from '../access/query';
 import { type Access, ADMINISTER, describeThrough, describeWhat, reachOf } from '../access/reach';
 import { actionsOf, KNOWN_VERBS } from '../access/verbs';
-import { distinct, remember } from '../core/collections';
-import type { Grantee } from '../core/grant';
-import type { AccessReport } from '../core/report-format';
+import type { Grantee } from '../core/grant/grant';
+import type { AccessReport } from '../core/report/format';
+import { distinct, remember } from '../core/util/collections';
 import { resolveResource, type Resource } from './asked';
 import { locatedReport, type Synthesized } from './synthesize';
 

@@ -2,11 +2,11 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { AnnotationMetadataEntryType, App, TerraformStack, Testing } from 'cdktf';
-import { sortBy } from '../core/collections';
-import { type Manifest, Program } from '../core/program';
-import { buildReport } from '../core/report';
-import type { AccessReport } from '../core/report-format';
-import { SYNTHESIZED_IN_MEMORY } from '../core/synthesis';
+import { buildReport } from '../core/report/build';
+import type { AccessReport } from '../core/report/format';
+import { type Manifest, Program } from '../core/synth/program';
+import { SYNTHESIZED_IN_MEMORY } from '../core/synth/steps';
+import { sortBy } from '../core/util/collections';
 
 /** A stack's `cdk.tf.json`. */
 export interface TerraformJson {

@@ -1,10 +1,10 @@
 import { Policy } from '@cdktf/provider-vault/lib/policy';
-import type { Grantee, VaultRule } from '../core/grant';
-import { joinName } from '../core/names';
-import { type Check, listOf, oneOf } from '../core/props';
-import { mergeRules } from '../core/rules';
-import { addResource } from '../core/stacks';
-import { hclString, terraformText } from '../core/terraform-text';
+import { hclString, terraformText } from '../core/cdktf/text';
+import { type Check, listOf, oneOf } from '../core/checks/props';
+import { addResource } from '../core/constructs/resources';
+import type { Grantee, VaultRule } from '../core/grant/grant';
+import { joinName } from '../core/model/names';
+import { mergeRules } from '../core/model/rules';
 
 /** What an agent needs to keep its token and leases. It replaces Vault's `default` policy, which gives more. */
 const SELF_SERVICE: readonly VaultRule[] = [

@@ -1,10 +1,10 @@
 import type { Duration } from 'cdk8s';
-import { addError } from '../core/findings';
-import type { Grantee } from '../core/grant';
-import { type Lifetime, lifetimeShape } from '../core/lifetime';
-import { type Check, object } from '../core/props';
-import { DAY, formatSeconds, HOUR } from '../core/seconds';
-import { describeTarget } from '../core/target';
+import { addError } from '../core/checks/findings';
+import { type Check, object } from '../core/checks/props';
+import type { Grantee } from '../core/grant/grant';
+import { type Lifetime, lifetimeShape } from '../core/model/lifetime';
+import { describeTarget } from '../core/model/target';
+import { DAY, formatSeconds, HOUR } from '../core/util/seconds';
 
 export interface TokenProps {
   /**

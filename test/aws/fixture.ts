@@ -1,7 +1,7 @@
 import { Directory, SecretInput } from 'grantline';
 import { AwsAccount, type AwsAccountProps } from 'grantline/aws';
 import { fixture, findingsOf } from '../support/fixture';
-import { allows, principalOf, type Request } from './evaluate';
+import { allows, principalOf, type Request } from './policy/evaluate';
 
 export const ACCOUNT = '123456789012';
 export const VAULT_ROLE = `arn:aws:iam::${ACCOUNT}:role/vault`;

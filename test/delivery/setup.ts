@@ -1,7 +1,7 @@
 import { KvStore, Postgres, SecretInput } from 'grantline';
-import type { Credential } from '../../lib/core/credential';
-import type { GrantOptions } from '../../lib/core/delivery';
-import { addGrant, checkGrant, type Grantee } from '../../lib/core/grant';
+import { addGrant, checkGrant, type Grantee } from '../../lib/core/grant/grant';
+import type { GrantOptions } from '../../lib/core/grant/pod';
+import type { Credential } from '../../lib/core/model/credential';
 import { admin, findingsOf, fixture } from '../support/fixture';
 
 export const FOLDER = '/var/run/secrets/grantline';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { TerraformStack, TerraformVariable } from 'cdktf';
 import { Duration, Machine, type MachineProps, Postgres, springCloudVault } from 'grantline';
-import { Program } from '../../lib/core/program';
+import { Program } from '../../lib/core/synth/program';
 import { expectFinding, withResources } from '../delivery/setup';
 import { ROOT } from '../support/apps';
 import { admin } from '../support/fixture';

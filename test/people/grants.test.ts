@@ -1,5 +1,5 @@
 import { Directory, Duration, GcpProject, Group, Person, Postgres, Project } from 'grantline';
-import { Program } from '../../lib/core/program';
+import { Program } from '../../lib/core/synth/program';
 import { admin, findingsOf } from '../support/fixture';
 import { ldap, oidc, peopleFixture } from './fixture';
 

@@ -2,7 +2,7 @@
 import type { Synthesized } from 'grantline/testing';
 import type { Capacity } from 'grantline-runtime';
 import { roleName } from '../../runtime/src/exchange-names';
-import { allows, principalOf } from '../aws/evaluate';
+import { allows, principalOf } from '../aws/policy/evaluate';
 
 /** What the directory says. Only the first three people are declared. */
 export const GROUPS_OF: Record<string, string[]> = {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { Group, Person } from 'grantline';
-import { distinctLabel, joinName } from '../../lib/core/names';
+import { distinctLabel, joinName } from '../../lib/core/model/names';
 import { homeOf } from '../../lib/people/names';
 import { roleName } from '../../runtime/src/exchange-names';
 import { findingsOf, seeded } from '../support/fixture';

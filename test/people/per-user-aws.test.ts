@@ -1,5 +1,5 @@
 import { synthesize, testApp } from 'grantline/testing';
-import { allows, iamPrincipal, principalOf } from '../aws/evaluate';
+import { allows, iamPrincipal, principalOf } from '../aws/policy/evaluate';
 import { declareApp } from '../support/apps';
 import { inspect } from '../support/fixture';
 import { awsPaths, credentialsPath, HOMES, MATRIX, readable } from './matrix';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Machine, SecretsSafe, type SecretsSafeProps } from 'grantline';
-import { Program } from '../../lib/core/program';
+import { Program } from '../../lib/core/synth/program';
 import { expectFinding, names } from '../delivery/setup';
 import { ROOT } from '../support/apps';
 import { fixture } from '../support/fixture';

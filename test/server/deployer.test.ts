@@ -8,7 +8,7 @@ import { QuotaRateLimit } from '@cdktf/provider-vault/lib/quota-rate-limit';
 import { TerraformStack, TerraformVariable } from 'cdktf';
 import { Deployer, type DeployerLogin, KvStore, Platform, Postgres, SecretInput, type VaultProps } from 'grantline';
 import { synthesize, testApp } from 'grantline/testing';
-import { covers } from '../../lib/core/rules';
+import { covers } from '../../lib/core/model/rules';
 import { rulesFor } from '../../lib/server/deployer-rules';
 import { appNames, declareApp, ROOT } from '../support/apps';
 import { admin, findingsOf, fixture } from '../support/fixture';

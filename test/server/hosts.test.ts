@@ -1,7 +1,7 @@
 import { TerraformStack } from 'cdktf';
 import { Platform, VaultHosts, type VaultHostsProps } from 'grantline';
 import { synthesize, testApp } from 'grantline/testing';
-import { Program } from '../../lib/core/program';
+import { Program } from '../../lib/core/synth/program';
 import { ca, rulesOf } from './support';
 
 function declare(props: Partial<VaultHostsProps> = {}) {

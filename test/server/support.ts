@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { TerraformStack } from 'cdktf';
 import { VaultServer, type VaultServerProps } from 'grantline';
 import { synthesize, testApp } from 'grantline/testing';
-import { Program } from '../../lib/core/program';
+import { Program } from '../../lib/core/synth/program';
 import { ROOT } from '../support/apps';
 import { findingsOf, inspect } from '../support/fixture';
 

@@ -1,8 +1,8 @@
-import { distinctBy } from '../../core/collections';
-import type { Finding } from '../../core/findings';
-import type { AccessReport } from '../../core/report-format';
-import { printable } from '../../core/table';
-import { targetName } from '../../core/target';
+import type { Finding } from '../../core/checks/findings';
+import { targetName } from '../../core/model/target';
+import type { AccessReport } from '../../core/report/format';
+import { distinctBy } from '../../core/util/collections';
+import { printable } from '../../core/util/table';
 import { type Access, describeThrough, reachOf } from '../reach';
 import { count, type Exposure, exposureOf, lifetimeOf, routeOf } from '../words';
 

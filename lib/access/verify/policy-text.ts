@@ -1,4 +1,4 @@
-import { isRecord } from '../../core/collections';
+import { isRecord } from '../../core/util/collections';
 import { strings } from './drift';
 
 /** One path of a policy as Vault stores it. */

@@ -1,6 +1,6 @@
-import { distinct, groupBy } from '../../core/collections';
-import type { VaultDetails } from '../../core/report-format';
-import { covers } from '../../core/rules';
+import { covers } from '../../core/model/rules';
+import type { VaultDetails } from '../../core/report/format';
+import { distinct, groupBy } from '../../core/util/collections';
 import { type Drift, quoted, strings } from './drift';
 import { parsePolicy, type StoredRule } from './policy-text';
 import type { Vault } from './vault';

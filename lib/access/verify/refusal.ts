@@ -1,4 +1,4 @@
-import type { KubernetesDetails, VaultDetails } from '../../core/report-format';
+import type { KubernetesDetails, VaultDetails } from '../../core/report/format';
 import type { Cluster } from './cluster';
 import type { Drift } from './drift';
 import type { Reply, Vault } from './vault';

@@ -1,5 +1,5 @@
-import type { KubernetesDetails, ReportedGrantee, VaultDetails } from '../../core/report-format';
-import { formatSeconds } from '../../core/seconds';
+import type { KubernetesDetails, ReportedGrantee, VaultDetails } from '../../core/report/format';
+import { formatSeconds } from '../../core/util/seconds';
 import { describeLifetime } from '../words';
 import { type Drift, quoted, strings } from './drift';
 import type { Reply } from './vault';

@@ -1,6 +1,6 @@
 import { request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
-import { isRecord } from '../../core/collections';
+import { isRecord } from '../../core/util/collections';
 import { CommandError } from '../errors';
 
 export interface VaultConnection {

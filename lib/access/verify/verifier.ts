@@ -1,5 +1,5 @@
-import { distinct, groupBy, remember } from '../../core/collections';
-import type { AccessReport, ReportedGrant, ReportedGrantee, VaultDetails } from '../../core/report-format';
+import type { AccessReport, ReportedGrant, ReportedGrantee, VaultDetails } from '../../core/report/format';
+import { distinct, groupBy, remember } from '../../core/util/collections';
 import type { Cluster } from './cluster';
 import type { Drift } from './drift';
 import { checkPolicy, checkToken, describeExtraPolicy, readPolicy } from './policy';

@@ -1,5 +1,5 @@
 import { ApproleAuthBackendRole } from '@cdktf/provider-vault/lib/approle-auth-backend-role';
-import { addResource, dependOn } from '../../core/stacks';
+import { addResource, dependOn } from '../../core/constructs/resources';
 import { machineMount, type MachineRole, machineTokenArguments } from './machine-role';
 
 /** Writes a machine's AppRole and returns its mount. No secret id is made here: it would be kept in state. */

@@ -1,6 +1,6 @@
 import { CertAuthBackendRole } from '@cdktf/provider-vault/lib/cert-auth-backend-role';
-import { addResource, dependOn } from '../../core/stacks';
-import { terraformData } from '../../core/terraform-text';
+import { terraformData } from '../../core/cdktf/text';
+import { addResource, dependOn } from '../../core/constructs/resources';
 import { machineMount, type MachineRole, machineTokenArguments } from './machine-role';
 
 /** Writes a machine's certificate role and returns its mount. */

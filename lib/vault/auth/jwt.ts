@@ -1,9 +1,9 @@
 import { JwtAuthBackend } from '@cdktf/provider-vault/lib/jwt-auth-backend';
 import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
-import { serviceAccountUser } from '../../core/names';
-import { addResource } from '../../core/stacks';
-import { terraformData } from '../../core/terraform-text';
-import { claimMount } from '../paths';
+import { terraformData } from '../../core/cdktf/text';
+import { addResource } from '../../core/constructs/resources';
+import { serviceAccountUser } from '../../core/model/names';
+import { claimMount } from '../mounts';
 import type { TokenCeiling } from '../token';
 import { type ServiceAccountAuth, serviceAccountAuth } from './kubernetes';
 import { type AuthSite, tuneToCover } from './mount';

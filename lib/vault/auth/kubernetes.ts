@@ -4,14 +4,14 @@ import {
   type KubernetesAuthBackendRoleConfig,
 } from '@cdktf/provider-vault/lib/kubernetes-auth-backend-role';
 import type { TerraformProvider, TerraformResource } from 'cdktf';
-import type { Grantee } from '../../core/grant';
-import type { Lifetime } from '../../core/lifetime';
-import type { SecretInput } from '../../core/secret-input';
-import { addResource, dependOn } from '../../core/stacks';
-import { terraformData } from '../../core/terraform-text';
+import { terraformData } from '../../core/cdktf/text';
+import { addResource, dependOn } from '../../core/constructs/resources';
+import type { SecretInput } from '../../core/constructs/secret-input';
+import type { Grantee } from '../../core/grant/grant';
+import type { Lifetime } from '../../core/model/lifetime';
 import type { GranteePolicy } from '../policy';
+import { resendWith } from '../secrets/writes';
 import { type TokenArguments, tokenArguments, type TokenCeiling } from '../token';
-import { resendWith } from '../writes';
 import { type AuthSite, createAuthMount } from './mount';
 
 /** The login role of one ServiceAccount. */

@@ -1,13 +1,13 @@
 import { LdapAuthBackend } from '@cdktf/provider-vault/lib/ldap-auth-backend';
 import { LdapAuthBackendGroup } from '@cdktf/provider-vault/lib/ldap-auth-backend-group';
 import { LdapAuthBackendUser } from '@cdktf/provider-vault/lib/ldap-auth-backend-user';
-import { throwError } from '../../core/findings';
-import { certificates } from '../../core/formats';
-import { all, type Check, flag, known, matching, object, optional, orToken, show, text } from '../../core/props';
-import { type SecretInput, secretInput } from '../../core/secret-input';
-import { addResource, dependOn } from '../../core/stacks';
-import { terraformData, terraformText } from '../../core/terraform-text';
-import { claimMount } from '../paths';
+import { terraformData, terraformText } from '../../core/cdktf/text';
+import { throwError } from '../../core/checks/findings';
+import { certificates } from '../../core/checks/formats';
+import { all, type Check, flag, known, matching, object, optional, orToken, show, text } from '../../core/checks/props';
+import { addResource, dependOn } from '../../core/constructs/resources';
+import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
+import { claimMount } from '../mounts';
 import {
   checkUnencrypted,
   type DirectoryAuth,

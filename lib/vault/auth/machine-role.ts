@@ -1,8 +1,8 @@
-import { remember } from '../../core/collections';
-import type { Grantee } from '../../core/grant';
-import type { Lifetime } from '../../core/lifetime';
-import { defaultMountPath } from '../../core/names';
-import type { Platform } from '../../core/platform';
+import type { Platform } from '../../core/constructs/platform';
+import type { Grantee } from '../../core/grant/grant';
+import type { Lifetime } from '../../core/model/lifetime';
+import { defaultMountPath } from '../../core/model/names';
+import { remember } from '../../core/util/collections';
 import type { GranteePolicy } from '../policy';
 import { type TokenArguments, tokenArguments } from '../token';
 import { createAuthMount } from './mount';

@@ -1,10 +1,10 @@
 import { AuthBackend } from '@cdktf/provider-vault/lib/auth-backend';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import type { Platform } from '../../core/platform';
-import { atSynth } from '../../core/program';
-import { addResource } from '../../core/stacks';
-import { claimMount } from '../paths';
+import type { Platform } from '../../core/constructs/platform';
+import { addResource } from '../../core/constructs/resources';
+import { atSynth } from '../../core/synth/program';
+import { claimMount } from '../mounts';
 import { TokenCeiling } from '../token';
 
 /** Where an auth method is mounted, and by whom. */

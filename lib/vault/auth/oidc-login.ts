@@ -1,6 +1,6 @@
-import { certificates, url } from '../../core/formats';
-import { all, type Check, known, listOf, matching, object, optional, recordOf, text } from '../../core/props';
-import { type SecretInput, secretInput } from '../../core/secret-input';
+import { certificates, url } from '../../core/checks/formats';
+import { all, type Check, known, listOf, matching, object, optional, recordOf, text } from '../../core/checks/props';
+import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
 
 /** People log in through an OpenID Connect provider. */
 export interface OidcLogin {

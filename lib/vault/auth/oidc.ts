@@ -4,13 +4,13 @@ import { IdentityGroupAlias } from '@cdktf/provider-vault/lib/identity-group-ali
 import { JwtAuthBackend } from '@cdktf/provider-vault/lib/jwt-auth-backend';
 import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
 import type { IConstruct } from 'constructs';
-import { distinct } from '../../core/collections';
-import { throwError } from '../../core/findings';
-import { joinName } from '../../core/names';
-import { HOUR } from '../../core/seconds';
-import { addResource, dependOn, perStack, stackOf } from '../../core/stacks';
-import { terraformData, terraformText } from '../../core/terraform-text';
-import { claimMount } from '../paths';
+import { terraformData, terraformText } from '../../core/cdktf/text';
+import { throwError } from '../../core/checks/findings';
+import { addResource, dependOn, perStack, stackOf } from '../../core/constructs/resources';
+import { joinName } from '../../core/model/names';
+import { distinct } from '../../core/util/collections';
+import { HOUR } from '../../core/util/seconds';
+import { claimMount } from '../mounts';
 import {
   checkUnencrypted,
   type DirectoryAuth,

@@ -1,0 +1,235 @@
+import type { AwsProvider } from '@cdktf/provider-aws/lib/provider';
+import { type TerraformResource, Token } from 'cdktf';
+import type { Construct, IConstruct } from 'constructs';
+import { maskTokens } from '../../core/cdktf/text';
+import { addWarning, throwError } from '../../core/checks/findings';
+import { perStack } from '../../core/constructs/resources';
+import { addGrant, checkGrant, type Grantee, type GrantHandle, type Grantor } from '../../core/grant/grant';
+import type { GrantOptions } from '../../core/grant/pod';
+import { distinctLabel, joinName } from '../../core/model/names';
+import type { Target } from '../../core/model/target';
+import { atSynth, Program } from '../../core/synth/program';
+import { remember } from '../../core/util/collections';
+import { HOUR } from '../../core/util/seconds';
+import { checkAccessRules } from '../../kubernetes/namespace/access-rules';
+import { ProjectMember } from '../../people/project';
+import { Engine } from '../../vault/secrets/engine';
+import { Iam } from '../iam/iam';
+import { roleNameOf } from '../iam/principals';
+import { webIdentityGrant } from '../iam/web-identity';
+import { parseArn, partitionOf } from '../policy/arns';
+import { mergeStatements, type Statement, statement } from '../policy/statements';
+import { vaultUserName } from '../vault/identity';
+import { type AwsMount, createMount } from '../vault/mount';
+import { vaultGrant } from '../vault/session';
+import { buildAccount, type GranteeAccess, type Permissions } from './build';
+import {
+  checkRoleSession,
+  chooseCredentials,
+  type CredentialChoice,
+  type CredentialOptions,
+  credentialShape,
+  withDefaults,
+} from './credentials';
+import { accountShape, type AwsAccountProps } from './props';
+import { checkProviderSettings, createProvider } from './provider';
+
+/** What a resource of the account allows a grantee. */
+export interface AwsAccess extends Permissions {
+  readonly what: Target;
+  readonly verb: string;
+  readonly settings?: Readonly<Record<string, string>>;
+  readonly requires?: readonly TerraformResource[];
+  /** For the report, where `what` does not say it all. */
+  readonly route?: Readonly<Record<string, string>>;
+}
+
+/** A role that someone else keeps. */
+export interface ExistingRole {
+  readonly arn: string;
+  /** The longest session that it allows, in seconds. */
+  readonly longest: number;
+}
+
+type Allowed = Omit<AwsAccess, keyof Permissions>;
+
+/** Where the credentials of one grant come from. */
+interface Source extends Pick<CredentialChoice, 'type' | 'ttl'> {
+  /** The role that is assumed. The rules know a federation token or a user by the role that it stands in for. */
+  readonly roleArn: string;
+  readonly isExisting?: boolean;
+  /** Of its role in Vault's engine. */
+  readonly nameParts: readonly string[];
+}
+
+const accounts = new WeakMap<Program, AwsAccount[]>();
+
+/** An AWS account, and Vault's engine for it. Each grantee gets one principal there, under the account's boundary. */
+export class AwsAccount extends Engine {
+  readonly accountId: string;
+  readonly region: string;
+  /** `aws`, or that of China or GovCloud. */
+  readonly partition: string;
+  /** Left out where Vault has no identity in the account. */
+  readonly mount?: AwsMount;
+  /** The AWS provider in the stack of `scope`, for resources of your own. */
+  readonly provider: (scope: IConstruct) => AwsProvider;
+  /** In seconds. @internal */
+  readonly ttl: number;
+  private readonly iam: Iam;
+  private readonly accessByGrantee = new Map<Grantee, GranteeAccess>();
+
+  constructor(
+    scope: Construct,
+    id: string,
+    /** @internal */ readonly props: AwsAccountProps,
+  ) {
+    super(scope, id, props, accountShape);
+    this.accountId = props.accountId;
+    this.region = props.region;
+    this.partition = partitionOf(props.region);
+    this.ttl = props.ttl?.toSeconds() ?? HOUR;
+    checkRoleSession(this, 'its roles', this.ttl);
+    checkProviderSettings(this);
+    this.provider = perStack((stack) => createProvider(this, stack));
+    this.iam = new Iam(this);
+    if (props.vaultIdentity.mode !== 'none') this.mount = createMount(this);
+    const all = remember(accounts, Program.of(this), () => []);
+    all.push(this);
+    atSynth(this, 'engines', () => buildAccount(this.iam, [...this.accessByGrantee.values()], all));
+  }
+
+  /** Who Vault is in this account. An existing role must trust this ARN. */
+  get vaultArn(): string {
+    const identity = this.props.vaultIdentity;
+    if (identity.mode === 'none') {
+      throwError(
+        this,
+        'credential-type',
+        'Vault has no identity in this account',
+        "set vaultIdentity.mode to 'role' or 'user'",
+      );
+    }
+    return identity.mode === 'role' ? identity.arn : this.iam.arn(`user/${vaultUserName(this.iam)}`);
+  }
+
+  /** Chooses the credentials that carry all grants of `who` in this account. Call it before the first of them. */
+  useCredentials(who: Grantee, options: CredentialOptions): void {
+    checkGrant(this, who, options, credentialShape);
+    if (this.accessByGrantee.has(who)) {
+      const problem = `the credentials of ${who.node.path} are already settled, by a grant or an earlier choice`;
+      throwError(
+        this,
+        'credentials-already-chosen',
+        problem,
+        'call useCredentials once, before its first grant in this account',
+      );
+    }
+    this.accessOf(who, options);
+  }
+
+  /** Allows what no resource of grantline covers, in IAM's own terms. */
+  grantStatement(who: Grantee, given: Statement, options: GrantOptions = {}): GrantHandle {
+    checkGrant(this, who, options);
+    statement(given, 'statement', this);
+    const statements = mergeStatements([given]);
+    const { actions, resources, conditions } = statements[0]!;
+    if (resources.includes('*')) {
+      const subject = actions.join(',');
+      addWarning(
+        who,
+        'any-aws-resource',
+        `it may use ${subject} on every resource`,
+        'name the resources by ARN',
+        subject,
+      );
+    }
+    const what = {
+      kind: 'aws',
+      name: this.name,
+      scope: resources.join(',') + (conditions ? ` if ${JSON.stringify(conditions)}` : ''),
+    };
+    return this.allow(this, who, { what, verb: actions.join(','), statements: () => statements }, options);
+  }
+
+  /** Adds to the grantee's own principal. @internal */
+  allow(from: Grantor, who: Grantee, allowed: AwsAccess, given: GrantOptions): GrantHandle {
+    const { statements, ceiling, ...spec } = allowed;
+    const access = this.accessOf(who);
+    const { type, ttl } = access.choice;
+    // The provider cannot turn a role for sessions into one for users, so that one has a name of its own.
+    const nameParts = type === 'iam_user' ? [...who.nameParts, 'iam-user'] : who.nameParts;
+    const source = { type, ttl, roleArn: this.iam.arn(`role/${roleNameOf(who)}`), nameParts };
+    const handle = this.issue(from, access, spec, source, given);
+    // A token's number follows the order of the program, so it must not be what the keys are sorted by.
+    const key = JSON.stringify([from.node.path, spec.what, spec.verb]);
+    access.permissions.set(`${maskTokens(key)} ${key}`, { statements, ceiling });
+    return handle;
+  }
+
+  /** Gives the grantee sessions of a role that someone else keeps, beside its own credentials. @internal */
+  allowAssuming(from: Grantor, who: Grantee, role: ExistingRole, given: GrantOptions, wantedTtl?: number): GrantHandle {
+    const access = this.accessOf(who);
+    const type = access.choice.type === 'web_identity' ? 'web_identity' : 'assumed_role';
+    const ttl = wantedTtl ?? Math.min(access.choice.ttl, role.longest);
+    if (type === 'assumed_role') checkRoleSession(this, `the role ${from.name}`, ttl, role.longest);
+    else if (wantedTtl)
+      throwError(from, 'invalid-prop', `ttl is set, but the SDK of ${who.node.path} asks for its own`, 'drop it');
+    const nameParts = [...who.nameParts, 'role', distinctLabel(from.name)];
+    const spec = { what: { kind: 'iam-role', name: from.name }, verb: 'assume' };
+    return this.issue(from, access, spec, { type, ttl, roleArn: role.arn, nameParts, isExisting: true }, given);
+  }
+
+  private accessOf(who: Grantee, options?: CredentialOptions): GranteeAccess {
+    const start = (): GranteeAccess => ({
+      who,
+      choice: chooseCredentials(this, who, options),
+      permissions: new Map(),
+      engineRoles: new Map(),
+    });
+    return remember(this.accessByGrantee, who, start);
+  }
+
+  private issue(from: Grantor, access: GranteeAccess, spec: Allowed, source: Source, given: GrantOptions): GrantHandle {
+    const { who, choice, engineRoles } = access;
+    const { type, ttl, roleArn } = source;
+    const options = withDefaults(choice, given);
+    const name = options.delivery?.roleName?.(who, 'aws') ?? joinName(source.nameParts);
+    const { settings, ...credentials } =
+      type === 'web_identity' ? webIdentityGrant(roleArn) : vaultGrant(this.path, name, type, ttl);
+    const handle = addGrant(from, who, {
+      ...spec,
+      ...credentials,
+      stem: this.name,
+      settings: { AWS_REGION: this.region, AWS_DEFAULT_REGION: this.region, ...settings, ...spec.settings },
+      destinations: [{ name: `the AWS account "${this.name}"`, port: 443, peers: this.props.network }],
+      route: {
+        ...((type === 'assumed_role' || type === 'web_identity') && { iamRole: roleArn }),
+        ...(type !== 'assumed_role' && { credentialType: type }),
+        ...spec.route,
+      },
+      options,
+    });
+    if (type !== 'web_identity') {
+      const existing = source.isExisting ? { arn: roleArn, ttl } : undefined;
+      engineRoles.set(`${name} ${existing ? `${from.node.path} ${ttl}` : ''}`, { name, existing });
+    }
+    this.checkRules(from, who, roleArn);
+    return handle;
+  }
+
+  private checkRules(from: Grantor, who: Grantee, roleArn: string): void {
+    const { rules } = this.props;
+    if (!rules) return;
+    if (Token.isUnresolved(roleArn)) {
+      const problem = `its ARN is a Terraform token, which the rules of ${this.node.path} cannot be checked against`;
+      throwError(from, 'unresolved-token', problem, 'give the ARN as a plain value');
+    }
+    const { account, resource } = parseArn(roleArn);
+    const wanted = { roles: resource.replace(/^role\//, ''), accounts: account };
+    atSynth(this, 'checks', () => {
+      // A workload that acts for a person reads that person's credentials.
+      for (const each of who instanceof ProjectMember ? who.actors : [who]) checkAccessRules(this, rules, each, wanted);
+    });
+  }
+}

@@ -1,0 +1,132 @@
+// Turns the grants of an account into IAM principals and Vault's roles for them.
+import { AwsSecretBackendRole } from '@cdktf/provider-vault/lib/aws-secret-backend-role';
+import type { TerraformResource } from 'cdktf';
+import { addResource, dependOn } from '../../core/constructs/resources';
+import type { Grantee } from '../../core/grant/grant';
+import { sortBy } from '../../core/util/collections';
+import type { Workload } from '../../kubernetes/workload/workload';
+import { createBoundary } from '../iam/boundary';
+import type { Iam } from '../iam/iam';
+import {
+  assumedRoleConfig,
+  createRole,
+  type EngineRoleConfig,
+  federationTokenConfig,
+  iamUserConfig,
+  type Principal,
+  roleNameOf,
+} from '../iam/principals';
+import { checkNothingShadowed, webIdentityTrust } from '../iam/web-identity';
+import { mergeStatements, type Statement } from '../policy/statements';
+import { addToVaultRolePolicy, createVaultUser } from '../vault/identity';
+import { limitUsers } from '../vault/mount';
+import type { AwsAccount } from './account';
+import type { CredentialChoice } from './credentials';
+
+/** What one grant allows. */
+export interface Permissions {
+  /** Asked for at synth, when the grantee's other grants are known. */
+  statements(): readonly Statement[];
+  /**
+   * The same on the whole resource. Vault's user holds this for a federation token, so that further grants on the
+   * resource do not change the shared stack.
+   */
+  readonly ceiling?: readonly Statement[];
+}
+
+/** A role in Vault's engine. */
+export interface EngineRole {
+  readonly name: string;
+  /** The existing IAM role whose sessions it issues. Without one, it issues the grantee's own credentials. */
+  readonly existing?: { readonly arn: string; readonly ttl: number };
+}
+
+/** Everything that one grantee was granted in an account. */
+export interface GranteeAccess {
+  readonly who: Grantee;
+  readonly choice: CredentialChoice;
+  /** By target and verb. */
+  readonly permissions: Map<string, Permissions>;
+  /** By name, then by what is issued: two entries under one name are a collision. */
+  readonly engineRoles: Map<string, EngineRole>;
+}
+
+function values<T>(map: ReadonlyMap<string, T>): T[] {
+  return sortBy(map, ([key]) => key).map(([, value]) => value);
+}
+
+export function buildAccount(iam: Iam, all: readonly GranteeAccess[], accounts: readonly AwsAccount[]): void {
+  const { account } = iam;
+  const { mount, props } = account;
+  const grantees = sortBy(all, ({ who }) => who.id).map((access) => ({
+    ...access,
+    statements: mergeStatements(values(access.permissions).flatMap((each) => each.statements())),
+  }));
+  const granted = grantees.filter(({ statements }) => statements.length > 0);
+  const ofType = (type: CredentialChoice['type']): GranteeAccess[] =>
+    granted.filter(({ choice }) => choice.type === type);
+  const existing = grantees.flatMap(({ engineRoles }) => values(engineRoles).flatMap((role) => role.existing ?? []));
+  const inUse = granted.flatMap(({ statements }) => statements);
+  const boundary = createBoundary(iam, inUse);
+
+  const needs = {
+    ownRoles: props.vaultIdentity.mode === 'user' || ofType('assumed_role').length > 0,
+    existingRoles: existing.map(({ arn }) => arn),
+    userBoundary: ofType('iam_user').length > 0 ? boundary.arn : undefined,
+    federated: ofType('federation_token').flatMap(({ permissions }) =>
+      values(permissions).flatMap((each) => each.ceiling ?? each.statements()),
+    ),
+  };
+  const vault =
+    props.vaultIdentity.mode === 'user'
+      ? createVaultUser(iam, needs)
+      : mount && addToVaultRolePolicy(iam, needs, accounts);
+  const userLease = needs.userBoundary ? [limitUsers(account)] : [];
+  if (mount) {
+    const lifetimes = [...granted.map(({ choice }) => choice), ...existing].map(({ ttl }) => ttl);
+    mount.maxLeaseTtlSeconds = lifetimes.reduce((most, ttl) => Math.max(most, ttl), account.ttl);
+  }
+  const trustInPod = webIdentityTrust(iam);
+
+  /** Nothing is issued for a role that the pod assumes itself. */
+  function createIamPrincipal(principal: Principal, type: CredentialChoice['type']): EngineRoleConfig | undefined {
+    const { who, ttl } = principal;
+    principal.boundary.check(who, principal.statements);
+    if (type === 'web_identity') return void who.waitFor(...createRole(principal, trustInPod(who as Workload)));
+    if (type === 'federation_token') return federationTokenConfig(principal);
+    if (type === 'iam_user') return iamUserConfig(principal);
+    const statement = { Effect: 'Allow', Action: 'sts:AssumeRole', Principal: { AWS: account.vaultArn } };
+    return assumedRoleConfig(
+      iam.arn(`role/${roleNameOf(who)}`),
+      ttl,
+      createRole(principal, { statement, resources: vault!.principal }),
+    );
+  }
+
+  for (const { who, choice, statements, engineRoles } of grantees) {
+    if (choice.type === 'web_identity') checkNothingShadowed(who);
+    const own =
+      statements.length > 0
+        ? createIamPrincipal({ iam, who, statements, ttl: choice.ttl, boundary }, choice.type)
+        : undefined;
+    for (const { name, existing: role } of values(engineRoles)) {
+      const roleConfig = role ? assumedRoleConfig(role.arn, role.ttl, []) : own!;
+      who.waitFor(createEngineRole(iam, who, name, roleConfig, [mount!, ...userLease]));
+    }
+  }
+}
+
+function createEngineRole(
+  iam: Iam,
+  who: Grantee,
+  name: string,
+  roleConfig: EngineRoleConfig,
+  shared: readonly TerraformResource[],
+): TerraformResource {
+  const { platform, path } = iam.account;
+  platform.claimInVault(who, 'AWS engine role', `${path}/roles/${name}`);
+  const config = { provider: platform.vaultProvider(who), backend: path, name, ...roleConfig.config };
+  const role = addResource(who, AwsSecretBackendRole, [...iam.names, ...name.split('_')], config);
+  dependOn(role, [...shared, ...roleConfig.resources]);
+  return role;
+}

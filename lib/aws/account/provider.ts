@@ -1,0 +1,60 @@
+import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
+import { type TerraformStack, Token } from 'cdktf';
+import { terraformData } from '../../core/cdktf/text';
+import { throwError } from '../../core/checks/findings';
+import { type Check, instanceOf, object, optional } from '../../core/checks/props';
+import { logicalId } from '../../core/model/names';
+import { requireProvider } from '../../core/provider-versions';
+import type { AwsAccount } from './account';
+
+const KEYS = ['accessKey', 'secretKey', 'token'];
+const DERIVED = ['alias', 'region', 'allowedAccountIds', 'forbiddenAccountIds'];
+
+/** The bindings drop a misspelled setting, so the names are checked against their setters. */
+export function checkProviderSettings(account: AwsAccount): void {
+  const { provider: settings } = account.props;
+  if (typeof settings !== 'object') return;
+  const key = KEYS.find((name) => name in settings);
+  if (key) {
+    const fix = 'give Terraform its AWS credentials through the environment, a profile or assumeRole';
+    throwError(account, 'literal-secret', `provider.${key} would be written to the output`, fix);
+  }
+  const unchecked: Check = () => undefined;
+  const names = Object.entries(Object.getOwnPropertyDescriptors(AwsProvider.prototype))
+    .filter(([name, { set }]) => set && ![...KEYS, ...DERIVED].includes(name))
+    .map(([name]) => [name, optional(unchecked)]);
+  object(Object.fromEntries(names))(settings, 'provider', account);
+}
+
+/** The account's provider in one stack. The user's own is tied to the account too. */
+export function createProvider(account: AwsAccount, stack: TerraformStack): AwsProvider {
+  const { accountId, region, props } = account;
+  requireProvider(stack, 'aws');
+  if (typeof props.provider !== 'function') {
+    return new AwsProvider(stack, `aws-provider-${account.node.path}`, {
+      ...terraformData(props.provider),
+      alias: logicalId([account.platform.name, account.name]),
+      region,
+      allowedAccountIds: [accountId],
+    });
+  }
+  const own = props.provider(stack);
+  instanceOf(AwsProvider)(own, 'the result of provider()', account);
+  const refuse = (problem: string, fix: string): never =>
+    throwError(account, 'provider-mismatch', `the provider ${own.node.path} ${problem}`, fix);
+  if (own.cdktfStack !== stack)
+    refuse(`is not in stack ${stack.node.id}`, 'create one in the stack that the function is given');
+  own.region ??= region;
+  if (own.region !== region && !Token.isUnresolved(own.region)) {
+    refuse(`is for ${own.region}, but ARNs are computed for ${region}`, 'give both the same region');
+  }
+  if (!own.forbiddenAccountIds) own.allowedAccountIds ??= [accountId];
+  const allowed = own.allowedAccountIds ?? [accountId];
+  if (
+    own.forbiddenAccountIds?.includes(accountId) ||
+    !(allowed.includes(accountId) || allowed.some(Token.isUnresolved))
+  ) {
+    refuse(`may not work in account ${accountId}`, 'give each account a provider of its own');
+  }
+  return own;
+}

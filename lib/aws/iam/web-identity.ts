@@ -1,0 +1,126 @@
+// Roles that a pod assumes with its own projected token, without Vault.
+import { IamOpenidConnectProvider } from '@cdktf/provider-aws/lib/iam-openid-connect-provider';
+import type { TerraformResource } from 'cdktf';
+import { terraformText } from '../../core/cdktf/text';
+import { addError, throwError } from '../../core/checks/findings';
+import { addResource } from '../../core/constructs/resources';
+import type { Grantee } from '../../core/grant/grant';
+import { serviceAccountUser } from '../../core/model/names';
+import { describeTarget } from '../../core/model/target';
+import { remember } from '../../core/util/collections';
+import { HOUR } from '../../core/util/seconds';
+import type { Cluster } from '../../kubernetes/cluster/cluster';
+import { Workload } from '../../kubernetes/workload/workload';
+import type { AwsAccount } from '../account/account';
+import { CREDENTIALS_URL, type CredentialSource } from '../vault/session';
+import type { Iam } from './iam';
+
+const AUDIENCE = 'sts.amazonaws.com';
+const TOKEN_FILE = 'AWS_WEB_IDENTITY_TOKEN_FILE';
+const LONGEST_ISSUER = 255;
+
+function withoutScheme(url: string): string {
+  return url.replace(/^https:\/\//, '');
+}
+
+/** The issuer of a workload's tokens, as IAM spells it: without the scheme. */
+export function issuerOf(account: AwsAccount, who: Grantee): string {
+  const refuse = (reason: string, fix: string): never =>
+    throwError(account, 'credential-type', `${who.node.path} is to assume its role directly, but ${reason}`, fix);
+  if (!(who instanceof Workload))
+    return refuse('only a workload has a projected token', 'let Vault issue its credentials');
+  const { issuer, name } = who.cluster;
+  if (!issuer)
+    return refuse(`cluster "${name}" has no issuer`, "set the cluster's issuer to the URL that AWS can reach");
+  if (issuer.length > LONGEST_ISSUER) {
+    refuse(`the cluster's issuer has ${issuer.length} characters`, `IAM takes ${LONGEST_ISSUER}`);
+  }
+  return withoutScheme(issuer);
+}
+
+/** What makes an unmodified SDK assume the role. */
+export function webIdentityGrant(roleArn: string): CredentialSource {
+  return {
+    token: { audience: AUDIENCE, seconds: HOUR, variable: TOKEN_FILE },
+    settings: { AWS_ROLE_ARN: roleArn, AWS_STS_REGIONAL_ENDPOINTS: 'regional' },
+  };
+}
+
+/** SDKs prefer a web identity to the endpoint, and would never see what Vault issues for another account. */
+export function checkNothingShadowed(who: Grantee): void {
+  if (!who.grants.some(({ token, options }) => token?.variable === TOKEN_FILE && !options.rename?.[TOKEN_FILE])) return;
+  for (const { what, credential, options } of who.grants) {
+    if (credential?.native?.variable !== CREDENTIALS_URL || options.format || options.rename?.[CREDENTIALS_URL])
+      continue;
+    const problem = `an SDK would take its web identity, and never the credentials for ${describeTarget(what)}`;
+    addError(
+      who,
+      'variable-collision',
+      problem,
+      `give that grant { rename: { ${CREDENTIALS_URL}: '...' } }, and name it to the SDK`,
+    );
+  }
+}
+
+export interface TrustedServiceAccount {
+  readonly partition: string;
+  readonly accountId: string;
+  /** With or without `https://`. */
+  readonly issuer: string;
+  readonly namespace: string;
+  readonly serviceAccount: string;
+}
+
+/** The statement of a trust policy that admits one ServiceAccount. */
+export function serviceAccountTrust({
+  partition,
+  accountId,
+  issuer: url,
+  namespace,
+  serviceAccount,
+}: TrustedServiceAccount): object {
+  const issuer = withoutScheme(url);
+  const claims = { [`${issuer}:aud`]: AUDIENCE, [`${issuer}:sub`]: serviceAccountUser(namespace, serviceAccount) };
+  return {
+    Effect: 'Allow',
+    Action: 'sts:AssumeRoleWithWebIdentity',
+    Principal: { Federated: `arn:${partition}:iam::${accountId}:oidc-provider/${issuer}` },
+    Condition: { StringEquals: claims },
+  };
+}
+
+/** Whom a role trusts, and what must exist before IAM accepts that. */
+export interface Trust {
+  readonly statement: object;
+  readonly resources: readonly TerraformResource[];
+}
+
+/** Gives the trust in one workload's ServiceAccount. IAM learns of each cluster once. */
+export function webIdentityTrust(iam: Iam): (who: Workload) => Trust {
+  const { account } = iam;
+  const providers = new Map<Cluster, TerraformResource[]>();
+  const create = (cluster: Cluster, issuer: string): TerraformResource[] => {
+    if (account.props.existingOidcProviders?.includes(cluster)) return [];
+    iam.claim(account, 'OIDC provider', issuer);
+    const config = {
+      provider: account.provider(account),
+      url: terraformText(cluster.issuer!),
+      clientIdList: [AUDIENCE],
+    };
+    return [addResource(account, IamOpenidConnectProvider, [...iam.names, cluster.name], config)];
+  };
+  return (who) => {
+    const issuer = issuerOf(account, who);
+    const { partition, accountId } = account;
+    return {
+      statement: serviceAccountTrust({
+        partition,
+        accountId,
+        issuer,
+        namespace: who.namespace.name,
+        serviceAccount: who.name,
+      }),
+      resources: remember(providers, who.cluster, () => create(who.cluster, issuer)),
+    };
+  };
+}

@@ -1,0 +1,139 @@
+import { maskTokens, terraformJson } from '../../core/cdktf/text';
+import { throwError } from '../../core/checks/findings';
+import {
+  all,
+  type Check,
+  listOf,
+  matching,
+  object,
+  optional,
+  orToken,
+  recordOf,
+  show,
+  when,
+} from '../../core/checks/props';
+import { groupBy, sortBy, sortedEntries } from '../../core/util/collections';
+
+/** By operator, then by key: `{ StringLike: { 's3:prefix': 'daily/*' } }`. */
+export type Conditions = Readonly<Record<string, Readonly<Record<string, string | readonly string[]>>>>;
+
+/** One statement that allows something. */
+export interface Statement {
+  readonly actions: readonly string[];
+  /** ARNs, patterns of them, or Terraform references. */
+  readonly resources: readonly string[];
+  /** @default none */
+  readonly conditions?: Conditions;
+}
+
+/** Text that an IAM policy can hold. */
+export const policyText: Check = all(matching('a string', /^/), (value, field, place) => {
+  const [character] = /[^\x20-\x7e\xa0-\xff]/u.exec(value as string) ?? [];
+  if (!character) return;
+  const problem = `${field} ${show(value)} holds ${show(character)}, which an IAM policy cannot`;
+  throwError(place, 'policy-character', problem, 'use printable Latin-1 characters only');
+});
+
+export const actionPattern: Check = matching('an action of one service, such as ses:SendEmail', /^[a-z0-9-]+:[\w*?]+$/);
+
+const OPERATOR =
+  /^(For(AnyValue|AllValues):)?(String(Not)?(Equals(IgnoreCase)?|Like)|(Numeric|Date)((Not)?Equals|(Less|Greater)Than(Equals)?)|Bool|BinaryEquals|(Not)?IpAddress|Arn(Not)?(Equals|Like))(IfExists)?$|^Null$/;
+
+export const statement: Check = object<Statement>({
+  actions: listOf(actionPattern, 1),
+  resources: listOf(orToken(all(policyText, matching('an ARN or "*"', /^(\*|arn:([^:]*:){4}.+)$/))), 1),
+  conditions: optional(
+    recordOf(
+      matching('a condition operator, such as StringEquals', OPERATOR),
+      recordOf(
+        all(policyText, matching('a condition key, such as aws:SourceVpc', /^[^:]+:./)),
+        when(Array.isArray, listOf(policyText, 1), policyText),
+      ),
+    ),
+  ),
+});
+
+/** Users' text inside a resource or a `StringLike`, where `*`, `?` and `${` would otherwise be patterns. */
+export function iamText(text: string): string {
+  return text.replace(/[*?$]/g, (character) => `\${${character}}`);
+}
+
+export function policyDocument(statements: readonly object[]): object {
+  return { Version: '2012-10-17', Statement: statements };
+}
+
+/** In IAM's spelling. */
+export function toIamStatement(
+  { actions, resources, conditions }: Statement,
+  effect: 'Allow' | 'Deny' = 'Allow',
+): object {
+  return { Effect: effect, Action: actions, Resource: resources, Condition: conditions };
+}
+
+/** A policy that allows `statements` and denies `denied` everywhere. */
+export function policyOf(statements: readonly Statement[], denied: readonly string[] = []): object {
+  const denial = denied.length > 0 ? [toIamStatement({ actions: denied, resources: ['*'] }, 'Deny')] : [];
+  return policyDocument([...statements.map((each) => toIamStatement(each)), ...denial]);
+}
+
+/** A policy that allows `statements`, as a Terraform argument. */
+export function policyArgument(statements: readonly Statement[]): string {
+  return terraformJson(policyOf(statements));
+}
+
+/** A token's number depends on the program's order, so tokens keep the order in which they are given. */
+function ordered(values: readonly string[]): string[] {
+  return sortBy(new Set(values), maskTokens);
+}
+
+function canonical({ actions, resources, conditions = {} }: Statement): Statement {
+  const operators = sortedEntries(conditions).map(([operator, keys]) => [
+    operator,
+    Object.fromEntries(sortedEntries(keys).map(([key, values]) => [key, oneOrMany([values].flat())])),
+  ]);
+  return {
+    actions: ordered(actions),
+    resources: ordered(resources),
+    conditions: operators.length > 0 ? (Object.fromEntries(operators) as Conditions) : undefined,
+  };
+}
+
+function oneOrMany(values: readonly string[]): string | string[] {
+  const all = ordered(values);
+  return all.length === 1 ? all[0]! : all;
+}
+
+/** A list of a statement of which any one entry must match, so that statements can be joined and cut along it. */
+export interface Axis {
+  get(statement: Statement): readonly string[];
+  set(statement: Statement, values: readonly string[]): Statement;
+}
+
+/** The condition of a statement that has just one, if a longer list of values only widens it. */
+function soleCondition({ conditions = {} }: Statement): [operator: string, key: string, values: string[]] | undefined {
+  const all = Object.entries(conditions).flatMap(([operator, keys]) =>
+    Object.entries(keys).map(([key, values]): [string, string, string[]] => [operator, key, [values].flat()]),
+  );
+  return all.length === 1 && /^(ForAnyValue:)?String(Equals|Like)$/.test(all[0]![0]) ? all[0] : undefined;
+}
+
+const RESOURCES: Axis = { get: ({ resources }) => resources, set: (each, resources) => ({ ...each, resources }) };
+const ACTIONS: Axis = { get: ({ actions }) => actions, set: (each, actions) => ({ ...each, actions }) };
+const CONDITION_VALUES: Axis = {
+  get: (each) => soleCondition(each)?.[2] ?? [],
+  set(each, values) {
+    const [operator, key] = soleCondition(each) ?? [];
+    return operator ? { ...each, conditions: { [operator]: { [key!]: values } } } : each;
+  },
+};
+
+export const AXES: readonly Axis[] = [RESOURCES, CONDITION_VALUES, ACTIONS];
+
+/** Allows exactly what `statements` do, with fewer of them: those that differ along one axis become one. */
+export function mergeStatements(statements: readonly Statement[]): Statement[] {
+  const merged = AXES.reduce((current, axis) => {
+    const alike = groupBy(current, (each) => JSON.stringify(axis.set(each, [])));
+    return [...alike.values()].map((group) => canonical(axis.set(group[0]!, group.flatMap(axis.get))));
+  }, statements.map(canonical));
+  return sortBy(merged, (each) => maskTokens(JSON.stringify(each)));
+}

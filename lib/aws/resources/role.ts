@@ -1,0 +1,60 @@
+import type { Duration } from 'cdk8s';
+import type { Construct } from 'constructs';
+import { matching, optional, orToken } from '../../core/checks/props';
+import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant/grant';
+import type { GrantOptions } from '../../core/grant/pod';
+import { duration } from '../../core/model/lifetime';
+import { HOUR } from '../../core/util/seconds';
+import { EXISTING } from '../../vault/secrets/engine';
+import { LONGEST_ROLE_SESSION, SHORTEST_SESSION } from '../account/props';
+import { roleArn } from '../policy/arns';
+import { AwsResource, type ExistingProps, type ResourceKind } from './resource';
+
+export interface ExistingRoleProps extends ExistingProps {
+  /**
+   * The longest session that the role allows.
+   * @default one hour, as in IAM
+   */
+  readonly maxSessionDuration?: Duration;
+}
+
+export interface AssumeOptions extends GrantOptions {
+  /**
+   * How long a session lasts.
+   * @default that of the grantee's other credentials, or the role's maximum if that is shorter
+   */
+  readonly ttl?: Duration;
+}
+
+const kind: ResourceKind = {
+  service: 'iam',
+  name: matching(
+    'a role name: up to 64 letters, digits and "_+=,.@-". For a role with a path, give arn too',
+    /^[\w+=,.@-]{1,64}$/,
+  ),
+  arn: orToken(roleArn),
+  resource: (name) => `role/${name}`,
+  shape: { maxSessionDuration: optional(duration(HOUR, LONGEST_ROLE_SESSION)) },
+};
+
+/** An IAM role that someone else keeps, with its policies, its boundary and its trust. */
+export class Role extends AwsResource {
+  /** It must trust the account's `vaultArn`, or the ServiceAccount of a workload that assumes it directly. */
+  static existing(scope: Construct, name: string, props: ExistingRoleProps = {}): Role {
+    return new Role(scope, name, props);
+  }
+
+  private readonly longest: number;
+
+  private constructor(scope: Construct, id: string, props: ExistingRoleProps) {
+    super(scope, id, props, kind, EXISTING);
+    this.longest = props.maxSessionDuration?.toSeconds() ?? HOUR;
+  }
+
+  /** Sessions of this role. They are credentials of their own, beside those for the grantee's other grants. */
+  grantAssume(who: Grantee, options: AssumeOptions = {}): GrantHandle {
+    checkGrant(this, who, options, { ttl: optional(duration(SHORTEST_SESSION, LONGEST_ROLE_SESSION)) });
+    const { ttl, ...delivery } = options;
+    return this.account.allowAssuming(this, who, { arn: this.arn, longest: this.longest }, delivery, ttl?.toSeconds());
+  }
+}

@@ -1,0 +1,64 @@
+import { SecretsmanagerSecret } from '@cdktf/provider-aws/lib/secretsmanager-secret';
+import type { Construct } from 'constructs';
+import { matching } from '../../core/checks/props';
+import { addResource, protection } from '../../core/constructs/resources';
+import type { Grantee, GrantHandle } from '../../core/grant/grant';
+import type { GrantOptions } from '../../core/grant/pod';
+import { EXISTING, type Ownership } from '../../vault/secrets/engine';
+import { ACTIONS } from '../policy/actions';
+import { regionalArn } from '../policy/arns';
+import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
+import type { ResourceKind } from './resource';
+
+export type SecretProps = EncryptedProps;
+
+/** AWS ends a secret's ARN with six characters of its own choice. */
+const ANY_SUFFIX = '-??????';
+
+const kind: ResourceKind = {
+  service: 'secretsmanager',
+  name: matching('a secret name: up to 512 letters, digits and "/_+=.@-"', /^[\w/+=.@-]{1,512}$/),
+  arn: regionalArn('secretsmanager', /secret:[\w/+=.@!-]+-[A-Za-z0-9]{6}/, 'secret:stripe-a1B2c3'),
+  resource: (name) => `secret:${name}${ANY_SUFFIX}`,
+  variable: [
+    'secret-id',
+    (arn, whole) => (whole.endsWith(ANY_SUFFIX) ? arn.resource.slice('secret:'.length, -ANY_SUFFIX.length) : whole),
+  ],
+};
+
+/** A secret in Secrets Manager. It starts empty: a grantee writes its value. `arn` is a pattern, unless it was given. */
+export class Secret extends EncryptedResource {
+  /** A secret that someone else creates. */
+  static existing(scope: Construct, name: string, props: ExistingEncryptedProps = {}): Secret {
+    return new Secret(scope, name, props, EXISTING);
+  }
+
+  /** Left out for an existing secret. */
+  readonly resource?: SecretsmanagerSecret;
+
+  constructor(scope: Construct, id: string, props?: SecretProps);
+  /** @internal */
+  constructor(scope: Construct, id: string, props: SecretProps, ownership: Ownership);
+  constructor(scope: Construct, id: string, props: SecretProps = {}, ownership?: Ownership) {
+    super(scope, id, props, kind, ownership);
+    if (ownership) return;
+    const config = { provider: this.account.provider(this), name: this.name, kmsKeyId: this.key?.arn };
+    this.resource = this.created(
+      addResource(this, SecretsmanagerSecret, this.names, { ...config, lifecycle: protection(props) }),
+    );
+  }
+
+  grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    return this.allowOnWhole(who, 'read', ACTIONS.secretsmanager.read, 'read', options);
+  }
+
+  /** Store a new value, without read. */
+  grantWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    return this.allowOnWhole(who, 'write', ACTIONS.secretsmanager.write, 'write', options);
+  }
+
+  grantReadWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    this.grantRead(who, options);
+    return this.grantWrite(who, options);
+  }
+}

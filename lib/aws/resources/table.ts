@@ -1,0 +1,132 @@
+import { DynamodbTable } from '@cdktf/provider-aws/lib/dynamodb-table';
+import type { Construct } from 'constructs';
+import { terraformText } from '../../core/cdktf/text';
+import { throwError } from '../../core/checks/findings';
+import { matching, object, oneOf, optional, text } from '../../core/checks/props';
+import { addResource, protection, stackOf } from '../../core/constructs/resources';
+import type { Grantee, GrantHandle } from '../../core/grant/grant';
+import type { GrantOptions } from '../../core/grant/pod';
+import { EXISTING, type Ownership } from '../../vault/secrets/engine';
+import { ACTIONS } from '../policy/actions';
+import { lastName, regionalArn } from '../policy/arns';
+import type { Statement } from '../policy/statements';
+import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
+import type { ResourceKind } from './resource';
+
+const TYPES = { string: 'S', number: 'N', binary: 'B' };
+
+export interface TableAttribute {
+  readonly name: string;
+  /** @default 'string' */
+  readonly type?: keyof typeof TYPES;
+}
+
+export interface TableProps extends EncryptedProps {
+  readonly partitionKey: TableAttribute;
+  /** @default none */
+  readonly sortKey?: TableAttribute;
+}
+
+const attribute = object<TableAttribute>({ name: text, type: optional(oneOf(...Object.keys(TYPES))) });
+
+const kind: ResourceKind = {
+  service: 'dynamodb',
+  name: matching('a table name: 3 to 255 letters, digits, "_", "-" and "."', /^[\w.-]{3,255}$/),
+  arn: regionalArn('dynamodb', /table\/[\w.-]{3,255}/, 'table/carts'),
+  resource: (name) => `table/${name}`,
+  variable: ['table', (_arn, whole) => lastName(whole)],
+  ownShape: { partitionKey: attribute, sortKey: optional(attribute) },
+};
+
+/** A DynamoDB table, billed by request. */
+export class Table extends EncryptedResource {
+  /** A table that someone else creates. */
+  static existing(scope: Construct, name: string, props: ExistingEncryptedProps = {}): Table {
+    return new Table(scope, name, props as TableProps, EXISTING);
+  }
+
+  /** Left out for an existing table. */
+  readonly resource?: DynamodbTable;
+  private readonly readers = new Set<Grantee>();
+
+  constructor(scope: Construct, id: string, props: TableProps);
+  /** @internal */
+  constructor(scope: Construct, id: string, props: TableProps, ownership: Ownership);
+  constructor(scope: Construct, id: string, props: TableProps = {} as TableProps, ownership?: Ownership) {
+    super(scope, id, props, kind, ownership);
+    if (!ownership) this.resource = this.created(this.create(props));
+  }
+
+  /** Get, query and scan, in its indexes too. */
+  grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    const { describe, get, query } = ACTIONS.dynamodb;
+    const statements = [
+      { actions: [...describe, ...get, ...query], resources: [this.arn] },
+      { actions: query, resources: [`${this.arn}/index/*`] },
+      ...this.keyUse('read'),
+    ];
+    const handle = this.allow(who, 'read', { statements: () => statements }, options);
+    this.readers.add(who);
+    return handle;
+  }
+
+  /** Put, update and delete items, without read. */
+  grantWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    return this.allow(who, 'write', { statements: () => this.writing(this.readers.has(who)) }, options);
+  }
+
+  grantReadWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    this.grantRead(who, options);
+    return this.grantWrite(who, options);
+  }
+
+  private writing(mayRead: boolean): Statement[] {
+    const { describe, batch, change } = ACTIONS.dynamodb;
+    // A write can ask for the item in return.
+    const conditions = mayRead ? undefined : { StringEqualsIfExists: { 'dynamodb:ReturnValues': 'NONE' } };
+    return [
+      { actions: [...describe, ...batch], resources: [this.arn] },
+      { actions: change, resources: [this.arn], conditions },
+      // A table has one data key, which writers decrypt as readers do.
+      ...this.keyUse('read'),
+    ];
+  }
+
+  private create(props: TableProps): DynamodbTable {
+    const [hash, range] = [props.partitionKey, props.sortKey].map(
+      (each) => each && { name: terraformText(each.name), type: TYPES[each.type ?? 'string'] },
+    );
+    if (hash!.name === range?.name) {
+      throwError(
+        this,
+        'invalid-prop',
+        `partitionKey and sortKey are both "${props.partitionKey.name}"`,
+        'give two attributes',
+      );
+    }
+    return addResource(this, DynamodbTable, this.names, {
+      provider: this.account.provider(this),
+      name: this.name,
+      billingMode: 'PAY_PER_REQUEST',
+      hashKey: hash!.name,
+      rangeKey: range?.name,
+      attribute: range ? [hash!, range] : [hash!],
+      serverSideEncryption: this.key && { enabled: true, kmsKeyArn: this.keyArn() },
+      lifecycle: protection(props),
+    });
+  }
+
+  /** DynamoDB reports the key behind an alias, which Terraform would take for a change at every plan. */
+  private keyArn(): string {
+    const key = this.key!;
+    if (key.hasKeyArn) return key.arn;
+    if (key.resource && stackOf(key) === stackOf(this)) return key.resource.arn;
+    const problem = `a table needs the ARN of its key itself, and only the alias of ${key.node.path} is known in this stack`;
+    return throwError(
+      this,
+      'key-arn-needed',
+      problem,
+      "declare the key in the table's stack, or give Key.existing its arn",
+    );
+  }
+}

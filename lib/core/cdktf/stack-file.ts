@@ -1,0 +1,35 @@
+import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { isRecord, sortedEntries } from '../util/collections';
+import { addResources, type Resources } from './shortcut';
+
+/** `resource`, a type, a name. */
+const LEVELS_TO_A_RESOURCE = 3;
+
+function sortKeys(_key: string, value: unknown): unknown {
+  return isRecord(value) ? Object.fromEntries(sortedEntries(value)) : value;
+}
+
+/** JSON with sorted keys, in pieces no larger than one resource. */
+function* pieces(value: unknown, depth: number): Generator<string> {
+  const indent = '  '.repeat(depth);
+  if (depth === LEVELS_TO_A_RESOURCE || !isRecord(value) || Object.keys(value).length === 0) {
+    return yield JSON.stringify(value, sortKeys, 2).replaceAll('\n', `\n${indent}`);
+  }
+  for (const [index, [key, item]] of sortedEntries(value).entries()) {
+    yield `${index === 0 ? '{' : ','}\n${indent}  ${JSON.stringify(key)}: `;
+    yield* pieces(item, depth + 1);
+  }
+  yield `\n${indent}}`;
+}
+
+/** Adds resources to a stack's file, without ever holding its whole text. */
+export function completeStackFile(file: string, resources: Resources): void {
+  const stack = JSON.parse(readFileSync(file, 'utf8')) as { resource?: Resources };
+  addResources(stack, resources);
+  const descriptor = openSync(file, 'w');
+  try {
+    for (const piece of pieces(stack, 0)) writeFileSync(descriptor, piece);
+  } finally {
+    closeSync(descriptor);
+  }
+}

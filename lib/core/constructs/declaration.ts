@@ -1,0 +1,74 @@
+import { TerraformStack } from 'cdktf';
+import { Construct, type IConstruct } from 'constructs';
+import { type Acknowledgement, addAcknowledgement, throwError } from '../checks/findings';
+import { type Check, checkProps, matching, optional, type Shape, show, text } from '../checks/props';
+import { dnsLabel } from '../model/names';
+import { Program } from '../synth/program';
+
+export interface DeclarationProps {
+  /**
+   * The name that everything generated is derived from.
+   * @default the construct's id
+   */
+  readonly name?: string;
+}
+
+/** What a declaration's own shape need not repeat. */
+export type OwnShape<Props> = Shape<Omit<Props, keyof DeclarationProps>>;
+
+function checkedScope(scope: Construct, id: string): Construct {
+  if (!Construct.isConstruct(scope) || !scope.node.scopes.some(TerraformStack.isStack)) {
+    const fix = 'pass a TerraformStack, or a construct inside one, as the first argument';
+    throwError(String(id), 'missing-ancestor', `its scope is ${show(scope)}, which is in no stack`, fix);
+  }
+  text(id, 'the id', scope);
+  const sibling = scope.node.tryFindChild(id);
+  if (sibling) {
+    const problem = `the id "${id}" is already used by ${show(sibling)}`;
+    throwError(scope, 'name-collision', problem, 'give one of the two another id; the prop `name` keeps its name');
+  }
+  Program.of(scope).assertOpen(scope);
+  return scope;
+}
+
+/** The base of every construct of grantline: checked props, a declared name, and findings to acknowledge. */
+export abstract class Declaration extends Construct {
+  readonly name: string;
+
+  protected constructor(
+    scope: Construct,
+    id: string,
+    props: DeclarationProps | undefined,
+    shape: Readonly<Record<string, Check>>,
+    nameCheck: Check = dnsLabel(),
+  ) {
+    super(checkedScope(scope, id), id);
+    checkProps<object>(this, props ?? {}, { name: optional(nameCheck), ...shape });
+    this.name = props?.name ?? id;
+    nameCheck(this.name, 'the name', this);
+  }
+
+  /** Accepts one risk or warning that was found at this construct. The reason appears in the access report. */
+  acknowledge(acknowledgement: Acknowledgement): void {
+    const reason = matching('a sentence that says why this is acceptable', /\S/);
+    checkProps(this, acknowledgement, { rule: text, subject: optional(text), reason });
+    addAcknowledgement(this, acknowledgement);
+  }
+}
+
+/** The nearest enclosing construct of a type. `prop` is the one that names it from elsewhere. */
+export function ancestor<T extends IConstruct>(
+  scope: IConstruct,
+  type: { readonly name: string; readonly prototype: T },
+  prop: string,
+): T {
+  for (let node = scope.node.scope; node; node = node.node.scope) {
+    if (Object.prototype.isPrototypeOf.call(type.prototype, node)) return node as T;
+  }
+  return throwError(
+    scope,
+    'missing-ancestor',
+    `it is not inside a ${type.name}`,
+    `create it in one, or pass the prop "${prop}"`,
+  );
+}

@@ -1,0 +1,197 @@
+import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
+import type { TerraformProvider, TerraformStack } from 'cdktf';
+import type { Construct, IConstruct } from 'constructs';
+import { terraformText } from '../cdktf/text';
+import { addWarning, throwError } from '../checks/findings';
+import { certificates, image, isLoopback, serviceAccountName, url } from '../checks/formats';
+import { callback, type Check, instanceOf, listOf, matching, object, oneOf, optional } from '../checks/props';
+import { logicalId } from '../model/names';
+import { networkPeers, type NetworkProps } from '../model/network';
+import { requireProvider } from '../provider-versions';
+import { claim } from '../synth/program';
+import { joinSynthesis } from '../synth/steps';
+import { isRecord } from '../util/collections';
+import { ancestor, Declaration, type DeclarationProps, type OwnShape } from './declaration';
+import { perStack, requireTerraform } from './resources';
+
+export type ServerKind = 'vault' | 'vault-enterprise' | 'openbao';
+
+const PLUGINS = ['aws', 'consul', 'gcp', 'ldap', 'mongodb'] as const;
+/** What Vault has built in and OpenBao takes as an external plugin. */
+export type Plugin = (typeof PLUGINS)[number];
+
+export interface VaultProps extends NetworkProps {
+  /** Where pods and machines reach Vault. */
+  readonly address: string;
+  /**
+   * Where Terraform reaches Vault.
+   * @default `address`
+   */
+  readonly deployAddress?: string;
+  /** @default 'vault' */
+  readonly server?: ServerKind;
+  /**
+   * The PEM certificate of the CA that signed Vault's certificate, for agents. Terraform reads `VAULT_CACERT`.
+   * @default the system's trust store
+   */
+  readonly ca?: string;
+  /**
+   * An existing Vault namespace to work in. Needs Vault Enterprise or OpenBao.
+   * @default the root namespace
+   */
+  readonly namespace?: string;
+  /**
+   * The external plugins that your OpenBao has registered, under Vault's names for them.
+   * @default none
+   */
+  readonly plugins?: readonly Plugin[];
+  /**
+   * Vault's ServiceAccount as `<namespace>/<name>`, for a cluster with the login mode `in-cluster`.
+   * @default that login names it
+   */
+  readonly serviceAccount?: string;
+  /**
+   * Makes your own provider, for instance with a login block. Called once for each stack.
+   * @default a provider for `deployAddress` that reads `VAULT_TOKEN`
+   */
+  readonly provider?: (stack: TerraformStack) => VaultProvider;
+}
+
+/** The images that grantline adds to pods. Replace them to use a private registry. */
+export interface Images {
+  /** @default the server's own image: hashicorp/vault:1.21.4 or openbao/openbao:2.7.2 */
+  readonly agent?: string;
+  /**
+   * Serves cloud credentials on loopback.
+   * @default busybox:1.37.0
+   */
+  readonly busybox?: string;
+}
+
+export interface PlatformProps extends DeclarationProps {
+  /** A Vault that runs already, or a `VaultServer`. */
+  readonly vault: VaultProps | { readonly vaultProps: VaultProps };
+  readonly images?: Images;
+}
+
+const shape: OwnShape<PlatformProps> = {
+  vault: object<VaultProps>({
+    address: url,
+    deployAddress: optional(url),
+    server: optional(oneOf('vault', 'vault-enterprise', 'openbao')),
+    ca: optional(certificates),
+    namespace: optional(matching('a namespace such as team-a or org/team-a', /^[\w-]+(\/[\w-]+)*$/)),
+    plugins: optional(listOf(oneOf(...PLUGINS))),
+    serviceAccount: optional(serviceAccountName),
+    provider: optional(callback),
+    network: optional(networkPeers),
+  }),
+  images: optional(object<Images>({ agent: optional(image), busybox: optional(image) })),
+};
+
+/** Server and agent are one binary. */
+export function serverImage(server: ServerKind): string {
+  return server === 'openbao' ? 'openbao/openbao:2.7.2' : 'hashicorp/vault:1.21.4';
+}
+
+export function serverBinary(server: ServerKind): 'bao' | 'vault' {
+  return server === 'openbao' ? 'bao' : 'vault';
+}
+
+/** In these releases of Vault the binary carries a capability, so it cannot be executed once that is dropped. */
+export function checkUnprivileged(scope: IConstruct, reference: string): void {
+  const [, release, patch] = /(?:^|\/)hashicorp\/vault(?:-enterprise)?:v?(\d+\.\d+\.)(\d+)/.exec(reference) ?? [];
+  if (!['1.19.17', '1.20.11', '1.21.6', '2.0.1'].includes(`${release}${patch}`)) return;
+  const problem = `the image ${reference} does not start without IPC_LOCK, which a restricted pod cannot have`;
+  throwError(scope, 'image-needs-privileges', problem, `use ${release}${Number(patch) + 1} or later`);
+}
+
+/** One Vault, and everything that is granted through it. Whatever is global starts with the platform's name. */
+export class Platform extends Declaration {
+  readonly vault: VaultProps & { readonly server: ServerKind };
+  readonly images: Required<Images>;
+  /** The Vault provider in the stack of `scope`, for resources of your own. */
+  readonly vaultProvider: (scope: IConstruct) => VaultProvider;
+  /** The providers made so far, one for each stack that uses this Vault. @internal */
+  readonly vaultProviders = new Set<TerraformProvider>();
+
+  constructor(scope: Construct, id: string, props: PlatformProps) {
+    const given = props?.vault;
+    const vault = isRecord(given) && 'vaultProps' in given ? (given.vaultProps as VaultProps) : (given as VaultProps);
+    super(scope, id, { ...props, vault } as PlatformProps, shape);
+    this.vault = { ...vault, server: vault.server ?? 'vault' };
+    const agent = serverImage(this.vault.server);
+    this.images = { agent: props.images?.agent ?? agent, busybox: props.images?.busybox ?? 'busybox:1.37.0' };
+    this.vaultProvider = perStack((stack) => {
+      const provider = this.createProvider(stack);
+      this.vaultProviders.add(provider);
+      return provider;
+    });
+    this.checkServer();
+    checkUnprivileged(this, this.images.agent);
+    claim(this, 'platform name', this.name, 'app');
+    joinSynthesis(this);
+  }
+
+  /** Reserves a name in this platform's Vault, which other platforms may share. @internal */
+  claimInVault(scope: IConstruct, kind: string, name: string): void {
+    claim(scope, kind, name, this.vaultId);
+  }
+
+  /** The same for all platforms in one namespace of one Vault. @internal */
+  get vaultId(): string {
+    return `${this.vault.address.replace(/\/$/, '')} ${this.vault.namespace ?? ''}`;
+  }
+
+  /** Refuses what the server lacks. @internal */
+  requirePlugin(scope: IConstruct, plugin: Plugin): void {
+    if (this.vault.server !== 'openbao' || this.vault.plugins?.includes(plugin)) return;
+    const fix = `register it on the server and declare it with vault: { plugins: ['${plugin}'] }, or use Vault`;
+    throwError(scope, 'server-lacks-plugin', `OpenBao has no ${plugin} plugin built in`, fix);
+  }
+
+  private checkServer(): void {
+    const { address, namespace, server } = this.vault;
+    if (namespace && server === 'vault') {
+      const problem = `vault.namespace is "${namespace}", but Vault's community edition has no namespaces`;
+      throwError(
+        this,
+        'server-lacks-namespaces',
+        problem,
+        "set vault.server to 'vault-enterprise' or 'openbao', or drop the namespace",
+      );
+    }
+    if (address.startsWith('http:') && !isLoopback(address)) {
+      addWarning(
+        this,
+        'vault-without-tls',
+        `tokens and secrets travel to ${address} unencrypted`,
+        'use an https address',
+      );
+    }
+  }
+
+  private createProvider(stack: TerraformStack): VaultProvider {
+    const { address, deployAddress, namespace, provider } = this.vault;
+    requireTerraform(stack);
+    requireProvider(stack, 'vault');
+    if (provider) return provider(stack);
+    const config = { alias: logicalId([this.name]), address: terraformText(deployAddress ?? address), namespace };
+    return new VaultProvider(stack, `vault-provider-${this.node.path}`, config);
+  }
+}
+
+export interface PlatformMemberProps extends DeclarationProps {
+  /**
+   * Names the platform from another stack.
+   * @default the enclosing Platform
+   */
+  readonly platform?: Platform;
+}
+
+/** The checks that every member of a platform has in common. */
+export const memberShape: { readonly platform: Check } = { platform: optional(instanceOf(Platform)) };
+
+export function platformOf(member: IConstruct, props: PlatformMemberProps | undefined): Platform {
+  return props?.platform ?? ancestor(member, Platform, 'platform');
+}

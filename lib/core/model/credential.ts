@@ -1,0 +1,57 @@
+import { distinct } from '../util/collections';
+import type { Lifetime } from './lifetime';
+
+/** One value of a credential: a key of Vault's reply, or a constant that travels with it, such as the host. */
+export type Field = { readonly key: string } | { readonly constant: string | number };
+
+export interface Lease extends Lifetime {
+  /** A renewable lease dies with the token that took it. Any other, such as an STS session, runs to its end. */
+  readonly renewable: boolean;
+}
+
+/** The form in which an SDK takes a credential without any code in the application. */
+export interface NativeForm {
+  /** The body of a Go template, whose dot is Vault's reply. */
+  readonly template: string;
+  /** As a file, or from an HTTP endpoint on the pod's loopback. */
+  readonly serve: 'file' | 'http';
+  /** The variable in which the SDK looks for that path or URL. */
+  readonly variable: string;
+  /** For an SDK that a static file does not satisfy. `variable` then holds the server's `host:port`. */
+  readonly server?: NativeServer;
+}
+
+/** A sidecar on the busybox image that answers on the pod's loopback, from the rendered file. */
+export interface NativeServer {
+  /** Of the container. */
+  readonly name: string;
+  readonly port: number;
+  /** A shell script. Its arguments are the file, the `host:port` to listen on, and a writable folder. */
+  readonly script: string;
+}
+
+export interface ConnectionUrl {
+  readonly scheme: string;
+  /** What follows `username:password@`. */
+  readonly rest: string;
+  /** The whole JDBC URL, which holds no credentials. */
+  readonly jdbc?: string;
+}
+
+/** What an agent reads from Vault for a grantee. It says nothing about pods or files. */
+export interface Credential {
+  /** The Vault path. One read gives all fields. */
+  readonly path: string;
+  /** KV v2 nests its values under `data`. */
+  readonly nested?: boolean;
+  /** By the name that the application sees. Left out where only the writer of a secret knows its keys. */
+  readonly fields?: Readonly<Record<string, Field>>;
+  readonly lease?: Lease;
+  readonly url?: ConnectionUrl;
+  readonly native?: NativeForm;
+}
+
+/** The keys of Vault's reply, each under its own name. */
+export function fieldsOf(keys: readonly string[]): Record<string, Field> {
+  return Object.fromEntries(distinct(keys).map((key) => [key, { key }]));
+}

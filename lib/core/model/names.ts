@@ -1,0 +1,97 @@
+// Every generated name is made here. They are stored data: a change renames what users have deployed.
+import { createHash } from 'node:crypto';
+import { throwError } from '../checks/findings';
+import { all, type Check, known, show, text } from '../checks/props';
+
+export function digest(input: string, length: number = 8): string {
+  return createHash('sha256').update(input).digest('hex').slice(0, length);
+}
+
+/** `name` if it fits, otherwise its start and a hash of the whole. */
+export function shorten(name: string, limit: number): string {
+  return name.length <= limit ? name : `${name.slice(0, limit - 9).replace(/[-_.]+$/, '')}-${digest(name)}`;
+}
+
+/** Any text as a DNS label. Different texts can give the same result; `distinctLabel` keeps them apart. */
+export function slug(input: string): string {
+  const letters = input.normalize('NFKD').replace(/\p{Mark}/gu, '');
+  return letters
+    .toLowerCase()
+    .replace(/[^a-z0-9]+/g, '-')
+    .replace(/^-|-$/g, '');
+}
+
+/** Any text as a DNS label of its own: whatever had to be changed is made up for by a hash. */
+export function distinctLabel(input: string, limit: number = 63): string {
+  const plain = slug(input);
+  return shorten(plain && plain === input ? plain : `${plain || 'x'}-${digest(input)}`, limit);
+}
+
+/** Declared names are DNS labels, so `_` cannot be confused with a part of one. */
+export function joinName(parts: readonly string[], limit: number = 128): string {
+  return shorten(parts.join('_'), limit);
+}
+
+/** For Kubernetes objects, whose names cannot hold `_`. A label holds no dot either. */
+export function dottedName(parts: readonly string[], limit: number = 253): string {
+  return shorten(parts.join('.'), limit);
+}
+
+export function defaultMountPath(platform: string, name: string): string {
+  return `${platform}/${name}`;
+}
+
+/** The name part of a Terraform address. */
+export function logicalId(parts: readonly string[]): string {
+  const id = parts.map((part) => (/^[a-z0-9-]+$/.test(part) ? part : distinctLabel(part, 200))).join('_');
+  return /^[a-z]/.test(id) ? id : `_${id}`;
+}
+
+/** `data-store`, `URL` gives `DATA_STORE_URL`. */
+export function environmentName(...parts: readonly string[]): string {
+  const name = parts.map((part) => slug(part.replace(/([a-z0-9])([A-Z])/g, '$1-$2'))).join('_');
+  return name
+    .toUpperCase()
+    .replaceAll('-', '_')
+    .replace(/^(?=\d)/, '_');
+}
+
+export function serviceAccountUser(namespace: string, name: string): string {
+  return `system:serviceaccount:${namespace}:${name}`;
+}
+
+/** Folders in a pod. Each is mounted whole, because a file mounted alone never changes. */
+export const podPaths = {
+  credentials: '/var/run/secrets/grantline',
+  tokens: '/var/run/secrets/tokens',
+  loginToken: '/var/run/secrets/vault',
+  agentConfig: '/etc/grantline',
+} as const;
+
+export const labelKeys = {
+  /** Selects the pods of one workload. */
+  workload: 'grantline.dev/workload',
+  /** Marks what `kubectl apply --prune` may delete. */
+  owner: 'grantline.dev/owner',
+  /** Marks a Namespace that was declared with `allowDestroy`. */
+  disposable: 'grantline.dev/allow-destroy',
+} as const;
+
+export function dnsLabel(limit: number = 63): Check {
+  return all(text, known, (value, field, place) => {
+    const name = value as string;
+    if (!/^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/.test(name)) {
+      const example = slug(name.replace(/([a-z0-9])([A-Z])/g, '$1-$2')).slice(0, limit);
+      const fix = `use lower-case letters, digits and inner hyphens${example ? `, such as "${example}"` : ''}`;
+      throwError(place, 'invalid-name', `${field} ${show(name)} is not a DNS label`, fix);
+    }
+    if (name.length > limit) {
+      throwError(
+        place,
+        'name-too-long',
+        `${field} ${show(name)} has ${name.length} characters`,
+        `shorten it to ${limit}`,
+      );
+    }
+  });
+}

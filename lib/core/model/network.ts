@@ -1,0 +1,57 @@
+import { Token } from 'cdktf';
+import { cidr } from '../checks/formats';
+import { anyText, type Check, listOf, object, optional, port, recordOf, text, when } from '../checks/props';
+import { isRecord } from '../util/collections';
+import { dnsLabel } from './names';
+
+/** Where something lives, in terms that a NetworkPolicy can match: host names are not among them. */
+export type NetworkPeer =
+  | {
+      readonly cidr: string;
+      /** @default the port of the address */
+      readonly port?: number;
+    }
+  | {
+      readonly namespace: string;
+      /** @default every pod of the namespace */
+      readonly podLabels?: Readonly<Record<string, string>>;
+      /** The pod's port, where it differs from the Service's. */
+      readonly port?: number;
+    };
+
+export const networkPeers: Check = listOf(
+  when(
+    (peer) => isRecord(peer) && 'cidr' in peer,
+    object({ cidr, port: optional(port) }),
+    object({ namespace: dnsLabel(), podLabels: optional(recordOf(text, anyText)), port: optional(port) }),
+  ),
+  1,
+);
+
+export interface NetworkProps {
+  /**
+   * Where it lives, for namespaces with closed egress.
+   * @default its host, if that is an IP address
+   */
+  readonly network?: readonly NetworkPeer[];
+}
+
+/** Something that a grantee must be able to connect to. */
+export interface Destination {
+  /** For errors: `the Postgres "orders"`. */
+  readonly name: string;
+  readonly host?: string;
+  readonly port: number;
+  readonly peers?: readonly NetworkPeer[];
+}
+
+export function destinationOf(name: string, address: string, peers?: readonly NetworkPeer[]): Destination {
+  if (Token.isUnresolved(address)) return { name, port: Number(/:(\d+)\/?$/.exec(address)?.[1] ?? 443), peers };
+  const { hostname, port: given, protocol } = new URL(address);
+  return {
+    name,
+    host: hostname.replace(/^\[|\]$/g, ''),
+    port: Number(given) || (protocol === 'http:' ? 80 : 443),
+    peers,
+  };
+}

@@ -1,0 +1,92 @@
+// The access report, as `access.json` holds it. Saved reports are stored data: fields may be added, and a reader
+// passes over those it does not know. The `grantline` command loads this file, so it imports types only.
+import type { Finding } from '../checks/findings';
+import type { VaultRule } from '../grant/grant';
+import type { Lease } from '../model/credential';
+import type { Lifetime } from '../model/lifetime';
+import type { Target } from '../model/target';
+
+/** Raised only by a change that an older reader would misread. */
+export const REPORT_FORMAT = 1;
+
+/** How a grantee gets a Vault token, and what that token may do. */
+export interface VaultDetails {
+  readonly policy: string;
+  /** The whole policy. */
+  readonly rules: readonly VaultRule[];
+  readonly login: {
+    /** `kubernetes`, `jwt`, `approle`, `cert`, `oidc` or `ldap`. */
+    readonly method: string;
+    /** Without the leading `auth/`. */
+    readonly mount: string;
+    readonly role?: string;
+    readonly audience?: string;
+  };
+  readonly token: Lifetime;
+}
+
+/** The ServiceAccount of a workload. */
+export interface KubernetesDetails {
+  readonly cluster: string;
+  /** The cluster's kubeconfig context, where the program names one. */
+  readonly context?: string;
+  readonly namespace: string;
+  readonly serviceAccount: string;
+  readonly loginMode: string;
+  /** The user with which Vault reviews this workload's tokens, and the binding that allows it. */
+  readonly reviewer?: { readonly user: string; readonly binding: string };
+  /** Who can connect besides its callers. */
+  readonly expose?: string;
+}
+
+/** What a grantee says about itself. */
+export interface GranteeDetails {
+  /** Left out where it has nothing to do with Vault. */
+  readonly vault?: VaultDetails;
+  readonly kubernetes?: KubernetesDetails;
+  /** Ids of the grantees whose access it has too, such as a person's groups. */
+  readonly inherits?: readonly string[];
+}
+
+export interface ReportedGrantee extends GranteeDetails {
+  /** `prod/eu-1/shop/api`. */
+  readonly id: string;
+  /** `workload`, `machine`, `group`, `person` and so on. */
+  readonly kind: string;
+  readonly platform: string;
+}
+
+export interface ReportedGrant {
+  /** A grantee's id. The target belongs to that grantee's platform. */
+  readonly who: string;
+  readonly verb: string;
+  readonly what: Target;
+  /** The path of the construct that made the grant. */
+  readonly from: string;
+  /** What the grant adds to the grantee's Vault policy. */
+  readonly rules: readonly VaultRule[];
+  /** The steps after the login: `{ databaseRole: '...' }`. */
+  readonly route: Readonly<Record<string, string>>;
+  /** The Vault path from which its credential is read. */
+  readonly credentialPath?: string;
+  readonly lease?: Lease;
+  /** Seconds that its ServiceAccount token lasts, where the application presents one. */
+  readonly tokenTtl?: number;
+  /** `file:line` of the grant in the user's program. */
+  readonly source?: string;
+}
+
+export interface ReportedPlatform {
+  readonly name: string;
+  /** `address` is the one that Terraform uses. */
+  readonly vault: { readonly address: string; readonly server: string; readonly namespace?: string };
+}
+
+/** Who may reach what. It holds no secret, and every list in it is sorted. */
+export interface AccessReport {
+  readonly format: number;
+  readonly platforms: readonly ReportedPlatform[];
+  readonly grantees: readonly ReportedGrantee[];
+  readonly grants: readonly ReportedGrant[];
+  readonly findings: readonly Finding[];
+}

@@ -1,0 +1,122 @@
+// What an agent does for its grants, wherever it runs.
+import { addWarning } from '../../core/checks/findings';
+import type { Grant, GrantHandle } from '../../core/grant/grant';
+import { environmentName } from '../../core/model/names';
+import { describeTarget } from '../../core/model/target';
+import { distinct, distinctBy } from '../../core/util/collections';
+import { formatSeconds } from '../../core/util/seconds';
+import { fileNameOf, nativeFormOf, type Rendering, renderingsOf } from '../formats/formats';
+import { baseNameOf, checkNothingRendered, refuseGrant } from '../handle';
+import { type AccessPlan, accessPlan, type Site } from './vault-access';
+
+/** Only this folder is served, so the endpoint gives away no other credential. */
+export const SERVED = '.served';
+export const ENDPOINT_PORT = 8098;
+const USUAL_REFRESH = 300;
+
+export interface AgentPlan {
+  /** By absolute path. */
+  readonly files: readonly Rendering[];
+  /** By variable. With any of these, the agent starts the application itself. */
+  readonly variables: readonly Rendering[];
+  /** Left out where the application does not call Vault. */
+  readonly access?: AccessPlan;
+  /** Whether a credential cannot be renewed, and so has to be replaced before it ends. */
+  readonly replacesEarly: boolean;
+  /** Seconds between two reads of a secret without a lease. Left out for the agent's default. */
+  readonly refresh?: number;
+  /** Plain variables beside those of the grants' handles. */
+  readonly env: Readonly<Record<string, string>>;
+}
+
+function folderOf(grant: Grant, { credentials }: Site): string {
+  return nativeFormOf(grant)?.serve === 'http' ? `${credentials}/${SERVED}` : credentials;
+}
+
+/** Where a grant lands. Throws if its format cannot hold it. */
+export function locateAt(grant: Grant, site: Site): GrantHandle {
+  if (!grant.credential) {
+    checkNothingRendered(grant);
+    return { vaultPath: grant.rules![0]!.path.replace(/\*$/, ''), env: accessPlan(site).env };
+  }
+  // A bad format or key throws at the call.
+  renderingsOf(grant);
+  const { format, refresh } = grant.options;
+  if (refresh && grant.credential.lease)
+    refuseGrant(grant, 'its lease decides when it is replaced', 'drop refresh, and set ttl or maxTtl');
+  if (format === 'env') return { env: {} };
+  const file = `${folderOf(grant, site)}/${fileNameOf(grant)}`;
+  const native = nativeFormOf(grant);
+  if (!native)
+    return { file, env: { [environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file')]: file } };
+  if (native.server) {
+    const address = `127.0.0.1:${native.server.port}`;
+    return { file, url: `http://${address}`, env: { [native.variable]: address } };
+  }
+  if (native.serve === 'file') return { file, env: { [native.variable]: file } };
+  const url = `http://127.0.0.1:${ENDPOINT_PORT}/${fileNameOf(grant)}`;
+  return { file, url, env: { [native.variable]: url } };
+}
+
+/** Spring binds its properties at start, and never again. */
+export function warnOfSingleRead({ who, what, credential }: Grant): void {
+  if (!credential || credential.nested) return;
+  const end = credential.lease ? `ends within ${formatSeconds(credential.lease.maxTtl)}` : 'is replaced in time';
+  const problem = `Spring reads the credential of ${describeTarget(what)} once, and it ${end}`;
+  const fix = "restart the application before then, or use format 'env', which does so for you";
+  addWarning(who, 'credential-read-once', problem, fix);
+}
+
+/** The agent either renders files or runs a process. */
+function checkCombination(first: Grant, files: readonly Grant[], { vaultAccess }: Site): void {
+  if (files[0]) {
+    const problem = `the agent cannot both set variables for it and render a file for ${describeTarget(files[0].what)}`;
+    refuseGrant(first, problem, "give every grant format 'env', or none");
+  }
+  if (vaultAccess === 'proxy') {
+    refuseGrant(first, 'the agent cannot both set variables for it and be a proxy', "use vaultAccess: 'token'");
+  }
+}
+
+function refreshOf(grants: readonly Grant[]): number | undefined {
+  const wanted = grants.filter(({ credential }) => !credential!.lease).map(({ options }) => options.refresh);
+  return wanted.some(Boolean) ? Math.min(...wanted.map((each) => each?.toSeconds() ?? USUAL_REFRESH)) : undefined;
+}
+
+export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
+  const rendered = grants.filter(({ credential }) => credential);
+  const inFiles = rendered.filter(({ options }) => options.format !== 'env');
+  const inVariables = rendered.filter(({ options }) => options.format === 'env');
+  if (inVariables[0]) checkCombination(inVariables[0], inFiles, site);
+  const files = inFiles.flatMap((grant) =>
+    renderingsOf(grant).map(({ name, contents }) => ({ name: `${folderOf(grant, site)}/${name}`, contents })),
+  );
+  const access = site.vaultAccess || rendered.length < grants.length ? accessPlan(site) : undefined;
+
+  const forSpring = inFiles.filter(({ options }) => options.format === 'spring');
+  forSpring.forEach(warnOfSingleRead);
+  const imports = distinct(forSpring.map((grant) => `file:${site.credentials}/${fileNameOf(grant)}`)).join(',');
+  return {
+    files: distinctBy(files, ({ name }) => name),
+    variables: distinctBy(inVariables.flatMap(renderingsOf), ({ name }) => name),
+    access,
+    refresh: refreshOf(rendered),
+    replacesEarly: rendered.some(({ credential }) => credential!.lease?.renewable === false),
+    env: { ...(site.vaultAccess && access?.env), ...(imports && { SPRING_CONFIG_IMPORT: imports }) },
+  };
+}
+
+/** The command line that the agent is to run for `grant`, which has the format `env`. */
+export function supervisedCommand(grant: Grant, command: readonly string[] | undefined): readonly string[] {
+  if (!command) {
+    refuseGrant(
+      grant,
+      "format 'env' has the agent start the application",
+      'give the prop `command`, or use a file format',
+    );
+  }
+  if (command.length === 1 && /\S\s+\S/.test(command[0]!)) {
+    refuseGrant(grant, 'the agent would hand a command of one word with spaces to a shell', 'split it into its words');
+  }
+  return command;
+}

@@ -1,0 +1,72 @@
+import type { Platform } from '../../core/constructs/platform';
+import type { VaultRule } from '../../core/grant/grant';
+import type { VaultAccess } from '../../core/grant/pod';
+
+/** Where an agent runs: in a pod, or on a machine. */
+export interface Site {
+  readonly platform: Platform;
+  /** The folder that the agent writes to and the application reads. */
+  readonly credentials: string;
+  /** The folder that holds the agent's configuration and Vault's CA. */
+  readonly config: string;
+  /** Set where the user asked for a way to call Vault. */
+  readonly vaultAccess?: VaultAccess;
+}
+
+export const PROXY_PORT = 8100;
+/** Writable by the application, and kept while the pod lives. */
+export const UNWRAPPED_FOLDER = '/var/run/secrets/grantline-unwrapped';
+export const AGENT_HOME = '/home/agent';
+/** Owner and group: the application shares a group with the agent. */
+export const FILE_MODE = 0o440;
+
+/** What it takes for an application to call Vault as itself. */
+export interface AccessPlan {
+  readonly env: Readonly<Record<string, string>>;
+  /** Exists once the agent has logged in. */
+  readonly file: string;
+  readonly wrapTtl?: string;
+  /** Top-level blocks of the agent's configuration. */
+  readonly blocks?: object;
+  readonly rules?: readonly VaultRule[];
+}
+
+export function caFileOf({ platform, config }: Site): string | undefined {
+  return platform.vault.ca && `${config}/ca.crt`;
+}
+
+export function accessPlan(site: Site): AccessPlan {
+  const { address, namespace } = site.platform.vault;
+  const ca = caFileOf(site);
+  const inNamespace: Record<string, string> = namespace ? { VAULT_NAMESPACE: namespace } : {};
+  const direct = { VAULT_ADDR: address, ...inNamespace, ...(ca && { VAULT_CACERT: ca }) };
+  switch (site.vaultAccess ?? 'token') {
+    case 'token': {
+      const file = `${site.credentials}/.vault-token`;
+      return { file, env: { ...direct, VAULT_TOKEN_FILE: file } };
+    }
+    case 'wrapped-token': {
+      const file = `${site.credentials}/.vault-token.wrapped`;
+      return {
+        file,
+        env: { ...direct, VAULT_WRAPPED_TOKEN_FILE: file, VAULT_UNWRAPPED_TOKEN_FILE: `${UNWRAPPED_FOLDER}/token` },
+        // As long as a token lives by default: an idle application may not open the wrapper before it needs to.
+        wrapTtl: '25h',
+        rules: [{ path: 'sys/wrapping/wrap', capabilities: ['update'] }],
+      };
+    }
+    case 'proxy': {
+      const listening = `127.0.0.1:${PROXY_PORT}`;
+      return {
+        // Out of the application's sight. It only tells the startup probe that the agent has logged in.
+        file: `${AGENT_HOME}/token`,
+        env: { VAULT_ADDR: `http://${listening}`, ...inNamespace },
+        blocks: {
+          api_proxy: { use_auto_auth_token: 'force' },
+          // Without the header, anything that makes the application fetch a URL could read its secrets.
+          listener: [{ type: 'tcp', address: listening, tls_disable: true, require_request_header: true }],
+        },
+      };
+    }
+  }
+}

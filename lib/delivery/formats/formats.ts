@@ -1,0 +1,144 @@
+import type { Grant } from '../../core/grant/grant';
+import type { Format } from '../../core/grant/pod';
+import type { Credential, NativeForm } from '../../core/model/credential';
+import { environmentName } from '../../core/model/names';
+import { distinct, remember } from '../../core/util/collections';
+import { baseNameOf, refuseGrant } from '../handle';
+import { AS_TEXT, DOTENV_LINE, PROPERTIES_LINE, SHELL_LINE, SPRING_LINE, VARIABLE, VERBATIM } from './encoders';
+import { dataOf, entriesOf, type Entry, type Naming, valuesOf } from './entries';
+import { goString, withSecret } from './go-template';
+import { ownTemplate } from './own-template';
+
+/** One thing that the agent keeps up to date. */
+export interface Rendering {
+  /** A file's path below the credentials' folder, or for the format `env` a variable. */
+  readonly name: string;
+  readonly contents: string;
+}
+
+const ANY_KEY: Naming = { pattern: /./s, expected: 'any text', keyOf: (_stem, field) => field };
+const FILE_NAME: Naming = {
+  ...ANY_KEY,
+  pattern: /^(?!\.\.?$)[\w.-]{1,255}$/,
+  expected: 'a file name: letters, digits, ".", "_" and "-"',
+};
+const VARIABLE_NAME: Naming = {
+  pattern: /^[A-Za-z_]\w*$/,
+  expected: 'a variable name: letters, digits and "_", not starting with a digit',
+  keyOf: environmentName,
+};
+export const PROPERTY_NAME: Naming = {
+  pattern: /^\w([\w.-]|\[[\w.-]+\])*$/,
+  expected: 'a property name: letters, digits, ".", "_", "-" and [index]',
+  keyOf: (stem, field) => `${stem}.${field}`,
+};
+
+/** Where Spring Boot looks for its one database. */
+export const DATA_SOURCE = {
+  jdbcUrl: 'spring.datasource.url',
+  username: 'spring.datasource.username',
+  password: 'spring.datasource.password',
+};
+
+const EXTENSIONS: Record<Extract<Format, string>, string> = {
+  json: '.json',
+  files: '',
+  dotenv: '.env',
+  shell: '.sh',
+  properties: '.properties',
+  spring: '.properties',
+  url: '.url',
+  env: '',
+};
+
+/** The agent renders a missing key as `<no value>`, even when told to fail. These checks stop it instead. */
+function template(credential: Credential, entries: readonly Entry[], body: string): string {
+  const { path, nested } = credential;
+  const unless = (condition: string, problem: string): string =>
+    `{{ if not ${condition} }}{{ sprig_fail ${goString(`grantline: ${path} ${problem}`)} }}{{ end }}`;
+  const missing = distinct(entries.flatMap(({ needs }) => needs)).map((key) =>
+    unless(`(sprig_hasKey ${dataOf(credential)} ${goString(key)})`, `has no key ${key}`),
+  );
+  return withSecret(path, [nested ? unless('.Data.data', 'is deleted or empty') : '', ...missing, body].join(''));
+}
+
+function dictionary(entries: readonly Entry[]): string {
+  return `sprig_dict ${entries.map(({ key, expression }) => `${goString(key)} ${expression}`).join(' ')}`;
+}
+
+/** `encoder` once for each entry. */
+function encoded(credential: Credential, entries: readonly Entry[], encoder: string): string {
+  return template(
+    credential,
+    entries,
+    `{{ range $key, $value := ${dictionary(entries)} }}${AS_TEXT}${encoder}{{ end }}`,
+  );
+}
+
+/** JSON, or the user's template. These two can do without knowing the keys. */
+function document(grant: Grant, credential: Credential, own?: string): string {
+  const isKnown = Boolean(credential.fields ?? grant.options.keys);
+  // A template picks for itself, so it is offered the URLs too.
+  const offered = own && credential.fields && Object.fromEntries([...valuesOf(credential)].map(([key]) => [key, key]));
+  const entries = isKnown ? entriesOf(grant, '', ANY_KEY, grant.options.keys ?? (offered || undefined)) : [];
+  const values = isKnown ? dictionary(entries) : dataOf(credential);
+  if (!own) return template(credential, entries, `{{ ${values} | toJSON }}\n`);
+  const body = ownTemplate(grant, own, isKnown ? entries.map(({ key }) => key) : undefined);
+  return template(credential, entries, `{{ with ${values} }}${body}{{ end }}`);
+}
+
+function connectionUrl(grant: Grant, credential: Credential): string {
+  if (!credential.url) refuseGrant(grant, 'it has no connection URL', "use format 'json', or a template of your own");
+  if (grant.options.keys) refuseGrant(grant, "format 'url' has no keys", 'drop { keys }');
+  return encoded(credential, entriesOf(grant, '', ANY_KEY, { url: 'url' }), VERBATIM);
+}
+
+/** The SDK's own form, unless the user chose something else. */
+export function nativeFormOf({ credential, options }: Grant): NativeForm | undefined {
+  return options.format || options.keys ? undefined : credential?.native;
+}
+
+/** The name of the grant's file, or of its folder. */
+export function fileNameOf(grant: Grant): string {
+  const { format = 'json' } = grant.options;
+  return baseNameOf(grant) + (typeof format === 'string' ? EXTENSIONS[format] : '');
+}
+
+const rendered = new WeakMap<Grant, Rendering[]>();
+
+/** The templates of a grant that has a credential. Throws if its format cannot hold that credential. */
+export function renderingsOf(grant: Grant): Rendering[] {
+  return remember(rendered, grant, () => render(grant));
+}
+
+function render(grant: Grant): Rendering[] {
+  const credential = grant.credential!;
+  const { format = 'json', keys } = grant.options;
+  const entries = (naming: Naming, chosen = keys): Entry[] => entriesOf(grant, baseNameOf(grant), naming, chosen);
+  const file = (contents: string): Rendering[] => [{ name: fileNameOf(grant), contents }];
+  const lines = (all: readonly Entry[], encoder: string): Rendering[] => file(encoded(credential, all, encoder));
+  const apart = (all: readonly Entry[], encoder: string, prefix: string): Rendering[] =>
+    all.map((entry) => ({ name: prefix + entry.key, contents: encoded(credential, [entry], encoder) }));
+
+  const native = nativeFormOf(grant);
+  if (native) return file(template(credential, [], native.template));
+  if (typeof format === 'object') return file(document(grant, credential, format.template));
+  switch (format) {
+    case 'json':
+      return file(document(grant, credential));
+    case 'url':
+      return file(connectionUrl(grant, credential));
+    case 'dotenv':
+      return lines(entries(VARIABLE_NAME), DOTENV_LINE);
+    case 'shell':
+      return lines(entries(VARIABLE_NAME), SHELL_LINE);
+    case 'properties':
+      return lines(entries(PROPERTY_NAME), PROPERTIES_LINE);
+    case 'spring':
+      return lines(entries(PROPERTY_NAME, keys ?? (credential.url?.jdbc ? DATA_SOURCE : undefined)), SPRING_LINE);
+    case 'files':
+      return apart(entries(FILE_NAME), VERBATIM, `${fileNameOf(grant)}/`);
+    case 'env':
+      return apart(entries(VARIABLE_NAME), VARIABLE, '');
+  }
+}

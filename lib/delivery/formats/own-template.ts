@@ -1,0 +1,50 @@
+import { throwError } from '../../core/checks/findings';
+import type { ServerKind } from '../../core/constructs/platform';
+import type { Grant } from '../../core/grant/grant';
+import { describeTarget } from '../../core/model/target';
+
+/** A comment, a string or a character. */
+const LITERAL = /\/\*(?:[^*]|\*(?!\/))*\*\/|"(?:\\.|[^"\\])*"|`[^`]*`|'(?:\\.|[^'\\])+'/g;
+/** Braces inside a literal end nothing. */
+const ACTION = new RegExp(`\\{\\{(?:${LITERAL.source}|[^"\`'/{}])*\\}\\}`, 'g');
+
+/** The Sprig functions that depend on the clock, chance or the host. OpenBao's agent has them. */
+const NOT_IN_VAULT =
+  /(?<![\w.$])sprig_(date(_in_zone|_modify|InZone|Modify)?|htmlDate(InZone)?|now|rand(Alpha(Num)?|Ascii|Numeric|Bytes)|uuidv4|(expand)?env|getHostByName)\b/;
+
+type Problem = [problem: string, fix: string];
+
+function problemIn(
+  template: string,
+  keys: readonly string[] | undefined,
+  server: ServerKind | undefined,
+): Problem | undefined {
+  if (template.replace(ACTION, ' ').includes('{{')) return ['has a "{{" that is never closed', 'close it with "}}"'];
+  let depth = 0;
+  for (const [action] of template.matchAll(ACTION)) {
+    const code = action.replace(LITERAL, '""');
+    const read = /(?<![\w.$])(secrets?|pkiCert)\b/.exec(code)?.[1];
+    if (read) {
+      return [`calls ${read}, though only the granted path may be read`, 'use the keys on its dot: {{ .password }}'];
+    }
+    const lacking = server !== 'openbao' && NOT_IN_VAULT.exec(code)?.[0];
+    if (lacking)
+      return [`calls ${lacking}, which Vault's agent lacks`, 'do without it; the agent has timestamp and env'];
+    const keyword = /^\{\{-?\s*(\w+)/.exec(code)?.[1] ?? '';
+    if (['define', 'block'].includes(keyword)) return [`uses ${keyword}`, 'write the text out in its place'];
+    const key = /[\s({|]\.([A-Za-z_]\w*)/g;
+    const unknown = depth > 0 ? undefined : [...code.matchAll(key)].find(([, name]) => keys && !keys.includes(name!));
+    if (unknown) return [`uses .${unknown[1]}, which is no key`, `its keys are: ${keys!.join(', ')}`];
+    if (['if', 'range', 'with'].includes(keyword)) depth++;
+    if (keyword === 'end' && --depth < 0) return ['has an {{ end }} too many', 'remove it'];
+  }
+  return depth > 0 ? ['lacks an {{ end }}', 'close each if, range and with'] : undefined;
+}
+
+/** The user's template, checked as far as that can be done without Go. `keys` are those on its dot, where known. */
+export function ownTemplate({ who, what }: Grant, template: string, keys: readonly string[] | undefined): string {
+  const [problem, fix] = problemIn(template, keys, who.platform.vault.server) ?? [];
+  if (problem) throwError(who, 'invalid-template', `the template for ${describeTarget(what)} ${problem}`, fix!);
+  // A final brace would join the action that follows.
+  return template.replace(/\{$/, '{{ "{" }}');
+}

@@ -1,0 +1,165 @@
+import { ConsulSecretBackend } from '@cdktf/provider-vault/lib/consul-secret-backend';
+import { ConsulSecretBackendRole } from '@cdktf/provider-vault/lib/consul-secret-backend-role';
+import type { Construct } from 'constructs';
+import { hclString, terraformText } from '../core/cdktf/text';
+import { addRisk } from '../core/checks/findings';
+import { url } from '../core/checks/formats';
+import { all, type Check, known, listOf, matching, type Shape, when } from '../core/checks/props';
+import { addResource } from '../core/constructs/resources';
+import { type SecretInput, secretInput } from '../core/constructs/secret-input';
+import { checkGrant, type Grantee, type GrantHandle } from '../core/grant/grant';
+import type { GrantOptions } from '../core/grant/pod';
+import { digest, dnsLabel, joinName, slug } from '../core/model/names';
+import { destinationOf } from '../core/model/network';
+import { atSynth, Program } from '../core/synth/program';
+import { distinct } from '../core/util/collections';
+import { shellCommand } from '../core/util/shell';
+import { literalPath } from '../vault/mounts';
+import { ExistingMount, type ExistingMountProps } from '../vault/secrets/existing';
+import { Issuer, type IssuerProps, type RoleAccess, type Service } from '../vault/secrets/issuer';
+import { resendWith } from '../vault/secrets/writes';
+import { tlsShape, warnIfPlainHttp } from './tls';
+
+export interface ConsulProps extends IssuerProps {
+  /** Consul's HTTP API: `https://consul.example.com:8501`. */
+  readonly address: string;
+  /** A token with `acl = "write"`. Vault cannot rotate it. */
+  readonly token: SecretInput;
+  /**
+   * The PEM certificate of Consul's CA. It also reaches the application, as the field `ca`.
+   * @default the system's trust store
+   */
+  readonly ca?: string;
+}
+
+export interface ConsulKeyOptions extends GrantOptions {
+  /** One or more folders of Consul's KV store. `config/api` never covers `config/api-2`. */
+  readonly prefix: string | readonly string[];
+}
+
+const shape: Shape<Omit<ConsulProps, keyof IssuerProps>> = {
+  address: all(url, matching('an address with its scheme and without a path', /^https?:\/\/[^/]+\/?$/)),
+  token: secretInput,
+  ca: tlsShape.ca,
+};
+
+const folderOf = (prefix: string): string => prefix.replace(/(?<=.)\/$/, '');
+const folder: Check = (value, field, place) =>
+  literalPath(typeof value === 'string' ? folderOf(value) : value, field, place);
+const policyName = all(known, matching('a policy name: up to 128 letters, digits, "_" and "-"', /^[\w-]{1,128}$/));
+
+const TOKENS = { kind: 'consul', route: 'consulRole', keys: ['token'] };
+/** `list` is `read`, also where Consul has `enable_key_list_policy`. Its `write` includes both. */
+const DISPOSITIONS = { read: 'list', 'read-write': 'write' } as const;
+
+/** A Consul cluster with ACLs, whose grantees get tokens that expire. Each grant is a token of its own. */
+export class Consul extends Issuer {
+  /** A mount of Vault's Consul engine that someone else owns, with its roles. */
+  static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
+    return new ExistingMount(scope, id, props, TOKENS);
+  }
+
+  readonly mount: ConsulSecretBackend;
+  /** @internal */
+  protected readonly service: Service;
+  private readonly announced = new Set<string>();
+
+  constructor(scope: Construct, id: string, props: ConsulProps) {
+    super(scope, id, props, shape);
+    this.platform.requirePlugin(this, 'consul');
+    const { token, ca } = props;
+    const address = props.address.replace(/\/$/, '');
+    const [scheme, server] = address.split('://') as [string, string];
+    warnIfPlainHttp(this, 'address', address);
+    const { host, port } = destinationOf(this.node.path, address);
+    this.service = { ...TOKENS, host, port, constants: { address, ca } };
+    this.mount = addResource(this, ConsulSecretBackend, this.names, {
+      provider: this.platform.vaultProvider(this),
+      path: this.path,
+      defaultLeaseTtlSeconds: this.lifetime.ttl,
+      maxLeaseTtlSeconds: this.lifetime.maxTtl,
+      address: terraformText(server),
+      scheme,
+      caCert: ca && terraformText(ca),
+    });
+    this.mount.addOverride('token_wo', token.argument(this));
+    // Configured without a token, Vault would try to bootstrap Consul's ACL system.
+    this.mount.addOverride('token_wo_version', resendWith([address, ca ?? '', `${token.name} ${token.version}`]));
+    atSynth(this, 'engines', () => this.createRoles(this.mount));
+  }
+
+  /** Read and list the keys below a prefix. The synth prints the command that creates the policy in Consul. */
+  grantRead(who: Grantee, options: ConsulKeyOptions): GrantHandle {
+    return this.grantKeys(who, 'read', options);
+  }
+
+  /** Also write and delete them. */
+  grantReadWrite(who: Grantee, options: ConsulKeyOptions): GrantHandle {
+    return this.grantKeys(who, 'read-write', options);
+  }
+
+  /** Consul's service identity: register as this service, and discover all services and nodes. */
+  grantService(who: Grantee, service: string, options: GrantOptions = {}): GrantHandle {
+    checkGrant(this, who, options);
+    dnsLabel()(service, 'the service', this);
+    const offer = this.named('service', service, options);
+    return this.grantToken(who, ['service', service], offer, () => ({ serviceIdentities: [service] }));
+  }
+
+  /** A policy that exists in Consul. What it allows is up to its owner. */
+  grantPolicy(who: Grantee, policy: string, options: GrantOptions = {}): GrantHandle {
+    checkGrant(this, who, options);
+    policyName(policy, 'the policy', this);
+    if (policy === 'global-management') {
+      const problem = `${who.node.path} gets the policy "${policy}", which can create tokens that never expire`;
+      addRisk(this, 'admin-grant', problem, 'grant a policy without acl = "write"', who.id);
+    }
+    const offer = this.named('policy', policy, options);
+    return this.grantToken(who, ['policy', digest(policy)], offer, () => ({ consulPolicies: [policy] }));
+  }
+
+  private named(type: string, name: string, options: GrantOptions): RoleAccess {
+    return { parts: [{ verb: 'use', scope: `${type}/${name}` }], stem: slug(`${this.name}-${name}`), options };
+  }
+
+  private grantKeys(who: Grantee, verb: keyof typeof DISPOSITIONS, options: ConsulKeyOptions): GrantHandle {
+    checkGrant(this, who, options ?? {}, { prefix: when(Array.isArray, listOf(folder, 1), folder) });
+    const { prefix, ...rest } = options;
+    const folders = distinct([prefix].flat().map((each) => `${folderOf(each)}/`));
+    const rules = folders.map((each) => `key_prefix ${hclString(each)} { policy = "${DISPOSITIONS[verb]}" }`).join(' ');
+    const suffix = [verb, digest(rules)];
+    const parts = folders.map((each) => ({ verb, scope: `key/${each}`, encloses: true }));
+    const offer = { parts, rank: verb === 'read' ? 1 : 2, stem: this.name, options: rest };
+    return this.grantToken(who, suffix, offer, () => ({ consulPolicies: [this.policyFor(suffix, rules)] }));
+  }
+
+  /** Vault can attach Consul's policies, but not create them. The name follows from the rules, so none is ever edited. */
+  private policyFor(suffix: readonly string[], rules: string): string {
+    const policy = joinName([...this.names, ...suffix]);
+    if (!this.announced.has(policy)) {
+      Program.of(this).manualSteps.push({
+        purpose: `Create the Consul policy ${policy}. Its grantees wait for it, so this may come before the deploy`,
+        command: shellCommand(['consul', 'acl', 'policy', 'create', '-name', policy, '-rules', rules]),
+      });
+    }
+    this.announced.add(policy);
+    return policy;
+  }
+
+  private grantToken(
+    who: Grantee,
+    suffix: readonly string[],
+    offer: RoleAccess,
+    rights: () => { consulPolicies: string[] } | { serviceIdentities: string[] },
+  ): GrantHandle {
+    return this.grantOwnRole(who, suffix, offer, (holder, name, names) =>
+      addResource(holder, ConsulSecretBackendRole, names, {
+        provider: this.platform.vaultProvider(holder),
+        backend: this.path,
+        name,
+        ...this.lifetime,
+        ...rights(),
+      }),
+    );
+  }
+}

@@ -1,0 +1,119 @@
+import type { Construct } from 'constructs';
+import { throwError } from '../../core/checks/findings';
+import { atMostBytes, hostAndPort } from '../../core/checks/formats';
+import { all, known, listOf, matching, object, oneOf, optional, text } from '../../core/checks/props';
+import type { Grantee, GrantHandle } from '../../core/grant/grant';
+import type { GrantOptions } from '../../core/grant/pod';
+import { joinName } from '../../core/model/names';
+import { distinct, remember } from '../../core/util/collections';
+import { Database, type DatabaseProps, type DatabaseShape } from '../../vault/secrets/database';
+import { checkTextStatements, type Dialect, type Statements, usernameTemplate } from '../../vault/secrets/dialect';
+import { tlsShape, warnIfUnverified } from '../tls';
+import { type GroupRoles, postgresStatements } from './postgres-sql';
+
+export interface PostgresTls {
+  /** @default 'verify-full': the certificate and the host name are checked */
+  readonly mode?: 'verify-full' | 'verify-ca' | 'require' | 'disable';
+  /**
+   * The PEM certificate of the database's CA. It also reaches the application, as the field `ca`.
+   * @default the trust store of Vault's host
+   */
+  readonly ca?: string;
+  /** A path on Vault's own host that holds that CA. OpenBao can take it in no other way. */
+  readonly caFileOnVault?: string;
+}
+
+export interface PostgresProps extends DatabaseProps {
+  readonly database: string;
+  /**
+   * The schemas that grants cover. One that is missing is created.
+   * @default ['public']
+   */
+  readonly schemas?: readonly string[];
+  /**
+   * The existing role that owns the tables. Owners act as it.
+   * @default a role `<platform>_<name>_owner`, which is created
+   */
+  readonly ownerRole?: string;
+  readonly tls?: PostgresTls;
+}
+
+const LONGEST_IDENTIFIER = 63;
+const identifier = all(text, known, atMostBytes(LONGEST_IDENTIFIER));
+
+const shape: DatabaseShape<PostgresProps> = {
+  database: identifier,
+  schemas: optional(listOf(identifier, 1)),
+  ownerRole: optional(identifier),
+  tls: optional(
+    object<PostgresTls>({
+      mode: optional(oneOf('verify-full', 'verify-ca', 'require', 'disable')),
+      ca: tlsShape.ca,
+      caFileOnVault: optional(all(known, matching('an absolute path', /^\//))),
+    }),
+  ),
+};
+
+/** A PostgreSQL database, version 14 or later. docs/postgres.md says what its admin needs. */
+export class Postgres extends Database {
+  /** @internal */
+  protected readonly dialect: Dialect;
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: PostgresProps,
+  ) {
+    super(scope, id, props, shape);
+    const { host, port = 5432, database, schemas = ['public'], ownerRole, tls = {} } = props;
+    const { mode = 'verify-full', ca, caFileOnVault } = tls;
+    this.checkTls(tls);
+
+    const lasting = (suffix: string): string => joinName([...this.names, suffix], LONGEST_IDENTIFIER);
+    const roles: GroupRoles = {
+      read: lasting('reader'),
+      'read-write': lasting('writer'),
+      owner: ownerRole ?? lasting('owner'),
+    };
+    const layout = { roles, schemas: distinct(schemas), ownerExists: ownerRole !== undefined };
+    const rest = `${hostAndPort(host, port)}/${encodeURIComponent(database)}?sslmode=${mode}`;
+    const rootCertificate = caFileOnVault ? `&sslrootcert=${encodeURIComponent(caFileOnVault)}` : '';
+    // They are long, and the same for every grantee of a level.
+    const statements = new Map<string, Statements>();
+    this.dialect = {
+      kind: 'postgres',
+      block: 'postgresql',
+      port,
+      connection: {
+        connection_url: `postgresql://{{username}}:{{password}}@${rest}${rootCertificate}`,
+        disable_escaping: false,
+        // Vault then sends a hash, so no password can end up in the server's log.
+        password_authentication: 'scram-sha-256',
+        username_template: usernameTemplate(LONGEST_IDENTIFIER),
+        tls_ca: caFileOnVault ? undefined : ca,
+      },
+      limits: { database, schemas: props.schemas && layout.schemas.join(', '), ownerRole },
+      constants: { host, port, database, sslmode: mode, ca },
+      url: { scheme: 'postgresql', rest, jdbc: `jdbc:postgresql://${rest}` },
+      statements: (level) => remember(statements, level, () => postgresStatements(layout, level)),
+      custom: (own) => checkTextStatements(this, own, ['name', 'username'], ['expiration']),
+    };
+  }
+
+  override grantOwner(who: Grantee, options?: GrantOptions): GrantHandle {
+    const { ownerRole, admin } = this.props;
+    if (ownerRole === admin.username) {
+      const problem = `ownerRole "${ownerRole}" is Vault's admin, so an owner could create users`;
+      throwError(this, 'owner-is-admin', problem, 'give Vault an admin of its own, as a member of that role');
+    }
+    return super.grantOwner(who, options);
+  }
+
+  private checkTls({ mode, ca, caFileOnVault }: PostgresTls): void {
+    warnIfUnverified(this, mode);
+    if (ca && !caFileOnVault && this.platform.vault.server === 'openbao') {
+      const fix = "put the certificate on OpenBao's host and name it as tls.caFileOnVault";
+      throwError(this, 'server-lacks-option', "OpenBao's PostgreSQL plugin ignores a CA that is sent to it", fix);
+    }
+  }
+}

@@ -1,0 +1,246 @@
+import { KvSecretV2 } from '@cdktf/provider-vault/lib/kv-secret-v2';
+import { Mount } from '@cdktf/provider-vault/lib/mount';
+import type { TerraformResource } from 'cdktf';
+import type { Construct } from 'constructs';
+import { hclString, terraformText } from '../core/cdktf/text';
+import { throwError } from '../core/checks/findings';
+import { composedName } from '../core/checks/formats';
+import { checkProps, flag, integer, listOf, optional, recordOf, type Shape, show } from '../core/checks/props';
+import { addResource, dependOn, type DestroyProps, protection } from '../core/constructs/resources';
+import { type SecretInput, secretInput } from '../core/constructs/secret-input';
+import {
+  addGrant,
+  type Capability,
+  checkGrant,
+  type Grantee,
+  type GrantHandle,
+  type GrantSpec,
+  type VaultRule,
+} from '../core/grant/grant';
+import type { GrantOptions } from '../core/grant/pod';
+import { fieldsOf } from '../core/model/credential';
+import { digest, slug } from '../core/model/names';
+import { Program } from '../core/synth/program';
+import { sortedEntries } from '../core/util/collections';
+import { literalPath } from '../vault/mounts';
+import { Engine, type EngineProps, type EngineShape, EXISTING, type Ownership } from '../vault/secrets/engine';
+
+export interface KvStoreProps extends EngineProps, DestroyProps {}
+
+export interface ExistingSecretProps {
+  /**
+   * The keys that readers get. A pod does not start while one is missing.
+   * @default whatever the secret holds; only JSON and your own template can then be rendered
+   */
+  readonly keys?: readonly string[];
+}
+
+export interface GeneratedSecretProps {
+  /** @default 'value' */
+  readonly key?: string;
+  /**
+   * How many random bytes, from 16 to 256. The value is their hexadecimal form, and so twice as long.
+   * @default 32
+   */
+  readonly bytes?: number;
+  /**
+   * Raise it for a new value. A change of `key` or `bytes` gives one too.
+   * @default 1
+   */
+  readonly version?: number;
+}
+
+interface WrittenValue {
+  readonly key: string;
+  /** In Terraform's language. */
+  readonly expression: string;
+  /** What must change for the value to be written again. */
+  readonly source: readonly (string | number)[];
+}
+
+const shape: EngineShape<KvStoreProps> = { allowDestroy: optional(flag) };
+const generatedShape: Shape<GeneratedSecretProps> = {
+  key: optional(composedName),
+  bytes: optional(integer(16, 256)),
+  version: optional(integer(1)),
+};
+
+/** A KV version 2 mount. */
+export class KvStore extends Engine {
+  /** A KV version 2 mount that someone else owns. */
+  static existing(scope: Construct, id: string, props: EngineProps & { readonly path: string }): KvStore {
+    return new KvStore(scope, id, props, EXISTING);
+  }
+
+  /** Left out for an existing mount. */
+  readonly mount?: Mount;
+
+  constructor(scope: Construct, id: string, props?: KvStoreProps);
+  /** @internal */
+  constructor(scope: Construct, id: string, props: KvStoreProps, ownership: Ownership);
+  constructor(scope: Construct, id: string, props: KvStoreProps = {}, ownership?: Ownership) {
+    super(scope, id, props, shape, ownership);
+    if (/\/data(\/|$)/.test(this.path)) {
+      const problem = `the mount path "${this.path}" has a segment "data", at which Terraform's provider cuts it`;
+      throwError(this, 'reserved-path', problem, 'give another name or path');
+    }
+    if (ownership) return;
+    this.mount = addResource(this, Mount, this.names, {
+      provider: this.platform.vaultProvider(this),
+      path: this.path,
+      // Vault reports `kv-v2` back in this form. The difference would replace the mount.
+      type: 'kv',
+      options: { version: '2' },
+      lifecycle: protection(props),
+    });
+  }
+
+  /** Writes a secret. */
+  secret(path: string, values: Readonly<Record<string, SecretInput>>): KvSecret {
+    this.checkPath(path);
+    recordOf(composedName, secretInput)(values, `the secret ${show(path)}`, this);
+    const entries = sortedEntries(values);
+    if (entries.length === 0) {
+      throwError(this, 'invalid-prop', `the secret ${show(path)} has no values`, 'give one, or use existingSecret()');
+    }
+    return this.write(
+      path,
+      entries.map(([key, value]) => ({ key, expression: value.expression(this), source: [value.name, value.version] })),
+    );
+  }
+
+  /**
+   * Writes a random value that is in no file and not in state. It has a secret to itself because Terraform writes
+   * a secret whole: a change to any other key would replace it.
+   */
+  generatedSecret(path: string, props: GeneratedSecretProps = {}): KvSecret {
+    this.checkPath(path);
+    checkProps(this, props, generatedShape);
+    const { key = 'value', bytes = 32, version = 1 } = props;
+    // Terraform's uuid() is 16 bytes from the system's secure source, drawn at the apply, with no fixed bits.
+    const draws = Array.from({ length: Math.ceil(bytes / 16) }, () => 'uuid()');
+    const expression = `substr(replace(join("", [${draws.join(', ')}]), "-", ""), 0, ${2 * bytes})`;
+    return this.write(path, [{ key, expression, source: [bytes, version] }]);
+  }
+
+  /** A secret that someone else writes. */
+  existingSecret(path: string, props: ExistingSecretProps = {}): KvSecret {
+    this.checkPath(path);
+    checkProps(this, props, { keys: optional(listOf(composedName, 1)) });
+    return new KvSecret(this, path, props.keys, this.mount);
+  }
+
+  /** Everything below a path, at any depth. Without a path, the whole store. */
+  folder(path?: string): KvFolder {
+    if (arguments.length === 0) return new KvFolder(this, '', this.mount);
+    const name = typeof path === 'string' ? path.replace(/(?<=.)\/$/, '') : path;
+    this.checkPath(name!);
+    return new KvFolder(this, `${name}/`, this.mount);
+  }
+
+  private write(path: string, values: readonly WrittenValue[]): KvSecret {
+    this.platform.claimInVault(this, 'secret', `${this.path}/${path}`);
+    const fields = values.map(({ key, expression }) => `${hclString(key)} = ${expression}`);
+    const sent = JSON.stringify(values.map(({ key, source }) => [key, ...source]));
+    const written = addResource(this, KvSecretV2, [...this.names, ...path.split('/')], {
+      provider: this.platform.vaultProvider(this),
+      mount: this.path,
+      name: terraformText(path),
+      dataJsonWo: `\${jsonencode({${fields.join(', ')}})}`,
+      // Changes with any key or version, and only then: that is what makes Terraform send the values.
+      dataJsonWoVersion: parseInt(digest(sent, 7), 16) + 1,
+      disableRead: true,
+    });
+    dependOn(written, this.mount ? [this.mount] : []);
+    const keys = values.map(({ key }) => key);
+    return new KvSecret(this, path, keys, written);
+  }
+
+  private checkPath(path: string): void {
+    Program.of(this).assertOpen(this);
+    literalPath(path, 'the path', this);
+    const repeated = [`${this.path}/`, 'data/', 'metadata/'].find((prefix) => path.startsWith(prefix));
+    if (!repeated) return;
+    const fix = `give the path inside the store, "${path.slice(repeated.length)}": grantline adds the rest`;
+    throwError(this, 'kv-api-path', `the path ${show(path)} starts with "${repeated}"`, fix);
+  }
+}
+
+type Verb = 'read' | 'write';
+
+/** Deleting hides the latest version and erases none: that would take `destroy/` or `metadata/`. */
+const ON_DATA: Record<Verb, readonly Capability[]> = { read: ['read'], write: ['create', 'update', 'delete'] };
+
+/** A secret or a folder of a KvStore. */
+export abstract class KvEntry {
+  protected constructor(
+    readonly store: KvStore,
+    readonly path: string,
+    private readonly madeBy: TerraformResource | undefined,
+  ) {}
+
+  /** Read; in a folder also list. */
+  grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    return this.grant(who, 'read', options);
+  }
+
+  /** Create, change and delete, without read. Old versions cannot be erased. */
+  grantWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    return this.grant(who, 'write', options);
+  }
+
+  grantReadWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    const read = this.grantRead(who, options);
+    const write = this.grantWrite(who, { delivery: options.delivery });
+    return { ...write, ...read, env: { ...write.env, ...read.env } };
+  }
+
+  protected abstract access(verb: Verb): Pick<GrantSpec, 'what' | 'rules' | 'credential'>;
+
+  private grant(who: Grantee, verb: Verb, options: GrantOptions): GrantHandle {
+    checkGrant(this.store, who, options);
+    const stem = slug(`${this.store.name}/${this.path}`);
+    return addGrant(this.store, who, {
+      ...this.access(verb),
+      verb,
+      stem,
+      options,
+      requires: this.madeBy && [this.madeBy],
+    });
+  }
+}
+
+export class KvSecret extends KvEntry {
+  /** @internal */
+  constructor(
+    store: KvStore,
+    path: string,
+    private readonly keys: readonly string[] | undefined,
+    madeBy: TerraformResource | undefined,
+  ) {
+    super(store, path, madeBy);
+  }
+
+  protected access(verb: Verb): Pick<GrantSpec, 'what' | 'rules' | 'credential'> {
+    const path = `${this.store.path}/data/${this.path}`;
+    const fields = this.keys && fieldsOf(this.keys);
+    return {
+      what: { kind: 'kv', name: this.store.name, scope: this.path },
+      rules: [{ path, capabilities: ON_DATA[verb] }],
+      credential: verb === 'read' ? { path, nested: true, fields } : undefined,
+    };
+  }
+}
+
+export class KvFolder extends KvEntry {
+  /** @internal */
+  constructor(store: KvStore, path: string, madeBy: TerraformResource | undefined) {
+    super(store, path, madeBy);
+  }
+
+  protected access(verb: Verb): Pick<GrantSpec, 'what' | 'rules'> {
+    const rules: VaultRule[] = [{ path: `${this.store.path}/data/${this.path}*`, capabilities: ON_DATA[verb] }];
+    if (verb === 'read') rules.push({ path: `${this.store.path}/metadata/${this.path}*`, capabilities: ['list'] });
+    return { what: { kind: 'kv', name: this.store.name, scope: this.path, encloses: true }, rules };
+  }
+}

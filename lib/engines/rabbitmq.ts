@@ -1,0 +1,202 @@
+import { RabbitmqSecretBackend } from '@cdktf/provider-vault/lib/rabbitmq-secret-backend';
+import { RabbitmqSecretBackendRole } from '@cdktf/provider-vault/lib/rabbitmq-secret-backend-role';
+import type { Construct } from 'constructs';
+import { terraformData, terraformText } from '../core/cdktf/text';
+import { atMostBytes, composedName, host as hostName, hostAndPort, url } from '../core/checks/formats';
+import { all, listOf, matching, object, optional, port as portNumber, type Shape, text } from '../core/checks/props';
+import { addResource } from '../core/constructs/resources';
+import { type SecretInput, secretInput } from '../core/constructs/secret-input';
+import { checkGrant, type Grantee, type GrantHandle } from '../core/grant/grant';
+import type { GrantOptions } from '../core/grant/pod';
+import { digest } from '../core/model/names';
+import { atSynth } from '../core/synth/program';
+import { distinct } from '../core/util/collections';
+import { usernameTemplate } from '../vault/secrets/dialect';
+import { ExistingMount, type ExistingMountProps } from '../vault/secrets/existing';
+import { Issuer, type IssuerProps, type RoleAccess, type Service } from '../vault/secrets/issuer';
+import { resendWith } from '../vault/secrets/writes';
+import { type ServerTls, tlsOf, tlsShape, warnIfPlainHttp } from './tls';
+
+/** A user with the tag `administrator`. Vault cannot rotate its password. */
+export interface RabbitMqAdmin {
+  readonly username: string;
+  readonly password: SecretInput;
+}
+
+export interface RabbitMqProps extends IssuerProps {
+  readonly host: string;
+  /** @default 5671, or 5672 with TLS disabled */
+  readonly port?: number;
+  /**
+   * The existing virtual host to which every grant is limited.
+   * @default '/'
+   */
+  readonly vhost?: string;
+  /**
+   * The management API, through which Vault creates users. Vault checks it against its own host's trust store.
+   * @default `https://<host>:15671`, or `http://<host>:15672` with TLS disabled
+   */
+  readonly managementUrl?: string;
+  readonly admin: RabbitMqAdmin;
+  /** How applications connect. */
+  readonly tls?: ServerTls;
+}
+
+export interface PublishOptions extends GrantOptions {
+  /**
+   * Exact names. The default exchange, which reaches every queue, is `amq.default`.
+   * @default every exchange of the virtual host
+   */
+  readonly exchanges?: readonly string[];
+}
+
+export interface ConsumeOptions extends GrantOptions {
+  /**
+   * Exact names.
+   * @default every queue of the virtual host
+   */
+  readonly queues?: readonly string[];
+}
+
+export interface BrokerOwnerOptions extends GrantOptions {
+  /**
+   * Exact names of exchanges and queues.
+   * @default everything in the virtual host
+   */
+  readonly resources?: readonly string[];
+}
+
+const resourceName = all(composedName, atMostBytes(255));
+const resourceNames = optional(listOf(resourceName, 1));
+
+const shape: Shape<Omit<RabbitMqProps, keyof IssuerProps>> = {
+  host: hostName,
+  port: optional(portNumber),
+  vhost: optional(resourceName),
+  managementUrl: optional(url),
+  admin: object<RabbitMqAdmin>({
+    username: all(text, matching('a user name without ":", at which HTTP ends it', /^[^:]+$/)),
+    password: secretInput,
+  }),
+  tls: optional(object(tlsShape)),
+};
+
+const USERS = { kind: 'rabbitmq', route: 'rabbitmqRole', keys: ['username', 'password'] };
+const NOTHING = '^$';
+
+/** RabbitMQ's permissions are regular expressions that may match anywhere, and whose `$` lets a newline follow. */
+function patternOf(names: readonly string[] | undefined): string {
+  if (!names) return '.*';
+  const literals = distinct(names).map((name) => name.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
+  return `^(${literals.join('|')})\\z`;
+}
+
+function partsOf(verb: string, type: string, names: readonly string[] | undefined): RoleAccess['parts'] {
+  if (!names) return [{ verb, scope: `${type}/`, encloses: true }];
+  return distinct(names).map((name) => ({ verb, scope: `${type}/${name}` }));
+}
+
+/** A virtual host of RabbitMQ, whose grantees get users that expire. Each grant is a user of its own. */
+export class RabbitMq extends Issuer {
+  /** A mount of Vault's RabbitMQ engine that someone else owns, with its roles. */
+  static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
+    return new ExistingMount(scope, id, props, USERS);
+  }
+
+  readonly mount: RabbitmqSecretBackend;
+  /** @internal */
+  protected readonly service: Service;
+  private readonly vhost: string;
+
+  constructor(scope: Construct, id: string, props: RabbitMqProps) {
+    super(scope, id, props, shape);
+    const { mode, ca } = tlsOf(this, props.tls);
+    const secure = mode !== 'disable';
+    const { host, port = secure ? 5671 : 5672, vhost = '/', admin } = props;
+    const usual = secure ? `https://${hostAndPort(host, 15671)}` : `http://${hostAndPort(host, 15672)}`;
+    const managementUrl = props.managementUrl?.replace(/\/$/, '') ?? usual;
+    if (secure) warnIfPlainHttp(this, 'managementUrl', managementUrl);
+    this.vhost = vhost;
+    this.service = {
+      ...USERS,
+      host,
+      port,
+      limits: { vhost },
+      constants: { host, port, vhost, tls: mode, ca },
+      url: { scheme: secure ? 'amqps' : 'amqp', rest: `${hostAndPort(host, port)}/${encodeURIComponent(vhost)}` },
+    };
+
+    const template = usernameTemplate(63);
+    this.mount = addResource(this, RabbitmqSecretBackend, this.names, {
+      provider: this.platform.vaultProvider(this),
+      path: this.path,
+      defaultLeaseTtlSeconds: this.lifetime.ttl,
+      maxLeaseTtlSeconds: this.lifetime.maxTtl,
+      connectionUri: terraformText(managementUrl),
+      username: terraformText(admin.username),
+      usernameTemplate: template,
+      // The bindings predate the write-only argument, and demand this one.
+      password: '',
+    });
+    const { name, version } = admin.password;
+    this.mount.addOverride('password', undefined);
+    this.mount.addOverride('password_wo', admin.password.argument(this));
+    this.mount.addOverride(
+      'password_wo_version',
+      resendWith([managementUrl, admin.username, template, `${name} ${version}`]),
+    );
+    atSynth(this, 'engines', () => this.createRoles(this.mount));
+  }
+
+  /** Publish to exchanges that exist. */
+  grantPublish(who: Grantee, options: PublishOptions = {}): GrantHandle {
+    checkGrant(this, who, options, { exchanges: resourceNames });
+    const { exchanges, ...rest } = options;
+    const offer = { parts: partsOf('publish', 'exchange', exchanges), stem: `${this.name}-publish`, options: rest };
+    return this.grantUser(who, 'publish', offer, { write: patternOf(exchanges) });
+  }
+
+  /** Take messages from queues that exist, or purge them. */
+  grantConsume(who: Grantee, options: ConsumeOptions = {}): GrantHandle {
+    checkGrant(this, who, options, { queues: resourceNames });
+    const { queues, ...rest } = options;
+    const offer = { parts: partsOf('consume', 'queue', queues), stem: `${this.name}-consume`, options: rest };
+    return this.grantUser(who, 'consume', offer, { read: patternOf(queues) });
+  }
+
+  /** Both as one user, for an application with one connection. */
+  grantPublishConsume(who: Grantee, options: PublishOptions & ConsumeOptions = {}): GrantHandle {
+    checkGrant(this, who, options, { exchanges: resourceNames, queues: resourceNames });
+    const { exchanges, queues, ...rest } = options;
+    const parts = [...partsOf('publish', 'exchange', exchanges), ...partsOf('consume', 'queue', queues)];
+    const permissions = { write: patternOf(exchanges), read: patternOf(queues) };
+    return this.grantUser(who, 'publish-consume', { parts, stem: this.name, options: rest }, permissions);
+  }
+
+  /** Also declare, bind and delete exchanges and queues. */
+  grantOwner(who: Grantee, options: BrokerOwnerOptions = {}): GrantHandle {
+    checkGrant(this, who, options, { resources: resourceNames });
+    const { resources, ...rest } = options;
+    const parts = resources ? partsOf('owner', 'resource', resources) : [{ verb: 'owner' }];
+    const pattern = patternOf(resources);
+    const permissions = { configure: pattern, write: pattern, read: pattern };
+    return this.grantUser(who, 'owner', { parts, stem: this.name, options: rest }, permissions);
+  }
+
+  private grantUser(
+    who: Grantee,
+    access: string,
+    offer: RoleAccess,
+    { configure = NOTHING, write = NOTHING, read = NOTHING }: Partial<Record<'configure' | 'write' | 'read', string>>,
+  ): GrantHandle {
+    const permissions = { host: this.vhost, configure, write, read };
+    return this.grantOwnRole(who, [access, digest(JSON.stringify(permissions))], offer, (holder, name, names) =>
+      addResource(holder, RabbitmqSecretBackendRole, names, {
+        provider: this.platform.vaultProvider(holder),
+        backend: this.path,
+        name,
+        vhost: [terraformData(permissions)],
+      }),
+    );
+  }
+}

@@ -1,0 +1,138 @@
+import { Mount } from '@cdktf/provider-vault/lib/mount';
+import { TransitSecretBackendKey } from '@cdktf/provider-vault/lib/transit-secret-backend-key';
+import type { Duration } from 'cdk8s';
+import type { Construct } from 'constructs';
+import { flag, oneOf, optional } from '../core/checks/props';
+import { addResource, dependOn, type DestroyProps, protection } from '../core/constructs/resources';
+import { addGrant, checkGrant, type Grantee, type GrantHandle, type VaultRule } from '../core/grant/grant';
+import type { GrantOptions } from '../core/grant/pod';
+import { duration } from '../core/model/lifetime';
+import { environmentName } from '../core/model/names';
+import { DAY, HOUR } from '../core/util/seconds';
+import { nameInMount } from '../vault/mounts';
+import { Engine, type EngineProps, type EngineShape, EXISTING, type Ownership } from '../vault/secrets/engine';
+
+/** Transit's key type for each of JOSE's algorithms. */
+const KEY_TYPES = {
+  ES256: 'ecdsa-p256',
+  ES384: 'ecdsa-p384',
+  ES512: 'ecdsa-p521',
+  EdDSA: 'ed25519',
+  RS256: 'rsa-3072',
+  PS256: 'rsa-3072',
+  HS256: 'hmac',
+} as const;
+
+export type SigningAlgorithm = keyof typeof KEY_TYPES;
+
+export interface SigningKeyProps extends EngineProps, DestroyProps {
+  /**
+   * As in a JWT's header. With HS256 every check is a request to Vault; the others have a public key.
+   * @default 'ES256'
+   */
+  readonly algorithm?: SigningAlgorithm;
+  /**
+   * How often Vault makes a new version, from one hour. What earlier versions signed stays valid.
+   * @default never
+   */
+  readonly rotateEvery?: Duration;
+}
+
+export interface ExistingSigningKeyProps extends EngineProps {
+  /** The transit mount. */
+  readonly path: string;
+  /** It must suit the key's type. */
+  readonly algorithm: SigningAlgorithm;
+  /**
+   * The key's name in the mount.
+   * @default the declared name
+   */
+  readonly key?: string;
+}
+
+const algorithm = oneOf(...Object.keys(KEY_TYPES));
+const shape: EngineShape<SigningKeyProps> = {
+  algorithm: optional(algorithm),
+  rotateEvery: optional(duration(HOUR, 3650 * DAY)),
+  allowDestroy: optional(flag),
+};
+const existingShape: EngineShape<ExistingSigningKeyProps> = {
+  algorithm,
+  key: optional(nameInMount),
+};
+
+type AnyProps = SigningKeyProps & Partial<ExistingSigningKeyProps>;
+
+/** A key that never leaves Vault, in a transit mount of its own. */
+export class SigningKey extends Engine {
+  /** A key in a transit mount that someone else owns. */
+  static existing(scope: Construct, id: string, props: ExistingSigningKeyProps): SigningKey {
+    return new SigningKey(scope, id, props, EXISTING);
+  }
+
+  readonly algorithm: SigningAlgorithm;
+  readonly keyName: string;
+  /** Left out for an existing key. */
+  readonly mount?: Mount;
+  /** Left out for an existing key. */
+  readonly key?: TransitSecretBackendKey;
+
+  constructor(scope: Construct, id: string, props?: SigningKeyProps);
+  /** @internal */
+  constructor(scope: Construct, id: string, props: AnyProps, ownership: Ownership);
+  constructor(scope: Construct, id: string, props: AnyProps = {}, ownership?: Ownership) {
+    super(scope, id, props, ownership ? existingShape : shape, ownership);
+    this.algorithm = props.algorithm ?? 'ES256';
+    this.keyName = props.key ?? this.name;
+    if (ownership) return;
+    const common = { provider: this.platform.vaultProvider(this), lifecycle: protection(props) };
+    this.mount = addResource(this, Mount, this.names, { ...common, path: this.path, type: 'transit' });
+    this.key = addResource(this, TransitSecretBackendKey, this.names, {
+      ...common,
+      backend: this.path,
+      name: this.keyName,
+      type: KEY_TYPES[this.algorithm],
+      keySize: this.algorithm === 'HS256' ? 32 : undefined,
+      exportable: false,
+      allowPlaintextBackup: false,
+      deletionAllowed: props.allowDestroy ?? false,
+      autoRotatePeriod: props.rotateEvery?.toSeconds() ?? 0,
+      // The provider would set it back to 1, and so revive versions that an operator has retired.
+      lifecycle: { ...common.lifecycle, ignoreChanges: ['min_decryption_version'] },
+    });
+    dependOn(this.key, [this.mount]);
+  }
+
+  /** Sign anything with the key, without verify. */
+  grantSign(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    return this.grant(who, 'sign', [this.rule(this.algorithm === 'HS256' ? 'hmac' : 'sign', 'update')], options);
+  }
+
+  /** Check signatures, and read the public key if there is one. Even with HS256 that gives no way to sign. */
+  grantVerify(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    const publicKeys = this.algorithm === 'HS256' ? [] : [this.rule('keys', 'read')];
+    return this.grant(who, 'verify', [this.rule('verify', 'update'), ...publicKeys], options);
+  }
+
+  private rule(endpoint: string, capability: 'read' | 'update'): VaultRule {
+    return { path: `${this.path}/${endpoint}/${this.keyName}`, capabilities: [capability] };
+  }
+
+  private grant(who: Grantee, verb: string, rules: readonly VaultRule[], options: GrantOptions): GrantHandle {
+    checkGrant(this, who, options);
+    const variable = (suffix: string): string => environmentName(options.name ?? this.name, suffix);
+    return addGrant(this, who, {
+      what: { kind: 'signing-key', name: this.name },
+      verb,
+      stem: this.name,
+      rules,
+      settings: {
+        [variable('mount')]: this.path,
+        [variable('key-name')]: this.keyName,
+        [variable('algorithm')]: this.algorithm,
+      },
+      requires: this.key && [this.key],
+      options,
+    });
+  }
+}

@@ -1,0 +1,92 @@
+import type { Chart } from 'cdk8s';
+import type { Construct } from 'constructs';
+import { throwError } from '../../core/checks/findings';
+import { all, known, matching, optional } from '../../core/checks/props';
+import { Declaration, type OwnShape } from '../../core/constructs/declaration';
+import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/constructs/platform';
+import { defaultMountPath } from '../../core/model/names';
+import { mountPath } from '../../vault/mounts';
+import { type ApplyProps, applyShape, Manifests } from '../objects/manifests';
+import { type ClusterNetwork, clusterNetwork } from '../workload/network/egress';
+import { type Deployers, deployers } from './deployers';
+import { checkNeighbours } from './login/conflicts';
+import { type LoginSetup, setUpLogin } from './login/login';
+import { type ClusterLogin, clusterLogin, httpsUrl } from './login/props';
+
+export interface ClusterProps extends PlatformMemberProps, ApplyProps {
+  /** How Vault checks this cluster's tokens. */
+  readonly login: ClusterLogin;
+  /**
+   * Where its auth method is mounted, below `auth/`.
+   * @default `<platform>/<name>`
+   */
+  readonly path?: string;
+  /**
+   * The cluster's Kubernetes version, such as '1.33', to have it checked against what grantline writes.
+   * @default not checked; 1.30 or later is needed
+   */
+  readonly version?: string;
+  /**
+   * The `iss` of its ServiceAccount tokens, from `kubectl get --raw /.well-known/openid-configuration`.
+   * JWT login needs it, and so do cloud roles that pods assume directly.
+   * @default unknown
+   */
+  readonly issuer?: string;
+  /**
+   * Who deploys to its namespaces. An admission policy then keeps the workloads' identities from everyone else.
+   * @default each namespace's own
+   */
+  readonly deployers?: Deployers;
+  readonly network?: ClusterNetwork;
+}
+
+const shape: OwnShape<ClusterProps> = {
+  ...memberShape,
+  ...applyShape,
+  login: clusterLogin,
+  path: optional(mountPath),
+  issuer: optional(all(known, httpsUrl)),
+  deployers: optional(deployers),
+  network: optional(clusterNetwork),
+  version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
+};
+
+/** Native sidecars are on from 1.29, and admission policies from 1.30. */
+const OLDEST_MINOR = 30;
+
+/** A Kubernetes cluster whose workloads log in to the platform's Vault. */
+export class Cluster extends Declaration {
+  readonly platform: Platform;
+  /** Its auth mount, without the leading `auth/`. */
+  readonly path: string;
+  /** The `iss` of its ServiceAccount tokens, if it was declared. */
+  readonly issuer?: string;
+  /** @internal */
+  readonly manifests: Manifests;
+  /** @internal */
+  readonly login: LoginSetup;
+  private userChart?: Chart;
+
+  constructor(
+    scope: Construct,
+    id: string,
+    /** @internal */ readonly props: ClusterProps,
+  ) {
+    super(scope, id, props, shape);
+    if (props.version && Number(props.version.split('.')[1]) < OLDEST_MINOR) {
+      const problem = `Kubernetes ${props.version} lacks native sidecars or admission policies`;
+      throwError(this, 'cluster-too-old', problem, `upgrade it to 1.${OLDEST_MINOR} or later`);
+    }
+    this.platform = platformOf(this, props);
+    this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
+    this.issuer = props.issuer;
+    this.manifests = new Manifests(this, [this.platform.name, this.name], props);
+    this.login = setUpLogin(this);
+    checkNeighbours(this);
+  }
+
+  /** The scope for cluster-wide cdk8s objects of your own. They are deployed with the rest. */
+  get chart(): Chart {
+    return (this.userChart ??= this.manifests.chart(this));
+  }
+}

@@ -1,0 +1,71 @@
+// Logins that are each fine alone, and cannot all work on one Vault.
+import { addError, addRisk } from '../../../core/checks/findings';
+import { atSynth, Program } from '../../../core/synth/program';
+import { remember, sortBy } from '../../../core/util/collections';
+import type { Cluster } from '../cluster';
+import { isClusterLocal } from './props';
+
+const REMOTE_MODES = 'mode "jwt", "reviewer-token" or "client-token"';
+
+const clusters = new WeakMap<Program, Cluster[]>();
+
+/** The other clusters on its Vault, in a stable order. */
+function neighbours(cluster: Cluster): Cluster[] {
+  const address = ({ platform }: Cluster): string => platform.vault.address.replace(/\/$/, '');
+  const others = clusters.get(Program.of(cluster))!.filter((other) => other !== cluster);
+  return sortBy(others, ({ node }) => node.path).filter((other) => address(other) === address(cluster));
+}
+
+function hostsVault({ props }: Cluster): boolean {
+  return props.login.mode === 'in-cluster';
+}
+
+/** The cluster of the same platform in which Vault runs, if that is another one. */
+export function vaultElsewhere(cluster: Cluster): Cluster | undefined {
+  return neighbours(cluster).find((other) => other.platform === cluster.platform && hostsVault(other));
+}
+
+/** Where Vault asks about this cluster's tokens or keys, if it does. */
+function sourceOf({ props: { login }, issuer }: Cluster): string | undefined {
+  if (login.mode === 'jwt') return login.publicKeys ? undefined : (login.jwksUrl ?? issuer);
+  return login.mode === 'in-cluster' ? undefined : login.host;
+}
+
+function checkHosts(cluster: Cluster): void {
+  const first = neighbours(cluster).filter((other) => hostsVault(other) && other.node.path < cluster.node.path);
+  const problem = (other: Cluster): string =>
+    `it and ${other.node.path} both have login mode "in-cluster", but their Vault runs in only one cluster`;
+  const fix = `give the other one ${REMOTE_MODES}`;
+  const sibling = first.find(({ platform }) => platform === cluster.platform);
+  if (sibling) return addError(cluster, 'vault-in-two-clusters', problem(sibling), fix);
+  // Two platforms may well declare one and the same cluster.
+  const target = ({ props: { connection } }: Cluster): unknown => connection?.host ?? connection?.context;
+  const stranger = first.find((other) => other.name !== cluster.name && target(other) !== target(cluster));
+  if (stranger) addRisk(cluster, 'vault-may-be-elsewhere', problem(stranger), `unless the two are one cluster, ${fix}`);
+}
+
+function checkRemote(cluster: Cluster): void {
+  const source = sourceOf(cluster);
+  const twin = neighbours(cluster).find((other) => other.platform === cluster.platform && sourceOf(other) === source);
+  if (source && twin && twin.node.path < cluster.node.path) {
+    const problem = `Vault would check its tokens at ${source}, like those of ${twin.node.path}, and take the one cluster's for the other's`;
+    addError(cluster, 'login-reaches-other-cluster', problem, 'give each its own host, jwksUrl or publicKeys');
+  }
+  const host = vaultElsewhere(cluster);
+  if (!host) return;
+  if (source && isClusterLocal(source)) {
+    const problem = `Vault runs in ${host.node.path}, where ${source} is that cluster's own API server`;
+    const fix = 'give the address at which Vault reaches this cluster, as host or jwksUrl';
+    addError(cluster, 'login-reaches-other-cluster', problem, fix);
+  }
+  const { address } = cluster.platform.vault;
+  if (isClusterLocal(address)) {
+    const problem = `its pods cannot reach ${address}, which is a Service of ${host.node.path}`;
+    addError(cluster, 'vault-unreachable', problem, 'give the platform a vault.address that every cluster reaches');
+  }
+}
+
+export function checkNeighbours(cluster: Cluster): void {
+  remember(clusters, Program.of(cluster), () => []).push(cluster);
+  atSynth(cluster, 'checks', () => (hostsVault(cluster) ? checkHosts(cluster) : checkRemote(cluster)));
+}

@@ -1,0 +1,45 @@
+import { throwError } from '../../../core/checks/findings';
+import { dependOn } from '../../../core/constructs/resources';
+import { dottedName } from '../../../core/model/names';
+import { jwtAuth } from '../../../vault/auth/jwt';
+import type { ServiceAccountAuth } from '../../../vault/auth/kubernetes';
+import { discoveryBinding } from '../../objects/rbac';
+import type { Cluster } from '../cluster';
+import { apiServerCa, isClusterLocal, type JwtLogin, privateCa } from './props';
+import { applyFirst, authSite, createFirst } from './site';
+
+function keysComeFromApiServer(cluster: Cluster, issuer: string, { publicKeys, jwksUrl }: JwtLogin): boolean {
+  if (publicKeys) return false;
+  if (jwksUrl) return /^https:\/\/[^/]+\/openid\/v1\/jwks$/.test(jwksUrl);
+  return isClusterLocal(issuer) || issuer === cluster.props.connection?.host?.replace(/\/$/, '');
+}
+
+export function jwtLogin(cluster: Cluster, login: JwtLogin): ServiceAccountAuth {
+  const { issuer } = cluster;
+  const { publicKeys, jwksUrl, ca } = login;
+  if (!issuer) {
+    const fix = 'give the issuer that `kubectl get --raw /.well-known/openid-configuration` shows';
+    throwError(cluster, 'missing-prop', 'issuer is missing, which mode "jwt" checks in every token', fix);
+  }
+  const unused = publicKeys && (['jwksUrl', 'ca', 'anonymousDiscovery'] as const).find((prop) => login[prop]);
+  if (unused)
+    throwError(
+      cluster,
+      'invalid-prop',
+      `login.${unused} is set, but with publicKeys Vault fetches nothing`,
+      'keep one',
+    );
+
+  const site = authSite(cluster);
+  const auth = jwtAuth(site, { issuer, publicKeys, jwksUrl, ca: privateCa(ca) });
+  if (!(login.anonymousDiscovery ?? keysComeFromApiServer(cluster, issuer, login))) return auth;
+
+  // Vault fetches the keys when the mount is configured, so the binding must come first.
+  apiServerCa(ca, 'login.ca', cluster);
+  const binding = discoveryBinding(dottedName([...site.names, 'vault-discovery']));
+  if (cluster.props.apply === 'kubectl') {
+    applyFirst(cluster, [binding], `Let Vault read the public keys of ${cluster.name}`);
+    cluster.manifests.add(binding, { owner: cluster });
+  } else createFirst(cluster, [binding], (created) => dependOn(auth.config, [created]));
+  return auth;
+}

@@ -1,0 +1,136 @@
+import { createPublicKey } from 'node:crypto';
+import { throwError } from '../../../core/checks/findings';
+import { certificates, serviceAccountName, url } from '../../../core/checks/formats';
+import {
+  all,
+  type Check,
+  flag,
+  known,
+  listOf,
+  matching,
+  optional,
+  orToken,
+  tagged,
+  text,
+} from '../../../core/checks/props';
+import { type SecretInput, secretInput } from '../../../core/constructs/secret-input';
+import { dnsLabel } from '../../../core/model/names';
+
+/** Vault runs in this cluster, and reviews tokens with that of its own pod. */
+export interface InClusterLogin {
+  readonly mode: 'in-cluster';
+  /**
+   * Vault's ServiceAccount, as `<namespace>/<name>`.
+   * @default the platform's `vault.serviceAccount`
+   */
+  readonly vaultServiceAccount?: string;
+  /**
+   * The API server as Vault's pod reaches it.
+   * @default 'https://kubernetes.default.svc'
+   */
+  readonly host?: string;
+}
+
+/** The API server as a Vault outside the cluster reaches it. */
+export interface RemoteApiServer {
+  readonly host: string;
+  /** The PEM certificate of the API server's CA, which is not Vault's, or `public` if Vault's system trusts it. */
+  readonly ca: string;
+}
+
+/** Vault has each token review itself. It holds no credential, and every workload gets the right to review tokens. */
+export interface ClientTokenLogin extends RemoteApiServer {
+  readonly mode: 'client-token';
+  /** The API server's own audience: the `aud` in what `kubectl create token default` prints. */
+  readonly audience: string;
+}
+
+/** Vault reviews tokens with the lasting token of a ServiceAccount that may do nothing else. */
+export interface ReviewerTokenLogin extends RemoteApiServer {
+  readonly mode: 'reviewer-token';
+  /**
+   * Brings the reviewer's token to Vault outside state. The synth prints the command that makes it.
+   * @default Terraform makes the token and keeps it in state, which must be acknowledged
+   */
+  readonly token?: SecretInput;
+  /**
+   * The existing namespace that holds the reviewer and its token.
+   * @default 'kube-system'
+   */
+  readonly namespace?: string;
+}
+
+/** Vault checks signatures itself, and so accepts a deleted pod's token until it expires. Needs the cluster's `issuer`. */
+export interface JwtLogin {
+  readonly mode: 'jwt';
+  /**
+   * The PEM keys that sign the cluster's tokens, for a Vault that cannot fetch them.
+   * @default Vault fetches them, and follows their rotation
+   */
+  readonly publicKeys?: readonly string[];
+  /**
+   * Where Vault fetches the keys, such as `https://<API server>/openid/v1/jwks`.
+   * @default where the issuer's discovery document says
+   */
+  readonly jwksUrl?: string;
+  /**
+   * The PEM certificate of the CA of the server from which the keys come, or `public`.
+   * @default 'public', unless that is the API server, for which it must be given
+   */
+  readonly ca?: string;
+  /**
+   * Whether the keys come from the API server itself, which must then show them to anyone.
+   * @default true for a `jwksUrl` at `/openid/v1/jwks`, and an issuer at `connection.host` or `kubernetes.default.svc`
+   */
+  readonly anonymousDiscovery?: boolean;
+}
+
+/** How Vault checks the tokens of a cluster's ServiceAccounts. */
+export type ClusterLogin = InClusterLogin | ClientTokenLogin | ReviewerTokenLogin | JwtLogin;
+
+export const httpsUrl: Check = all(url, orToken(matching('an https URL', /^https:/)));
+
+export const apiServerCa: Check = (value, field, place) => {
+  if (value === undefined) {
+    const fix = "give the PEM certificate of the cluster's CA, or 'public' if a public CA signed the API server's";
+    throwError(place, 'missing-prop', `${field} is missing, so Vault would not trust the API server`, fix);
+  }
+  if (value !== 'public') certificates(value, field, place);
+};
+
+/** The value is never shown: it may be the private key. */
+const publicKey: Check = orToken((value, field, place) => {
+  const fix = 'give the text that starts with -----BEGIN PUBLIC KEY-----';
+  if (String(value).includes('PRIVATE KEY')) throwError(place, 'literal-secret', `${field} holds a private key`, fix);
+  try {
+    createPublicKey(
+      /^\s*(-----BEGIN (PUBLIC KEY|CERTIFICATE)-----[^-]+-----END \2-----)\s*$/.exec(value as string)![1]!,
+    );
+  } catch {
+    throwError(place, 'invalid-prop', `${field} is not one PEM public key`, fix);
+  }
+});
+
+const remote = { host: httpsUrl, ca: apiServerCa };
+
+export const clusterLogin: Check = tagged('mode', {
+  'in-cluster': { vaultServiceAccount: optional(serviceAccountName), host: optional(httpsUrl) },
+  'client-token': { ...remote, audience: all(text, known) },
+  'reviewer-token': { ...remote, token: optional(secretInput), namespace: optional(dnsLabel()) },
+  jwt: {
+    publicKeys: optional(listOf(publicKey, 1)),
+    jwksUrl: optional(httpsUrl),
+    ca: optional(apiServerCa),
+    anonymousDiscovery: optional(flag),
+  },
+});
+
+/** The CA to give Vault. Without one it uses its system's. */
+export function privateCa(ca: string | undefined): string | undefined {
+  return ca === 'public' ? undefined : ca;
+}
+
+/** Whether an address names a Service, and so means something else in each cluster. */
+export function isClusterLocal(address: string): boolean {
+  return /^https?:\/\/([^/:]+\.svc(\.cluster\.local)?\.?|kubernetes(\.default)?)(:|\/|$)/.test(address);
+}

@@ -1,0 +1,122 @@
+import { type ApiObject, type Chart, Lazy } from 'cdk8s';
+import type { Construct } from 'constructs';
+import { flag, instanceOf, oneOf, optional } from '../../core/checks/props';
+import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../../core/constructs/declaration';
+import type { DestroyProps } from '../../core/constructs/resources';
+import { dottedName, labelKeys } from '../../core/model/names';
+import type { Manifest } from '../../core/synth/program';
+import { EXISTING, type Ownership } from '../../vault/secrets/engine';
+import { Cluster } from '../cluster/cluster';
+import { checkOutside, type Deployers, deployers, subjectsOf } from '../cluster/deployers';
+import { labels } from '../objects/labels';
+import { admissionBinding, admissionPolicy, admissionSpec, type Identity } from './admission';
+
+export interface ExistingNamespaceProps extends DeclarationProps {
+  /**
+   * Names the cluster from another stack.
+   * @default the enclosing Cluster
+   */
+  readonly cluster?: Cluster;
+  /**
+   * With `closed`, no pod of the namespace can connect to anything but what its grants and its `egress` open.
+   * @default 'open'
+   */
+  readonly egress?: 'open' | 'closed';
+  /**
+   * Who deploys here, besides the cluster's `deployers`.
+   * @default the cluster's alone. Without any, whoever may create a pod here can run it as any workload.
+   */
+  readonly deployers?: Deployers;
+}
+
+export interface NamespaceProps extends ExistingNamespaceProps, DestroyProps {
+  /** Added to the one that enforces the `restricted` Pod Security Standard, which they can replace. */
+  readonly labels?: Readonly<Record<string, string>>;
+}
+
+const ENFORCE = 'pod-security.kubernetes.io/enforce';
+
+const existingShape: OwnShape<ExistingNamespaceProps> = {
+  cluster: optional(instanceOf(Cluster)),
+  egress: optional(oneOf('open', 'closed')),
+  deployers: optional(deployers),
+};
+const shape: OwnShape<NamespaceProps> = { ...existingShape, labels: optional(labels), allowDestroy: optional(flag) };
+
+export function namespaceObject(name: string, props: Pick<NamespaceProps, 'labels' | 'allowDestroy'>): Manifest {
+  const all = {
+    [ENFORCE]: 'restricted',
+    ...props.labels,
+    ...(props.allowDestroy && { [labelKeys.disposable]: 'true' }),
+  };
+  return { apiVersion: 'v1', kind: 'Namespace', metadata: { name, labels: all } };
+}
+
+export class Namespace extends Declaration {
+  /** A namespace that someone else creates. */
+  static existing(scope: Construct, id: string, props: ExistingNamespaceProps = {}): Namespace {
+    return new Namespace(scope, id, props, EXISTING);
+  }
+
+  readonly cluster: Cluster;
+  /** Left out for an existing namespace. */
+  readonly apiObject?: ApiObject;
+  readonly egress: 'open' | 'closed';
+  /** Whether it is known to refuse pods that break the `restricted` standard. @internal */
+  readonly restricted: boolean = false;
+  private readonly deployers: readonly Deployers[];
+  private readonly identities: Identity[] = [];
+  private userChart?: Chart;
+
+  constructor(scope: Construct, id: string, props?: NamespaceProps);
+  /** @internal */
+  constructor(scope: Construct, id: string, props: NamespaceProps, ownership: Ownership);
+  constructor(scope: Construct, id: string, props: NamespaceProps = {}, ownership?: Ownership) {
+    super(scope, id, props, ownership ? existingShape : shape);
+    this.cluster = props.cluster ?? ancestor(this, Cluster, 'cluster');
+    this.egress = props.egress ?? 'open';
+    this.deployers = [this.cluster.props.deployers ?? [], props.deployers ?? []].flat();
+    if (this.egress === 'closed') this.closeEgress();
+    if (ownership) return;
+    const manifest = namespaceObject(this.name, props);
+    this.restricted = manifest.metadata.labels![ENFORCE] === 'restricted';
+    this.apiObject = this.cluster.manifests.add(manifest, { owner: this, holdsData: !props.allowDestroy });
+  }
+
+  /** The scope for cdk8s and cdk8s-plus objects of your own in this namespace. They are deployed with the rest. */
+  get chart(): Chart {
+    return (this.userChart ??= this.cluster.manifests.chart(this, this.name));
+  }
+
+  /** Keeps an identity for the deployers, if there are any. Returns the objects that do so. @internal */
+  guard(identity: Identity): string[] {
+    if (this.deployers.length === 0) return [];
+    const { platform, manifests } = this.cluster;
+    const name = dottedName([platform.name, this.cluster.name, this.name, 'identities']);
+    if (this.identities.push(identity) === 1) {
+      const subjects = subjectsOf(this.deployers);
+      checkOutside(this, this.name, subjects);
+      const policies = this.egress === 'closed' ? [this.egressPolicy] : [];
+      const spec = Lazy.any({ produce: () => admissionSpec(this.identities, subjects, policies) });
+      manifests.add(admissionPolicy(name, spec), { owner: this });
+      manifests.add(admissionBinding(name, this.name), {
+        owner: this,
+        needs: () => [`ValidatingAdmissionPolicy ${name}`],
+      });
+    }
+    return [`ValidatingAdmissionPolicyBinding ${name}`];
+  }
+
+  private get egressPolicy(): string {
+    return dottedName([this.cluster.platform.name, 'closed-egress']);
+  }
+
+  private closeEgress(): void {
+    const metadata = { name: this.egressPolicy, namespace: this.name };
+    const spec = { podSelector: {}, policyTypes: ['Egress'] };
+    this.cluster.manifests.add(
+      { apiVersion: 'networking.k8s.io/v1', kind: 'NetworkPolicy', metadata, spec },
+      { owner: this },
+    );
+  }
+}

@@ -1,0 +1,54 @@
+import type { Manifest } from '../../core/synth/program';
+
+/** The kinds that grantline writes into namespaces, as `<group>/<version>/<Kind>`. kubectl prunes only what it is told. */
+export const NAMESPACED_KINDS = [
+  'core/v1/ConfigMap',
+  'core/v1/Secret',
+  'core/v1/Service',
+  'core/v1/ServiceAccount',
+  'apps/v1/DaemonSet',
+  'apps/v1/Deployment',
+  'apps/v1/StatefulSet',
+  'batch/v1/CronJob',
+  'batch/v1/Job',
+  'networking.k8s.io/v1/NetworkPolicy',
+  'policy/v1/PodDisruptionBudget',
+  'rbac.authorization.k8s.io/v1/Role',
+  'rbac.authorization.k8s.io/v1/RoleBinding',
+];
+
+export const CLUSTER_KINDS = [
+  'core/v1/Namespace',
+  'rbac.authorization.k8s.io/v1/ClusterRole',
+  'rbac.authorization.k8s.io/v1/ClusterRoleBinding',
+  'admissionregistration.k8s.io/v1/ValidatingAdmissionPolicy',
+  'admissionregistration.k8s.io/v1/ValidatingAdmissionPolicyBinding',
+];
+
+export function kindId({ apiVersion, kind }: Manifest): string {
+  return `${apiVersion.includes('/') ? apiVersion : `core/${apiVersion}`}/${kind}`;
+}
+
+export function isClusterScoped(manifest: Manifest): boolean {
+  const others =
+    /^(PersistentVolume|(Storage|Priority|Ingress|Runtime)Class|CustomResourceDefinition|\w+WebhookConfiguration)$/;
+  return CLUSTER_KINDS.includes(kindId(manifest)) || others.test(manifest.kind);
+}
+
+export function runsPods({ kind }: Pick<Manifest, 'kind'>): boolean {
+  return ['Deployment', 'StatefulSet', 'DaemonSet', 'ReplicaSet', 'Job', 'CronJob', 'Pod'].includes(kind);
+}
+
+/** `Deployment shop/api`. */
+export function describeObject({ kind, metadata: { namespace, name } }: Manifest): string {
+  return `${kind} ${namespace ? `${namespace}/` : ''}${name}`;
+}
+
+/** kubectl applies in the order of the file: namespaces, then what guards or feeds a pod, then pods. */
+export function applyOrder(manifest: Manifest): string {
+  const first = ['Namespace', 'CustomResourceDefinition', 'ServiceAccount'].includes(manifest.kind);
+  const stage = first ? Number(manifest.kind === 'ServiceAccount') : runsPods(manifest) ? 3 : 2;
+  return `${stage} ${manifest.metadata.namespace ?? ''} ${manifest.metadata.name} ${manifest.kind}`;
+}
+
+export const LARGEST_CONFIG_MAP = 1024 * 1024;

@@ -1,0 +1,194 @@
+import { ApiObject, App as Cdk8sApp, Chart } from 'cdk8s';
+import { type TerraformProvider, Token } from 'cdktf';
+import type { Construct, IConstruct } from 'constructs';
+import { mayHoldToken } from '../../core/cdktf/shortcut';
+import { maskTokens } from '../../core/cdktf/text';
+import { addError, throwError } from '../../core/checks/findings';
+import { flag, oneOf, optional, type Shape } from '../../core/checks/props';
+import { perStack } from '../../core/constructs/resources';
+import { dottedName, labelKeys } from '../../core/model/names';
+import { YAML_HEADER } from '../../core/synth/output';
+import { atSynth, claim, type Manifest, Program } from '../../core/synth/program';
+import { isRecord, sortBy } from '../../core/util/collections';
+import { toYaml } from '../../core/util/yaml';
+import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP } from './kinds';
+import { applyCommand } from './kubectl';
+import { bridge, handOver, type PlacedObject } from './terraform/bridge';
+import { type ClusterConnection, clusterConnection, KubernetesProvider } from './terraform/provider';
+import { typedResourceType } from './terraform/typed';
+
+export interface ApplyProps {
+  /** Required unless `apply` is `kubectl`. */
+  readonly connection?: ClusterConnection;
+  /**
+   * Who applies the Kubernetes objects. The YAML is written either way.
+   * @default 'terraform'
+   */
+  readonly apply?: 'terraform' | 'kubectl';
+  /**
+   * Whether Terraform waits until the pods run and Jobs finish.
+   * @default true
+   */
+  readonly waitForRollout?: boolean;
+  /**
+   * For the one deploy that switches `apply` to `kubectl`: Terraform forgets the objects and deletes none.
+   * @default false
+   */
+  readonly handOver?: boolean;
+}
+
+export const applyShape: Shape<ApplyProps> = {
+  connection: optional(clusterConnection),
+  apply: optional(oneOf('terraform', 'kubectl')),
+  waitForRollout: optional(flag),
+  handOver: optional(flag),
+};
+
+type Placement = Omit<PlacedObject, 'manifest'>;
+
+/** `kubectl apply` copies each object into an annotation, and all annotations share 256 KiB. */
+const LARGEST_APPLIED = 256 * 1024;
+
+/** `appliedBytes` is the object's size if kubectl applies it. */
+function checkObject(owner: IConstruct, manifest: Manifest, appliedBytes: number): void {
+  const name = describeObject(manifest);
+  const values = manifest.kind === 'ConfigMap' ? Object.values<string>({ ...(manifest.data as object) }) : [];
+  const bytes = values.reduce((total, value) => total + Buffer.byteLength(String(value)), 0);
+  if (bytes > LARGEST_CONFIG_MAP) {
+    const problem = `${name} holds ${bytes} bytes, and a ConfigMap takes ${LARGEST_CONFIG_MAP}`;
+    addError(owner, 'object-too-large', problem, 'split it; for many secrets, grant their folder');
+  } else if (appliedBytes > LARGEST_APPLIED) {
+    const problem = `${name} has ${appliedBytes} bytes, and kubectl apply takes ${LARGEST_APPLIED}`;
+    addError(owner, 'object-too-large', problem, 'split it, or let Terraform apply the cluster');
+  }
+  if (!manifest.metadata.namespace && !isClusterScoped(manifest) && typedResourceType(manifest)) {
+    addError(
+      owner,
+      'missing-prop',
+      `${name} has no namespace`,
+      "create it in a namespace's chart, or give metadata.namespace",
+    );
+  }
+}
+
+/** The paths of the fields that hold a cdktf token: a string, a part of one, a number or a list. */
+function tokenFields(value: unknown, path: string): string[] {
+  if (Array.isArray(value) && !Token.isUnresolved(value))
+    return value.flatMap((item, i) => tokenFields(item, `${path}[${i}]`));
+  if (!isRecord(value)) return Token.isUnresolved(value) ? [path] : [];
+  return Object.entries(value).flatMap(([key, item]) =>
+    tokenFields(Token.isUnresolved(key) ? key : item, path ? `${path}.${maskTokens(key)}` : key),
+  );
+}
+
+/** The objects of one cluster. They are cdk8s objects, and leave as YAML and, unless told otherwise, as Terraform. */
+export class Manifests {
+  private readonly app = new Cdk8sApp();
+  private readonly chartOwners = new Map<Chart, Placement>();
+  private readonly placements = new Map<ApiObject, Placement>();
+  private readonly own: Chart;
+  private count = 0;
+  /** The Kubernetes provider in the stack of `scope`. */
+  readonly provider: (scope: IConstruct) => TerraformProvider;
+
+  /** `names` is the folder below `cdk8s.out`, and starts each Terraform address. */
+  constructor(
+    private readonly scope: Construct,
+    private readonly names: readonly [string, string],
+    private readonly props: ApplyProps,
+  ) {
+    const { apply = 'terraform', connection, handOver: handsOver } = props;
+    if (handsOver && apply !== 'kubectl') {
+      throwError(
+        scope,
+        'invalid-prop',
+        'handOver is set, but Terraform still applies the cluster',
+        "add apply: 'kubectl'",
+      );
+    }
+    if (!connection && (apply === 'terraform' || handsOver)) {
+      throwError(
+        scope,
+        'missing-prop',
+        'connection is missing',
+        "give { context: '...' }, or set apply: 'kubectl' without handOver",
+      );
+    }
+    this.provider = perStack((stack) => new KubernetesProvider(stack, names, connection!));
+    this.own = this.chart(scope);
+    claim(scope, 'cluster name', names.join('/'), 'app');
+    atSynth(scope, 'manifests', () => this.render());
+  }
+
+  /** A chart for the user's own cdk8s objects. Their Terraform resources go into the stack of `owner`. */
+  chart(owner: Construct, namespace?: string): Chart {
+    // The id shows in the names that cdk8s generates, so it must not depend on the program's order.
+    const id = namespace ? `${this.names[1]}-${namespace}` : this.names[1];
+    const chart = new Chart(this.app, this.app.node.tryFindChild(id) ? `${id}-${this.count++}` : id, {
+      namespace,
+      disableResourceNameHashes: true,
+    });
+    this.chartOwners.set(chart, { owner });
+    return chart;
+  }
+
+  add(manifest: Manifest, placement: Placement): ApiObject {
+    const object = new ApiObject(this.own, `grantline-${this.count++}`, manifest);
+    this.place(object, placement);
+    return object;
+  }
+
+  /** Says where an object belongs, also one that the user made. */
+  place(object: ApiObject, placement: Placement): void {
+    this.placements.set(object, placement);
+  }
+
+  private collect(owner: string): PlacedObject[] {
+    const objects = this.app.node.findAll().filter(ApiObject.isApiObject);
+    const placed = objects.map((object) => {
+      const json = object.toJson() as Manifest;
+      const { namespace, labels, ...rest } = json.metadata;
+      // A chart stamps its namespace on cluster-scoped objects too.
+      const metadata = {
+        ...rest,
+        ...(!isClusterScoped(json) && namespace && { namespace }),
+        labels: { ...labels, [labelKeys.owner]: owner },
+      };
+      const chart = object.node.scopes[1] as Chart;
+      return { ...(this.placements.get(object) ?? this.chartOwners.get(chart)!), manifest: { ...json, metadata } };
+    });
+    return sortBy(placed, ({ manifest }) => applyOrder(manifest));
+  }
+
+  private render(): void {
+    const { apply = 'terraform', connection = {}, waitForRollout = true } = this.props;
+    const owner = dottedName(this.names, 63);
+    const placed = this.collect(owner);
+    const documents = placed.map((each) => this.document(each, apply));
+    const objects = placed.map(({ manifest }, index) =>
+      documents[index]!.startsWith('#') ? (JSON.parse(maskTokens(JSON.stringify(manifest))) as Manifest) : manifest,
+    );
+    Program.of(this.scope).manifests.set(this.names.join('/'), {
+      objects,
+      yaml: YAML_HEADER + documents.join('---\n'),
+      applyCommand:
+        apply === 'kubectl' ? (folder) => applyCommand(folder, objects, { ...connection, owner }) : undefined,
+    });
+    const target = { names: this.names, connection, provider: this.provider, wait: waitForRollout };
+    if (apply === 'terraform') bridge(placed, target);
+    else if (this.props.handOver) handOver(placed, target);
+  }
+
+  private document({ manifest, owner }: PlacedObject, apply: string): string {
+    const name = describeObject(manifest);
+    claim(owner, 'Kubernetes object', name, this.names.join('/'));
+    const json = JSON.stringify(manifest);
+    checkObject(owner, manifest, apply === 'kubectl' ? Buffer.byteLength(json) : 0);
+    const fields = mayHoldToken(json) ? tokenFields(manifest, '') : [];
+    for (const field of apply === 'kubectl' ? fields : []) {
+      const problem = `${field} of ${name} holds a Terraform token, which kubectl cannot resolve`;
+      addError(owner, 'token-in-yaml', problem, 'give a plain value, or let Terraform apply the cluster');
+    }
+    return fields.length > 0 ? `# ${name} is left out: only Terraform knows its ${fields[0]}.\n` : toYaml(manifest);
+  }
+}

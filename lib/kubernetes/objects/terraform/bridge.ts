@@ -1,0 +1,161 @@
+import { TerraformElement, type TerraformMetaArguments, type TerraformProvider, TerraformResource, Token } from 'cdktf';
+import type { Construct, IConstruct } from 'constructs';
+import type { JobSpec } from 'kubernetes-types/batch/v1';
+import { terraformData } from '../../../core/cdktf/text';
+import { addError, addRisk } from '../../../core/checks/findings';
+import { addResource, dependOn, stackOf } from '../../../core/constructs/resources';
+import { logicalId } from '../../../core/model/names';
+import type { Manifest } from '../../../core/synth/program';
+import { groupBy, remember } from '../../../core/util/collections';
+import { HOUR } from '../../../core/util/seconds';
+import { describeObject, runsPods } from '../kinds';
+import { type ClusterConnection, KUBERNETES_PROVIDER } from './provider';
+import { toTypedResource, typedResourceType } from './typed';
+
+/** An object, and what Terraform must know about it. */
+export interface PlacedObject {
+  readonly manifest: Manifest;
+  /** Its resource goes into this construct's stack. An owner's pods wait for its other objects. */
+  readonly owner: Construct;
+  /** Whether a plan that destroys it fails. */
+  readonly holdsData?: boolean;
+  /** What else must exist first: Terraform resources, or objects of this cluster by `describeObject`. */
+  readonly needs?: () => readonly (TerraformResource | string)[];
+}
+
+export interface BridgeTarget {
+  readonly names: readonly string[];
+  readonly connection: ClusterConnection;
+  readonly provider: (scope: IConstruct) => TerraformProvider;
+  readonly wait: boolean;
+}
+
+interface ObjectConfig extends TerraformMetaArguments {
+  readonly type: string;
+  readonly body: Record<string, unknown>;
+}
+
+class KubernetesObject extends TerraformResource {
+  private readonly body: Record<string, unknown>;
+
+  constructor(scope: Construct, id: string, { type, body, ...meta }: ObjectConfig) {
+    super(scope, id, { ...meta, terraformResourceType: type, terraformGeneratorMetadata: KUBERNETES_PROVIDER });
+    this.body = body;
+  }
+
+  protected override synthesizeAttributes(): Record<string, unknown> {
+    return { ...this.body };
+  }
+}
+
+const MANIFEST = 'kubernetes_manifest';
+
+function addressParts(names: readonly string[], manifest: Manifest): string[] {
+  const { namespace, name } = manifest.metadata;
+  const kind = typedResourceType(manifest) ? [] : [manifest.kind.toLowerCase()];
+  return [...names, ...kind, ...(namespace ? [namespace] : []), ...name.split('.')];
+}
+
+function checkText({ manifest, owner }: PlacedObject): void {
+  const all = JSON.stringify(manifest);
+  if (all !== all.normalize('NFC')) {
+    const problem = `${describeObject(manifest)} holds decomposed letters, which Terraform would compose`;
+    addError(owner, 'text-not-nfc', problem, "pass the text through normalize('NFC'), or use apply: 'kubectl'");
+  }
+  if (
+    manifest.kind === 'Secret' &&
+    Object.keys({ ...(manifest.data as object), ...(manifest.stringData as object) }).length > 0
+  ) {
+    const problem = `the values of ${describeObject(manifest)} reach Terraform's state`;
+    addRisk(owner, 'secret-in-state', problem, 'keep them in a KvStore', describeObject(manifest));
+  }
+}
+
+function waiting(manifest: Manifest, argument: string | undefined, wait: boolean): object {
+  if (manifest.kind !== 'Job' || !wait) return argument ? { [argument]: wait } : {};
+  // The provider would give up on a Job after one minute.
+  const deadline = (manifest.spec as JobSpec).activeDeadlineSeconds;
+  const patience = `${deadline ? deadline + 60 : HOUR}s`;
+  return { wait_for_completion: true, timeouts: { create: patience, update: patience } };
+}
+
+function configOf(placed: PlacedObject, target: BridgeTarget, tokenless: ReadonlySet<string>): ObjectConfig {
+  const { manifest, owner } = placed;
+  const { namespace } = manifest.metadata;
+  const typed = toTypedResource(
+    manifest,
+    (account) => !tokenless.has(`ServiceAccount ${namespace}/${String(account)}`),
+  );
+  for (const field of typed?.uncarried ?? []) {
+    const problem = `${describeObject(manifest)} has ${field}, which ${typed!.type} cannot carry`;
+    addError(owner, 'field-not-carried', problem, "correct or remove the field, or use apply: 'kubectl'");
+  }
+  if (typed) return { type: typed.type, body: { ...typed.body, ...waiting(manifest, typed.waits, target.wait) } };
+  if (Token.isUnresolved(target.connection.host)) {
+    const problem = `${describeObject(manifest)} needs ${MANIFEST}, which asks the cluster while planning, but the cluster's host is a Terraform token`;
+    addError(
+      owner,
+      'cluster-unknown-at-plan',
+      problem,
+      "connect by a kubeconfig or a literal host, or use apply: 'kubectl'",
+    );
+  }
+  return { type: MANIFEST, body: { manifest: terraformData(manifest) } };
+}
+
+/** Turns each object into a Terraform resource, ordered after its namespace and after what its pods need. */
+export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): void {
+  const tokenless = new Set(
+    objects
+      .filter(({ manifest }) => manifest.automountServiceAccountToken === false)
+      .map(({ manifest }) => describeObject(manifest)),
+  );
+  const resources = new Map<string, TerraformResource>();
+  for (const placed of objects) {
+    checkText(placed);
+    const created = addResource(placed.owner, KubernetesObject, addressParts(target.names, placed.manifest), {
+      ...configOf(placed, target, tokenless),
+      provider: target.provider(placed.owner),
+      lifecycle: placed.holdsData ? { preventDestroy: true } : undefined,
+    });
+    resources.set(describeObject(placed.manifest), created);
+  }
+  for (const siblings of groupBy(objects, ({ owner }) => owner).values()) {
+    // A Service with a load balancer may itself wait for the pods.
+    const support = siblings.filter(({ manifest }) => !runsPods(manifest) && manifest.kind !== 'Service');
+    for (const { manifest, needs } of siblings) {
+      const local = runsPods(manifest) ? support.map((each) => describeObject(each.manifest)) : [];
+      const earlier = [`Namespace ${manifest.metadata.namespace}`, ...local, ...(needs?.() ?? [])];
+      dependOn(
+        resources.get(describeObject(manifest))!,
+        earlier.flatMap((each) => (typeof each === 'string' ? (resources.get(each) ?? []) : each)),
+      );
+    }
+  }
+}
+
+/** Makes Terraform forget each object without deleting it. */
+export function handOver(objects: readonly PlacedObject[], target: BridgeTarget): void {
+  const removed = new Map<Construct, object[]>();
+  for (const { manifest, owner } of objects) {
+    target.provider(owner);
+    const from = `${typedResourceType(manifest) ?? MANIFEST}.${logicalId(addressParts(target.names, manifest))}`;
+    remember(removed, stackOf(owner), () => []).push({ from, lifecycle: { destroy: false } });
+  }
+  // Several clusters may be handed over in one stack, and an override of one key would replace the last.
+  for (const [stack, blocks] of removed) new RemovedBlocks(stack, `removed-${logicalId(target.names)}`, blocks);
+}
+
+class RemovedBlocks extends TerraformElement {
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly blocks: readonly object[],
+  ) {
+    super(scope, id);
+  }
+
+  override toTerraform(): object {
+    return { removed: this.blocks };
+  }
+}

@@ -1,0 +1,109 @@
+import { terraformData } from '../../../core/cdktf/text';
+import type { Manifest } from '../../../core/synth/program';
+import { isRecord, remember } from '../../../core/util/collections';
+import schema from './schema.json';
+
+/** By argument: an attribute's type, or the index of a nested block. */
+type Block = Readonly<Record<string, string | number | undefined>>;
+type Data = Record<string, unknown>;
+
+const blocks = schema.blocks as readonly Block[];
+const kinds = schema.kinds as Readonly<Record<string, { readonly type: string; readonly block: number }>>;
+
+/** Fields whose argument is neither their snake case nor its singular. */
+const IRREGULAR: Readonly<Record<string, string>> = {
+  cephfs: 'ceph_fs',
+  clusterIPs: 'cluster_ips',
+  externalIPs: 'external_ips',
+  nonResourceURLs: 'non_resource_urls',
+  policies: 'policy',
+  timeZone: 'timezone',
+};
+
+const spellings = new Map<string, string[]>();
+
+function argumentFor(field: string, block: Block): string | undefined {
+  const candidates = remember(spellings, field, () => {
+    const snake = field.replace(/([a-z0-9])([A-Z])/g, '$1_$2').toLowerCase();
+    return [snake, snake.replace(/s$/, ''), IRREGULAR[field] ?? snake];
+  });
+  return candidates.find((name) => Object.hasOwn(block, name));
+}
+
+function convert(data: Data, block: Block, path: string, uncarried: string[]): Data {
+  const body: Data = {};
+  for (const [field, value] of Object.entries(data)) {
+    if (value === undefined || value === null) continue;
+    const name = argumentFor(field, block);
+    const type = name === undefined ? undefined : block[name];
+    if (name === undefined || type === undefined) uncarried.push(path + field);
+    else if (typeof type === 'number') {
+      const nested = (item: unknown, at: string): unknown =>
+        isRecord(item) ? convert(item, blocks[type]!, `${at}.`, uncarried) : uncarried.push(at);
+      body[name] = Array.isArray(value)
+        ? value.map((item, index) => nested(item, `${path}${field}[${index}]`))
+        : nested(value, path + field);
+    } else if (type === 'string' && typeof value === 'number' && /^(default_)?mode$/.test(name)) {
+      body[name] = `0${value.toString(8)}`;
+    } else body[name] = terraformData(value);
+  }
+  return body;
+}
+
+/** The provider sends its own default for these, which is not what Kubernetes would do without them. */
+function withKubernetesDefaults(value: unknown, mountsToken: (serviceAccount: unknown) => boolean): unknown {
+  if (!isRecord(value)) return value;
+  if (!Array.isArray(value.containers)) {
+    const nested = ['spec', 'template', 'jobTemplate'].filter((field) => field in value);
+    return {
+      ...value,
+      ...Object.fromEntries(nested.map((field) => [field, withKubernetesDefaults(value[field], mountsToken)])),
+    };
+  }
+  const runAsNonRoot = (value.securityContext as Data | undefined)?.runAsNonRoot;
+  const inherit = (container: Data): Data =>
+    container.securityContext
+      ? { ...container, securityContext: { runAsNonRoot, ...container.securityContext } }
+      : container;
+  return {
+    automountServiceAccountToken: mountsToken(value.serviceAccountName),
+    ...value,
+    // cdk8s-plus writes out this default, for which the provider has no argument.
+    setHostnameAsFQDN: value.setHostnameAsFQDN || undefined,
+    containers: value.containers.map(inherit),
+    initContainers: (value.initContainers as Data[] | undefined)?.map(inherit),
+  };
+}
+
+export interface TypedResource {
+  readonly type: string;
+  readonly body: Data;
+  /** Paths of the fields for which the resource has no argument. */
+  readonly uncarried: readonly string[];
+  /** Its `wait_for_*` argument, if it has one. */
+  readonly waits?: string;
+}
+
+export function typedResourceType({ apiVersion, kind }: Manifest): string | undefined {
+  return kinds[`${apiVersion}/${kind}`]?.type;
+}
+
+/** An object as the provider's typed resource, or `undefined` for a kind that has none. */
+export function toTypedResource(
+  manifest: Manifest,
+  mountsToken: (serviceAccount: unknown) => boolean,
+): TypedResource | undefined {
+  const typed = kinds[`${manifest.apiVersion}/${manifest.kind}`];
+  if (!typed) return undefined;
+  const { apiVersion, kind, ...fields } = withKubernetesDefaults(manifest, mountsToken) as Data;
+  if (kind === 'Secret') {
+    // The provider's `data` is plain text.
+    Object.assign(fields, { binaryData: fields.data, data: fields.stringData, stringData: undefined });
+  }
+  // cdk8s-plus writes an empty spec, for which the provider has no block.
+  if (kind === 'Namespace' && isRecord(fields.spec) && Object.keys(fields.spec).length === 0) delete fields.spec;
+  const block = blocks[typed.block]!;
+  const uncarried: string[] = [];
+  const waits = ['wait_for_rollout', 'wait_for_completion', 'wait_for_load_balancer'].find((name) => name in block);
+  return { type: typed.type, body: convert(fields, block, '', uncarried), uncarried, waits };
+}

@@ -1,0 +1,70 @@
+import type { Duration } from 'cdk8s';
+import { throwError } from '../../../core/checks/findings';
+import { checkProps, optional, type Shape } from '../../../core/checks/props';
+import { addGrant, checkGrant, type GrantHandle } from '../../../core/grant/grant';
+import { type GrantOptions, grantOptionsShape } from '../../../core/grant/pod';
+import { duration } from '../../../core/model/lifetime';
+import { environmentName, serviceAccountUser } from '../../../core/model/names';
+import { distinct } from '../../../core/util/collections';
+import { DAY } from '../../../core/util/seconds';
+import { SHORTEST_TOKEN } from '../../../delivery/containers';
+import { baseNameOf } from '../../../delivery/handle';
+import { principalName } from '../../../vault/policy';
+import type { Workload } from '../workload';
+import type { ServingProps } from './service';
+
+export interface CallOptions extends Pick<GrantOptions, 'name' | 'rename'> {
+  /**
+   * How long the caller's token lasts. The kubelet replaces it in time.
+   * @default 10 minutes, the least that Kubernetes gives
+   */
+  readonly tokenTtl?: Duration;
+}
+
+/** Fewer than other grants take: a call has no format and no delivery. */
+const callOptions: Shape<CallOptions> = {
+  name: grantOptionsShape.name,
+  rename: grantOptionsShape.rename,
+  tokenTtl: optional(duration(SHORTEST_TOKEN, DAY)),
+};
+
+export function grantCall(
+  callee: Workload,
+  serving: ServingProps,
+  caller: Workload,
+  options: CallOptions,
+): GrantHandle {
+  checkProps(callee, options, callOptions);
+  checkGrant(callee, caller, options, callOptions);
+  const { port, servicePort = port, verifyCallers } = serving;
+  if (caller.cluster !== callee.cluster) {
+    const problem = `${caller.node.path} is no workload of cluster "${callee.cluster.name}", so neither its token nor its address can be checked here`;
+    throwError(callee, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
+  }
+  if (!port || !verifyCallers) {
+    const problem = `${caller.node.path} is to call it, but it has no ${port ? 'verifyCallers' : 'port'}`;
+    throwError(callee, 'not-callable', problem, "give it a port, and verifyCallers: 'token' or 'network'");
+  }
+  if (options.tokenTtl && verifyCallers === 'network') {
+    throwError(callee, 'invalid-prop', 'tokenTtl is set, but callers send no token', "set verifyCallers: 'token'");
+  }
+  const url = `http://${callee.service!.name}.${callee.namespace.name}.svc:${servicePort}`;
+  const seconds = options.tokenTtl?.toSeconds() ?? SHORTEST_TOKEN;
+  const handle = addGrant(callee, caller, {
+    what: { kind: 'workload', name: callee.nameParts.join('/') },
+    verb: 'call',
+    stem: callee.name,
+    token: verifyCallers === 'token' ? { audience: principalName(callee), seconds } : undefined,
+    settings: { [environmentName(baseNameOf({ options, stem: callee.name }), 'url')]: url },
+    destinations: [{ name: callee.node.path, port, peers: [callee.pods] }],
+    route: { verifiedBy: verifyCallers },
+    options: { name: options.name, rename: options.rename },
+  });
+  return { ...handle, url };
+}
+
+/** Tells a callee which tokens to accept. */
+export function calleeVariables(callee: Workload, callers: readonly Workload[]): Record<string, string> {
+  const users = distinct(callers.map(({ namespace, name }) => serviceAccountUser(namespace.name, name)));
+  return { GRANTLINE_AUDIENCE: principalName(callee), GRANTLINE_CALLERS: users.join(',') };
+}

@@ -1,0 +1,74 @@
+import { isIP } from 'node:net';
+import type { NetworkPolicyEgressRule } from 'kubernetes-types/networking/v1';
+import { addError } from '../../../core/checks/findings';
+import { type Check, object, optional } from '../../../core/checks/props';
+import { type Destination, destinationOf, type NetworkPeer, networkPeers } from '../../../core/model/network';
+import { distinctBy } from '../../../core/util/collections';
+import { usesVault } from '../../../vault/policy';
+import { vaultElsewhere } from '../../cluster/login/conflicts';
+import type { CommonWorkloadProps } from '../props';
+import type { Workload } from '../workload';
+import { peerOf } from './policy';
+
+/** Where the cluster's own services live, for namespaces with closed egress. */
+export interface ClusterNetwork {
+  /** @default port 53 of the pods labelled `k8s-app: kube-dns` in `kube-system` */
+  readonly dns?: readonly NetworkPeer[];
+  /**
+   * The addresses that `kubectl get endpointslice kubernetes` shows, on port 443 unless they say otherwise.
+   * @default unknown; a workload that reviews its callers' tokens needs it
+   */
+  readonly apiServer?: readonly NetworkPeer[];
+}
+
+export const clusterNetwork: Check = object<ClusterNetwork>({
+  dns: optional(networkPeers),
+  apiServer: optional(networkPeers),
+});
+
+const KUBE_DNS: readonly NetworkPeer[] = [{ namespace: 'kube-system', podLabels: { 'k8s-app': 'kube-dns' } }];
+
+function ruleFor(peer: NetworkPeer, usualPort?: number, protocols = ['TCP']): NetworkPolicyEgressRule {
+  const port = peer.port ?? usualPort;
+  return { to: [peerOf(peer)], ports: port ? protocols.map((protocol) => ({ protocol, port })) : undefined };
+}
+
+function rulesFor(
+  who: Workload,
+  { name, host = '', port, peers }: Destination,
+  fix: string,
+): NetworkPolicyEgressRule[] {
+  const found = peers?.length ? peers : isIP(host) ? [{ cidr: `${host}/${isIP(host) === 4 ? 32 : 128}` }] : [];
+  if (found.length === 0) {
+    const problem = `it must reach ${name}${host && ` at ${host}`}, but namespace "${who.namespace.name}" has closed egress and a NetworkPolicy cannot match a host name`;
+    addError(who, 'destination-without-address', problem, fix, name);
+  }
+  return found.map((peer) => ruleFor(peer, port));
+}
+
+function vaultRules(who: Workload): NetworkPolicyEgressRule[] {
+  const { address, network } = who.platform.vault;
+  // Labels select pods of this cluster only.
+  const elsewhere = vaultElsewhere(who.cluster) !== undefined;
+  const peers = network?.filter((peer) => !elsewhere || 'cidr' in peer);
+  const fix = `give the platform vault: { network: [{ cidr: '...' }] }${elsewhere ? '' : ", or [{ namespace: '...' }]"}`;
+  return rulesFor(who, destinationOf('Vault', address, peers), fix);
+}
+
+/** What a workload with closed egress may connect to: what its grants need, what it asks for, and then DNS. */
+export function egressRules(
+  who: Workload,
+  { egress = [], verifyCallers, vaultAccess }: CommonWorkloadProps,
+): NetworkPolicyEgressRule[] {
+  const { dns = KUBE_DNS, apiServer } = who.cluster.props.network ?? {};
+  const granted = who.grants.flatMap(({ destinations = [] }) => destinations);
+  const reviews = verifyCallers === 'token' ? [{ name: 'the API server', port: 443, peers: apiServer }] : [];
+  const rules = [
+    ...(usesVault(who) || vaultAccess ? vaultRules(who) : []),
+    ...granted.flatMap((each) => rulesFor(who, each, "give it network: [{ cidr: '...' }] or [{ namespace: '...' }]")),
+    ...reviews.flatMap((each) => rulesFor(who, each, "give the cluster network: { apiServer: [{ cidr: '...' }] }")),
+    ...egress.map((peer) => ruleFor(peer)),
+  ];
+  const lookUps = rules.length > 0 ? dns.map((peer) => ruleFor(peer, 53, ['UDP', 'TCP'])) : [];
+  return distinctBy([...lookUps, ...rules], (rule) => JSON.stringify(rule));
+}

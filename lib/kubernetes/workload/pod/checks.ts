@@ -1,0 +1,87 @@
+// Faults that Kubernetes would report late: after half of a deploy, or only as a Deployment that gets no pods.
+import type { IConstruct } from 'constructs';
+import type { Container, PodSpec } from 'kubernetes-types/core/v1';
+import { addError } from '../../../core/checks/findings';
+import { groupBy } from '../../../core/util/collections';
+import { KINDS, type WorkloadKind } from '../controller';
+
+const RESTRICTED_VOLUMES =
+  /^(name|configMap|csi|downwardAPI|emptyDir|ephemeral|image|persistentVolumeClaim|projected|secret)$/;
+
+function containersOf({ initContainers = [], containers }: PodSpec): Container[] {
+  return [...initContainers, ...containers];
+}
+
+function checkUnique(scope: IConstruct, what: string, names: readonly string[]): void {
+  for (const [name, uses] of groupBy(names, (each) => each)) {
+    if (uses.length === 1) continue;
+    addError(scope, 'name-collision', `the pod has the ${what} "${name}" twice`, 'give your own another name');
+  }
+}
+
+function checkContainer(scope: IConstruct, container: Container, volumes: readonly string[]): void {
+  const { name, image, volumeMounts = [] } = container;
+  if (!name || !image) addError(scope, 'invalid-pod', `a container has no ${name ? 'image' : 'name'}`, 'give it one');
+  const paths = volumeMounts.map(({ mountPath }) => mountPath);
+  checkUnique(scope, 'mount path', paths);
+  for (const mount of volumeMounts.filter((each) => !volumes.includes(each.name))) {
+    const problem = `the container "${name}" mounts the volume "${mount.name}", which the pod lacks`;
+    addError(scope, 'invalid-pod', problem, 'declare the volume, or correct its name');
+  }
+}
+
+/** `claims` are the volumes that a StatefulSet adds to its pods. */
+export function checkPod(scope: IConstruct, kind: WorkloadKind, pod: PodSpec, claims: readonly string[]): void {
+  const volumes = [...claims, ...(pod.volumes ?? []).map(({ name }) => name)];
+  const names = containersOf(pod).map(({ name }) => name);
+  checkUnique(scope, 'volume', volumes);
+  checkUnique(scope, 'container', names);
+  for (const container of containersOf(pod)) checkContainer(scope, container, volumes);
+  for (const { name, restartPolicy, readinessProbe, livenessProbe, startupProbe } of pod.initContainers ?? []) {
+    if (restartPolicy === 'Always' || !(readinessProbe ?? livenessProbe ?? startupProbe)) continue;
+    addError(scope, 'invalid-pod', `the init container "${name}" has a probe`, 'remove it, or add sidecar: true');
+  }
+  const { restartPolicy = 'Always' } = pod;
+  const { finishes = false } = KINDS[kind];
+  if ((restartPolicy === 'Always') === finishes) {
+    const fix = `give ${finishes ? "'Never' or 'OnFailure'" : "'Always'"}`;
+    addError(scope, 'invalid-pod', `the pods of a ${kind} cannot have restartPolicy "${restartPolicy}"`, fix);
+  }
+}
+
+function namesOfTrue(conditions: Readonly<Record<string, unknown>>): string[] {
+  return Object.keys(conditions).filter((name) => conditions[name]);
+}
+
+function containerBreaches({ securityContext: own, ports }: Container, { securityContext }: PodSpec): string[] {
+  const context = { ...securityContext, ...own };
+  return namesOfTrue({
+    'is privileged': context.privileged,
+    'allows privilege escalation': context.allowPrivilegeEscalation !== false,
+    'may run as root': !context.runAsNonRoot || context.runAsUser === 0,
+    'does not drop all capabilities': !context.capabilities?.drop?.includes('ALL'),
+    'adds a capability other than NET_BIND_SERVICE': context.capabilities?.add?.some((c) => c !== 'NET_BIND_SERVICE'),
+    'has no seccomp profile': !['RuntimeDefault', 'Localhost'].includes(context.seccompProfile?.type ?? ''),
+    'has a hostPort': ports?.some(({ hostPort }) => hostPort),
+  });
+}
+
+/** The commonest breaches of the `restricted` Pod Security Standard. */
+export function checkRestricted(scope: IConstruct, namespace: string, pod: PodSpec): void {
+  const { hostNetwork, hostPID, hostIPC, volumes = [] } = pod;
+  const breaches = [
+    ...namesOfTrue({ hostNetwork, hostPID, hostIPC }).map((field) => `the pod has ${field}`),
+    ...volumes.flatMap((volume) =>
+      namesOfTrue({ ...volume })
+        .filter((source) => !RESTRICTED_VOLUMES.test(source))
+        .map((source) => `the volume "${volume.name}" is of type ${source}`),
+    ),
+    ...containersOf(pod).flatMap((container) =>
+      containerBreaches(container, pod).map((breach) => `the container "${container.name}" ${breach}`),
+    ),
+  ];
+  for (const breach of breaches) {
+    const fix = "change that, or lower the namespace's label pod-security.kubernetes.io/enforce";
+    addError(scope, 'pod-not-restricted', `${breach}, so namespace "${namespace}" would refuse its pods`, fix);
+  }
+}

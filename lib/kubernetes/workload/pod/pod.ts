@@ -1,0 +1,121 @@
+import { Fn } from 'cdktf';
+import type { IConstruct } from 'constructs';
+import type { Container, PodSpec, PodTemplateSpec, VolumeMount } from 'kubernetes-types/core/v1';
+import { maskTokens, TOKENS } from '../../../core/cdktf/text';
+import { addError, throwError } from '../../../core/checks/findings';
+import type { PodPatch } from '../../../core/grant/pod';
+import { digest } from '../../../core/model/names';
+import { sortedEntries, unlessEmpty } from '../../../core/util/collections';
+import type { Delivered } from '../../../delivery/pod-grants';
+import { merge } from '../../objects/merge';
+import { KINDS } from '../controller';
+import type { CommonWorkloadProps, WorkloadProps } from '../props';
+import { containerOf, restricted, variables } from './container';
+import { podVolumes, volumeMounts } from './volumes';
+
+const DEFAULT_USER = 10001;
+
+/** Gives a pod the workload's ServiceAccount, and the safe value of each setting that it leaves out. */
+export function withIdentity(scope: IConstruct, name: string, props: CommonWorkloadProps, pod: PodSpec): PodSpec {
+  const other = [pod.serviceAccountName, pod.serviceAccount].find((account) => account && account !== name);
+  if (other) {
+    const problem = `the pod runs as the ServiceAccount "${other}", but the grants are bound to "${name}"`;
+    throwError(scope, 'invalid-prop', problem, 'leave it out: the workload has its own, named by the prop `name`');
+  }
+  const { user = DEFAULT_USER } = props;
+  const ids = user === 'cluster' ? {} : { runAsUser: user, runAsGroup: user, fsGroup: user };
+  const defaults = {
+    serviceAccountName: name,
+    // A Service named `vault` would otherwise set VAULT_PORT and the like.
+    enableServiceLinks: false,
+    securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' }, ...ids },
+  };
+  return {
+    ...merge(defaults, pod),
+    automountServiceAccountToken: props.verifyCallers === 'token' || (pod.automountServiceAccountToken ?? false),
+    containers: pod.containers.map((each) => restricted(each, pod)),
+    initContainers: pod.initContainers?.map((each) => restricted(each, pod)),
+  };
+}
+
+/** The pod as the user declared it, before any grant. The application's container comes first. */
+export function declaredPod(scope: IConstruct, name: string, props: WorkloadProps): PodSpec {
+  const { kind = 'Deployment', containers = [], initContainers = [], overrides = {} } = props;
+  const mounts = volumeMounts(props.volumes);
+  const application = { ...props, name, overrides: overrides.container };
+  const pod: PodSpec = {
+    // A new pod for each try keeps the log of the one that failed.
+    restartPolicy: KINDS[kind].finishes ? 'Never' : undefined,
+    containers: [application, ...containers].map((each) => containerOf(scope, each, mounts)),
+    initContainers: unlessEmpty(initContainers.map((each) => containerOf(scope, each, mounts))),
+    volumes: unlessEmpty(podVolumes(props.volumes)),
+  };
+  return withIdentity(scope, name, props, merge(pod, overrides.pod));
+}
+
+/** Changes with the ConfigMaps' content, which rolls the pods. What only Terraform knows is hashed by Terraform. */
+function fingerprint(content: string): string {
+  const unknown = [...new Set(content.match(TOKENS))].map((token) => Fn.sha256(token));
+  return [digest(maskTokens(content), 16), ...unknown].join('.');
+}
+
+/** What is added to the pod as the user declared it. */
+export interface Additions extends Delivered {
+  /** The workload's plain files, which every container gets. */
+  readonly files: PodPatch;
+  /** The names of the containers that get nothing from the grants. */
+  readonly withheld: readonly string[];
+}
+
+export function configMapsOf({ patches, files }: Additions): [string, Readonly<Record<string, string>>][] {
+  return [...patches, files].flatMap((patch) => sortedEntries(patch.configMaps ?? {}));
+}
+
+/** The first container that gets the grants. */
+export function applicationIn({ containers }: PodSpec, withheld: readonly string[]): Container {
+  return containers.find(({ name }) => !withheld.includes(name)) ?? containers[0]!;
+}
+
+function mounting(container: Container, mounts: readonly VolumeMount[]): Container {
+  return { ...container, volumeMounts: unlessEmpty([...(container.volumeMounts ?? []), ...mounts]) };
+}
+
+/** Adds what the grants deliver to a pod: the agents, and the files and variables of the user's own containers. */
+export function withGrants(scope: IConstruct, template: PodTemplateSpec, additions: Additions): PodTemplateSpec {
+  const { patches, env, settings, files, withheld } = additions;
+  const spec = template.spec!;
+  const mounts = patches.flatMap((patch) => patch.mounts ?? []);
+  const equip = (declared: Container): Container => {
+    const container = mounting(declared, files.mounts ?? []);
+    if (withheld.includes(container.name)) return container;
+    const own = new Set(container.env?.map(({ name }) => name));
+    for (const name of own) {
+      if (!Object.hasOwn(env, name) || settings.has(name)) continue;
+      const problem = `env sets ${name}, which tells the application where a grant is`;
+      addError(scope, 'variable-collision', problem, "remove it, or change the grant's variable with { rename }");
+    }
+    // Ours come first, so that an override can refer to them as $(NAME).
+    const all = [...variables(env).filter(({ name }) => !own.has(name)), ...(container.env ?? [])];
+    return { ...mounting(container, mounts), env: unlessEmpty(all) };
+  };
+  const application = applicationIn(spec, withheld);
+  const supervised = patches.reduce((app, patch) => ({ ...app, ...patch.container }), application);
+  if (withheld.includes(application.name) && patches.some((patch) => patch.container)) {
+    const problem = 'a grant starts the application with its credentials, but only init containers get the grants';
+    addError(scope, 'invalid-pod', problem, 'name the application in grantedContainers, or use a format with a file');
+  }
+  const containers = spec.containers.map((each) => equip(each === application ? supervised : each));
+  const initContainers = [
+    ...patches.flatMap((patch) => patch.initContainers ?? []),
+    ...(spec.initContainers ?? []).map(equip),
+  ];
+  const volumes = [...(spec.volumes ?? []), ...[...patches, files].flatMap((patch) => patch.volumes ?? [])];
+
+  const configs = configMapsOf(additions);
+  const annotations = { ...template.metadata?.annotations };
+  if (configs.length > 0) annotations['grantline.dev/config'] = fingerprint(JSON.stringify(configs));
+  return {
+    metadata: { ...template.metadata, annotations: Object.keys(annotations).length > 0 ? annotations : undefined },
+    spec: { ...spec, containers, initContainers: unlessEmpty(initContainers), volumes: unlessEmpty(volumes) },
+  };
+}

@@ -1,0 +1,112 @@
+import type { DaemonSetSpec, DeploymentSpec, StatefulSetSpec } from 'kubernetes-types/apps/v1';
+import type { CronJobSpec, JobSpec } from 'kubernetes-types/batch/v1';
+import type { Container, PodSpec, ServiceSpec } from 'kubernetes-types/core/v1';
+import {
+  anyObject,
+  anyText,
+  instanceOf,
+  integer,
+  object,
+  oneOf,
+  optional,
+  recordOf,
+  when,
+} from '../../core/checks/props';
+import type { DeclarationProps, OwnShape } from '../../core/constructs/declaration';
+import type { VaultAccess } from '../../core/grant/pod';
+import { type NetworkPeer, networkPeers } from '../../core/model/network';
+import { type TokenProps, tokenProps } from '../../vault/token';
+import { Namespace } from '../namespace/namespace';
+import { kubernetesFields } from '../objects/fields';
+import { labels, metadataKey } from '../objects/labels';
+import { type ControllerProps, controllerShape } from './controller';
+import { type ServingProps, servingShape } from './network/service';
+import {
+  type ContainerProps,
+  containers,
+  type InitContainerProps,
+  initContainers,
+  type ProcessProps,
+  processShape,
+} from './pod/container';
+import { plainFiles } from './pod/files';
+import { type VolumeProps, volumes } from './pod/volumes';
+
+/** Any other field, in Kubernetes' own words. Objects are merged, and lists of named things are added to. */
+export interface Overrides {
+  /** Of the Deployment, or whichever `kind` it is. */
+  readonly spec?: Partial<DeploymentSpec | StatefulSetSpec | DaemonSetSpec | JobSpec | CronJobSpec>;
+  readonly pod?: Partial<PodSpec>;
+  /** The kubelet expands `$(NAME)` in what you write here. */
+  readonly container?: Partial<Container>;
+  readonly service?: Partial<ServiceSpec>;
+}
+
+/** What every workload takes, whoever defines its pods. */
+export interface CommonWorkloadProps extends DeclarationProps, ServingProps {
+  /**
+   * Names the namespace from another stack.
+   * @default the enclosing Namespace
+   */
+  readonly namespace?: Namespace;
+  /** On the pods and on every object of the workload. */
+  readonly labels?: Readonly<Record<string, string>>;
+  /** On the pods. */
+  readonly annotations?: Readonly<Record<string, string>>;
+  /**
+   * The id of its user and group, or `cluster` to let the cluster pick them, as OpenShift does.
+   * @default 10001
+   */
+  readonly user?: number | 'cluster';
+  /** @default derived from its grants, so that no lease dies before its time */
+  readonly token?: TokenProps;
+  /** @default a token, if a grant has nothing to render; otherwise the application cannot call Vault */
+  readonly vaultAccess?: VaultAccess;
+  /** Plain, read-only files by absolute path, shipped in a ConfigMap. A change rolls the pods. */
+  readonly files?: Readonly<Record<string, string>>;
+  /**
+   * What it may connect to besides what its grants need, in a namespace with closed egress. A peer without a port is open on all.
+   * @default nothing
+   */
+  readonly egress?: readonly NetworkPeer[];
+}
+
+export interface WorkloadProps extends CommonWorkloadProps, ControllerProps, ProcessProps {
+  /** They run beside the application. In a Job, each must end. */
+  readonly containers?: readonly ContainerProps[];
+  /** They start in order, once the credentials are there and before the application. */
+  readonly initContainers?: readonly InitContainerProps[];
+  /** By name. */
+  readonly volumes?: Readonly<Record<string, VolumeProps>>;
+  readonly overrides?: Overrides;
+}
+
+export const commonShape: OwnShape<CommonWorkloadProps> = {
+  namespace: optional(instanceOf(Namespace)),
+  ...servingShape,
+  labels: optional(labels),
+  annotations: optional(recordOf(metadataKey, anyText)),
+  user: optional(when((user) => typeof user === 'string', oneOf('cluster'), integer(1))),
+  token: optional(tokenProps),
+  vaultAccess: optional(oneOf('token', 'wrapped-token', 'proxy')),
+  files: optional(plainFiles),
+  egress: optional(networkPeers),
+};
+
+export const workloadShape: OwnShape<WorkloadProps> = {
+  ...processShape,
+  ...controllerShape,
+  ...commonShape,
+  containers: optional(containers),
+  initContainers: optional(initContainers),
+  volumes: optional(volumes),
+  overrides: optional(
+    object<Overrides>({
+      // Its fields depend on the kind.
+      spec: optional(anyObject),
+      pod: optional(kubernetesFields('PodSpec')),
+      container: optional(kubernetesFields('Container')),
+      service: optional(kubernetesFields('ServiceSpec')),
+    }),
+  ),
+};

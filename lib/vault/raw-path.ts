@@ -1,0 +1,103 @@
+import type { Construct } from 'constructs';
+import { addRisk, addWarning, throwError } from '../core/checks/findings';
+import { composedName } from '../core/checks/formats';
+import { all, type Check, known, listOf, optional, show, text } from '../core/checks/props';
+import { Declaration, type OwnShape } from '../core/constructs/declaration';
+import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
+import { addGrant, type Capability, checkGrant, type Grantee, type GrantHandle } from '../core/grant/grant';
+import type { GrantOptions } from '../core/grant/pod';
+import { type Credential, fieldsOf } from '../core/model/credential';
+import { distinct } from '../core/util/collections';
+import { literalPath } from './mounts';
+import { capabilityList } from './policy';
+
+export interface VaultPathProps extends PlatformMemberProps {
+  /** As in a policy: `pki/issue/web`. A last `*` stands for any ending, and `+` for one whole segment. */
+  readonly path: string;
+  /**
+   * The keys of Vault's reply that `grantRead` renders.
+   * @default all of them; only JSON and your own template can then be rendered
+   */
+  readonly keys?: readonly string[];
+}
+
+const WILDCARDS = /(?<=^|\/)\+(?=\/|$)|\*$/g;
+
+const pattern: Check = all(text, known, (value, field, place) => {
+  const literal = (value as string).replace(WILDCARDS, 'x');
+  if (/[*+]|\{\{|\}\}/.test(literal)) {
+    const fix = 'use "*" only at the end, "+" only as a whole segment, and no template';
+    throwError(place, 'wildcard-path', `${field} ${show(value)} is not a pattern that can be granted`, fix);
+  }
+  // A folder is listed under its name with a last slash.
+  literalPath(literal.replace(/(?<=.)\/$/, ''), field, place);
+});
+
+const shape: OwnShape<VaultPathProps> = { ...memberShape, path: pattern, keys: optional(listOf(composedName, 1)) };
+
+/** Where policies, logins and identities are changed. */
+const ADMINISTRATION = ['sys/', 'auth/', 'identity/'];
+
+function reachesAdministration(path: string): boolean {
+  const start = path.replace(/\*$/, '');
+  const covered = (prefix: string): boolean => start !== path && prefix.startsWith(start);
+  return path.startsWith('+/') || ADMINISTRATION.some((prefix) => path.startsWith(prefix) || covered(prefix));
+}
+
+/** Any path of Vault, as a last resort. grantline cannot tell whether it exists, or what it opens. */
+export class VaultPath extends Declaration {
+  readonly platform: Platform;
+  readonly path: string;
+  private readonly keys?: readonly string[];
+
+  constructor(scope: Construct, id: string, props: VaultPathProps) {
+    super(scope, id, props, shape);
+    this.platform = platformOf(this, props);
+    this.path = props.path;
+    this.keys = props.keys;
+    this.platform.claimInVault(this, 'raw path name', `${this.platform.name}/${this.name}`);
+  }
+
+  /** Read it. Vault's reply is rendered as a file, unless the path is a pattern. */
+  grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    const fields = this.keys && fieldsOf(this.keys);
+    return this.grantCapabilities(
+      who,
+      ['read'],
+      options,
+      /[*+]|\/$/.test(this.path) ? undefined : { path: this.path, fields },
+    );
+  }
+
+  /** Any capabilities. Nothing is rendered: the application calls Vault itself. */
+  grant(who: Grantee, capabilities: readonly Capability[], options: GrantOptions = {}): GrantHandle {
+    capabilityList(capabilities, 'capabilities', this);
+    return this.grantCapabilities(who, distinct(capabilities) as Capability[], options);
+  }
+
+  private grantCapabilities(
+    who: Grantee,
+    capabilities: Capability[],
+    options: GrantOptions,
+    credential?: Credential,
+  ): GrantHandle {
+    checkGrant(this, who, options);
+    const { name, path } = this;
+    const changes = capabilities.some((each) => each !== 'read' && each !== 'list');
+    if (capabilities.includes('sudo') || path === '*' || (changes && reachesAdministration(path))) {
+      const problem = `${who.node.path} gets ${capabilities.join(', ')} on "${path}", which may let it widen its own access`;
+      addRisk(this, 'admin-grant', problem, 'grant a narrower path, or fewer capabilities', who.id);
+    }
+    const problem = `"${path}" is granted as it is: nothing checks that it exists, and the report cannot say what it opens`;
+    addWarning(this, 'raw-path', problem, 'use a construct for its engine, if there is one');
+    const encloses = path.endsWith('*') || undefined;
+    return addGrant(this, who, {
+      what: { kind: 'vault-path', name, scope: path.replace(/\*$/, ''), encloses },
+      verb: capabilities.join('+'),
+      stem: name,
+      rules: [{ path, capabilities }],
+      credential,
+      options,
+    });
+  }
+}

@@ -1,0 +1,61 @@
+import type { Construct } from 'constructs';
+import { throwError } from '../../core/checks/findings';
+import { host } from '../../core/checks/formats';
+import { port } from '../../core/checks/props';
+import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant/grant';
+import type { GrantOptions } from '../../core/grant/pod';
+import { slug } from '../../core/model/names';
+import { nameInMount } from '../mounts';
+import { EXISTING } from './engine';
+import { Issuer, type IssuerProps, type Service } from './issuer';
+
+/** `ttl` and `maxTtl` say what its roles have, so that the grantees' tokens outlive their leases. */
+export interface ExistingMountProps extends IssuerProps {
+  readonly path: string;
+  /** Of the server that accepts its credentials. */
+  readonly host: string;
+  readonly port: number;
+}
+
+/** A mount whose connection and roles someone else owns. Nothing in it is changed or destroyed. */
+export class ExistingMount extends Issuer {
+  /** @internal */
+  protected readonly service: Service;
+
+  /** @internal */
+  constructor(
+    scope: Construct,
+    id: string,
+    props: ExistingMountProps,
+    private readonly engine: Pick<Service, 'kind' | 'route' | 'keys'> & { readonly hasStaticRoles?: boolean },
+  ) {
+    super(scope, id, props, { host, port }, EXISTING);
+    const address = { host: props.host, port: props.port };
+    this.service = { ...engine, ...address, constants: address };
+  }
+
+  /** Credentials of one of its roles. What they allow is up to the role's owner. */
+  grantRole(who: Grantee, role: string, options: GrantOptions = {}): GrantHandle {
+    return this.grantExisting(who, 'creds', role, options);
+  }
+
+  /** The current password of one of a database's static roles. */
+  grantStaticRole(who: Grantee, role: string, options: GrantOptions = {}): GrantHandle {
+    if (!this.engine.hasStaticRoles) {
+      throwError(
+        this,
+        'engine-cannot-enforce',
+        `the ${this.engine.kind} engine has no static roles`,
+        'use grantRole()',
+      );
+    }
+    return this.grantExisting(who, 'static-creds', role, options);
+  }
+
+  private grantExisting(who: Grantee, folder: 'creds' | 'static-creds', role: string, options: GrantOptions) {
+    checkGrant(this, who, options);
+    nameInMount(role, 'the role', this);
+    const parts = [{ verb: 'use', scope: `${folder === 'creds' ? 'role' : 'user'}/${role}` }];
+    return this.grantCredential(who, folder, role, { parts, stem: slug(`${this.name}-${role}`), options });
+  }
+}

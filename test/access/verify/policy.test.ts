@@ -1,0 +1,51 @@
+import fc from 'fast-check';
+import { checkPolicy } from '../../../lib/access/verify/policy';
+import { parsePolicy } from '../../../lib/access/verify/policy-text';
+import type { VaultRule } from '../../../lib/core/grant/grant';
+import { policyDocument } from '../../../lib/vault/policy';
+import { seeded } from '../../support/fixture';
+
+const rules: VaultRule[] = [
+  { path: 'kv/data/a/*', capabilities: ['read'] },
+  { path: 'aws/sts/api', capabilities: ['read'], deniedParameters: ['role_session_name'] },
+];
+const declared = { policy: 'p', rules, login: { method: 'jwt', mount: 'm' }, token: { ttl: 1, maxTtl: 1 } };
+const problems = (text: string) => checkPolicy(declared, parsePolicy(text)).map(({ problem }) => problem);
+
+test('every policy that grantline writes is read back as its rules', () => {
+  const odd = fc.array(
+    fc.oneof(fc.constantFrom('"', '\\', '#', '//', '/*', '}', '${', ' path '), fc.string({ unit: 'grapheme' })),
+  );
+  const property = fc.property(odd, (parts) => {
+    const rule = { path: `kv/${parts.join('')}`, capabilities: ['list', 'read'] as const, deniedParameters: ['a'] };
+    expect(parsePolicy(policyDocument([rule, rule]))).toEqual([rule, rule]);
+  });
+  fc.assert(property, seeded);
+});
+
+test.each([
+  '# path "x" { capabilities = ["sudo"] }\n/* } */ path "/a/*" { // why\n capabilities = ["read",] }',
+  '{"path": {"a/*": {"capabilities": ["read"]}}}',
+  '{"path": [{"a/*": [{"capabilities": ["read"]}]}]}',
+  'path = { "a/*" = { capabilities = ["read"], allowed_parameters = { "path" = [] } } }',
+])('a policy written by hand is read: %s', (text) => {
+  expect(parsePolicy(text)).toEqual([{ path: 'a/*', capabilities: ['read'], deniedParameters: [] }]);
+});
+
+test('another spelling of the same rights is no drift', () => {
+  expect(
+    problems(`# edited\n${policyDocument(rules.toReversed())} path "kv/data/a/b" { capabilities = ["read"] }`),
+  ).toEqual([]);
+});
+
+test('a wider pattern, a deny inside a folder and a lifted parameter ban are each named', () => {
+  expect(problems(policyDocument(rules).replace('a/*', 'a*'))).toEqual([
+    'the policy p allows read on kv/data/a*, which was not granted',
+  ]);
+  expect(problems(`${policyDocument(rules)} path "kv/data/a/b" { capabilities = ["deny"] }`)).toEqual([
+    'the policy p refuses read on kv/data/a/b, which was granted',
+  ]);
+  expect(problems(policyDocument(rules).replace('= []', '= ["root"]'))).toEqual([
+    'the policy p no longer denies the parameter "role_session_name" on aws/sts/api',
+  ]);
+});
