@@ -8,7 +8,7 @@ module.exports = {
   },
   moduleNameMapper: {
     '^grantline$': '<rootDir>/lib/index.ts',
-    '^grantline/(aws|testing)$': '<rootDir>/lib/$1/index.ts',
+    '^grantline/(aws|extend|testing)$': '<rootDir>/lib/$1/index.ts',
     '^grantline-runtime$': '<rootDir>/runtime/src/index.ts',
   },
   testTimeout: 60_000,

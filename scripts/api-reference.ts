@@ -1,13 +1,14 @@
 // `npm run api` rewrites docs/api/ from the packages' declarations. A test keeps the two in step,
 // so every change to the public API shows in review.
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
 import ts from 'typescript';
 
 const ROOT = resolve(__dirname, '..');
 const ENTRY_POINTS = {
   grantline: 'lib/index',
   'grantline/aws': 'lib/aws/index',
+  'grantline/extend': 'lib/extend/index',
   'grantline/testing': 'lib/testing/index',
   'grantline-runtime': 'runtime/src/index',
 };
@@ -49,7 +50,7 @@ function print(node: ts.Node): string {
     .join('\n');
 }
 
-/** The pages, by path. */
+/** The pages, by path. Throws if they would name a type that no entry point exports. */
 export function apiReference(): Map<string, string> {
   const program = declarations();
   const checker = program.getTypeChecker();
@@ -60,33 +61,36 @@ export function apiReference(): Map<string, string> {
     checker
       .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(join(ROOT, `${entry}.d.ts`))!)!)
       .sort(byName);
-  const described = new Set(Object.values(ENTRY_POINTS).flatMap(exportsOf).map(target));
-  const section = (symbol: ts.Symbol): string => {
-    const text = statementsOf(target(symbol)).map(print).join('\n');
-    const origin = /.*node_modules\/([^/]+)/.exec(target(symbol).declarations![0]!.getSourceFile().fileName)?.[1];
-    return `### ${symbol.name}\n\n${text ? `\`\`\`ts no-compile\n${text}\n\`\`\`` : `That of ${origin}.`}\n`;
+  const exported = new Set(Object.values(ENTRY_POINTS).flatMap(exportsOf).map(target));
+  const checkImportable = (node: ts.Node): void => {
+    const found = ts.isIdentifier(node) ? checker.getSymbolAtLocation(node) : undefined;
+    const symbol = found && target(found);
+    if (symbol && !exported.has(symbol) && statementsOf(symbol).length > 0) {
+      exported.add(symbol);
+      hidden.push(`${symbol.name} of ${relative(ROOT, statementsOf(symbol)[0]!.getSourceFile().fileName)}`);
+      statementsOf(symbol).forEach(checkImportable);
+    }
+    node.forEachChild(checkImportable);
   };
+  const hidden: string[] = [];
+  [...exported].flatMap(statementsOf).forEach(checkImportable);
+  if (hidden.length > 0) throw new Error(`The public API names what nobody can import:\n${hidden.join('\n')}`);
 
+  /** What two entry points export is described on the first one's page. */
+  const describedAt = new Map<ts.Symbol, string>();
   const pages = Object.entries(ENTRY_POINTS).map(([name, entry]): [string, string] => {
-    const [exported, mentioned] = [exportsOf(entry), [] as ts.Symbol[]];
-    const visit = (node: ts.Node): void => {
-      const found = ts.isIdentifier(node) ? checker.getSymbolAtLocation(node) : undefined;
-      const symbol = found && target(found);
-      if (symbol && !described.has(symbol) && statementsOf(symbol).length > 0) {
-        described.add(symbol);
-        mentioned.push(symbol);
-        statementsOf(symbol).forEach(visit);
-      }
-      node.forEachChild(visit);
+    const page = `${name.replace('/', '-')}.md`;
+    const section = (alias: ts.Symbol): string => {
+      const symbol = target(alias);
+      const earlier = describedAt.get(symbol);
+      if (earlier) return `### ${alias.name}\n\nThat of ${earlier}.\n`;
+      describedAt.set(symbol, `[\`${name}\`](${page}#${alias.name.toLowerCase()})`);
+      const text = statementsOf(symbol).map(print).join('\n');
+      const origin = /.*node_modules\/([^/]+)/.exec(symbol.declarations![0]!.getSourceFile().fileName)?.[1];
+      return `### ${alias.name}\n\n${text ? `\`\`\`ts no-compile\n${text}\n\`\`\`` : `That of ${origin}.`}\n`;
     };
-    exported.map(target).flatMap(statementsOf).forEach(visit);
-    const page = [
-      `# API of \`${name}\`\n\nWritten by \`npm run api\`.\n`,
-      '## Exports\n',
-      ...exported.map(section),
-      ...(mentioned.length > 0 ? ['## Types that they mention\n', ...mentioned.sort(byName).map(section)] : []),
-    ];
-    return [`docs/api/${name.replace('/', '-')}.md`, page.join('\n')];
+    const heading = `# API of \`${name}\`\n\nWritten by \`npm run api\`.\n\n## Exports\n`;
+    return [`docs/api/${page}`, [heading, ...exportsOf(entry).map(section)].join('\n')];
   });
   return new Map(pages);
 }

@@ -7,7 +7,7 @@ import { transformSync } from '@swc/core';
 const ROOT = resolve(__dirname, '..');
 const files = readdirSync(join(ROOT, 'lib'), { recursive: true, encoding: 'utf8' });
 
-for (const list of ['aws/index.ts', ...files.filter((file) => basename(file) === 'public.ts')]) {
+for (const list of ['aws/index.ts', 'extend/index.ts', ...files.filter((file) => basename(file) === 'public.ts')]) {
   const source = readFileSync(join(ROOT, 'lib', list), 'utf8');
   const lazy = [...source.matchAll(/from '(.+)'/g)].map(([, imported]) => imported!);
   const { code } = transformSync(source, {

@@ -1,6 +1,6 @@
 import type { Finding } from '../core/checks/findings';
-import type { VaultRule } from '../core/grant/grant';
 import type { Lifetime } from '../core/model/lifetime';
+import type { VaultRule } from '../core/model/rules';
 import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report/format';
 import { distinct, groupBy } from '../core/util/collections';
 import { formatSeconds } from '../core/util/seconds';

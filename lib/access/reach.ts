@@ -1,5 +1,4 @@
-import type { VaultRule } from '../core/grant/grant';
-import { covers } from '../core/model/rules';
+import { covers, type VaultRule } from '../core/model/rules';
 import { describeTarget, type Target } from '../core/model/target';
 import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report/format';
 import { groupBy, remember } from '../core/util/collections';

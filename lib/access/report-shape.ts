@@ -1,7 +1,7 @@
 // The checks of core/props.ts load cdktf and refuse unknown fields. A reader of saved reports must do neither.
 import type { Finding } from '../core/checks/findings';
-import type { VaultRule } from '../core/grant/grant';
 import type { Lease } from '../core/model/credential';
+import type { VaultRule } from '../core/model/rules';
 import type { Target } from '../core/model/target';
 import type * as Report from '../core/report/format';
 import { isRecord } from '../core/util/collections';

@@ -1,11 +1,11 @@
 import type { Construct, IConstruct } from 'constructs';
-import { addFindings, type Severity, throwError } from '../core/checks/findings';
+import { type Severity, throwError } from '../core/checks/findings';
 import { callback, oneOf, optional, show, text } from '../core/checks/props';
 import { Declaration, type DeclarationProps, type OwnShape } from '../core/constructs/declaration';
-import { type Grantee, granteesOf } from '../core/grant/grant';
+import type { Grantee } from '../core/grant/grant';
+import { granteesOf } from '../core/grant/grantee';
 import { buildReport } from '../core/report/build';
-import { atSynth } from '../core/synth/program';
-import { remember } from '../core/util/collections';
+import { Program } from '../core/synth/program';
 import { type Access, describeThrough, describeWhat, reachOf } from './reach';
 import { verbPhrase } from './verbs';
 
@@ -27,14 +27,17 @@ const shape: OwnShape<AccessRuleProps> = {
   severity: optional(oneOf('error', 'risk', 'warning')),
 };
 
-const computed = new WeakMap<IConstruct, [Grantee, Access][]>();
-
 /** Worked out once for all rules of an app. */
-function everyAccess(root: IConstruct): [Grantee, Access][] {
-  return remember(computed, root, () => {
-    const reach = reachOf(buildReport(root, [], true));
-    return granteesOf(root).flatMap((who) => reach.get(who.id)!.map((access): [Grantee, Access] => [who, access]));
-  });
+class EveryAccess {
+  private rows?: [Grantee, Access][];
+
+  in(scope: IConstruct): [Grantee, Access][] {
+    if (this.rows) return this.rows;
+    const reach = reachOf(buildReport(Program.of(scope).grantees, [], true));
+    return (this.rows = granteesOf(scope).flatMap((who) =>
+      (reach.get(who.id) ?? []).map((access): [Grantee, Access] => [who, access]),
+    ));
+  }
 }
 
 /** A rule of your own over all grants of the app, checked at synth. */
@@ -45,19 +48,20 @@ export class AccessRule extends Declaration {
     private readonly props: AccessRuleProps,
   ) {
     super(scope, id, props, shape);
-    atSynth(this, 'checks', () => this.check());
   }
 
-  private check(): void {
+  /** @internal */
+  override finishSynth(): void {
+    const program = Program.of(this);
     const { because: fix, severity = 'error' } = this.props;
-    for (const [who, access] of everyAccess(this.node.root)) {
+    for (const [who, access] of program.singleton(EveryAccess).in(this)) {
       if (!this.forbids(access)) continue;
       const [what, through] = [describeWhat(access), describeThrough(access)];
       // Only an error names the line. The others reach the report, which must not change when lines move.
       const line = severity === 'error' && access.grant.source ? ` (${access.grant.source})` : '';
       const problem = `it may ${verbPhrase(access.verb)} ${what}${through ? ` through ${through}` : ''}${line}`;
       const subject = `${access.verb} ${what}`;
-      addFindings(this, [{ rule: `custom/${this.name}`, severity, place: who.node.path, subject, problem, fix }]);
+      program.findings.add({ rule: `custom/${this.name}`, severity, place: who.node.path, subject, problem, fix });
     }
   }
 

@@ -5,7 +5,7 @@ import { CommandError } from '../access/errors';
 import { Cluster } from '../access/verify/cluster';
 import { Vault } from '../access/verify/vault';
 import { clusterOf, type Servers } from '../access/verify/verifier';
-import { UNKNOWN } from '../core/cdktf/text';
+import { UNKNOWN } from '../core/cdktf/tokens';
 import type { AccessReport, ReportedGrantee } from '../core/report/format';
 import { distinct } from '../core/util/collections';
 

@@ -1,8 +1,28 @@
-export { type Acknowledgement, type Finding, GrantlineError } from './checks/findings';
-export { type Images, Platform, type PlatformProps, type VaultProps } from './constructs/platform';
+export { type Acknowledgement, type Finding, GrantlineError, type Severity } from './checks/findings';
+export type { DeclarationProps } from './constructs/declaration';
+export type { DestroyProps } from './constructs/ownership';
+export {
+  type Images,
+  Platform,
+  type PlatformMemberProps,
+  type PlatformProps,
+  type Plugin,
+  type VaultProps,
+} from './constructs/platform';
 export { SecretInput, type SecretInputOptions } from './constructs/secret-input';
 export type { Grantee, GrantHandle } from './grant/grant';
-export type { LifetimeProps } from './model/lifetime';
-export type { NetworkPeer } from './model/network';
+export type { Lease } from './model/credential';
+export type { Lifetime, LifetimeProps } from './model/lifetime';
+export type { NetworkPeer, NetworkProps } from './model/network';
+export type { Capability, VaultRule } from './model/rules';
+export type { ServerKind } from './model/server';
 export type { Target } from './model/target';
-export type { AccessReport } from './report/format';
+export type {
+  AccessReport,
+  GranteeDetails,
+  KubernetesDetails,
+  ReportedGrant,
+  ReportedGrantee,
+  ReportedPlatform,
+  VaultDetails,
+} from './report/format';

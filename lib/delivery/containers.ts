@@ -34,6 +34,7 @@ export function sidecar(container: Container, ready: readonly string[]): Contain
   return helperContainer({ restartPolicy: 'Always', startupProbe, ...container });
 }
 
+/** A volume that never reaches the node's disk. */
 export function memoryVolume(name: string): Volume {
   return { name, emptyDir: { medium: 'Memory' } };
 }

@@ -2,6 +2,7 @@ import { throwError } from '../core/checks/findings';
 import type { Grant, GrantHandle } from '../core/grant/grant';
 import { describeTarget } from '../core/model/target';
 
+/** What a grant's file and variables are named after: the user's `name`, or else that of what is granted. */
 export function baseNameOf({ options, stem }: Pick<Grant, 'options' | 'stem'>): string {
   return options.name ?? stem;
 }

@@ -1,6 +1,6 @@
-import { addError } from '../core/checks/findings';
 import type { Grant, Grantee, GrantHandle } from '../core/grant/grant';
 import { describeTarget } from '../core/model/target';
+import { addError } from '../core/synth/record';
 import { distinct, groupBy } from '../core/util/collections';
 import { renderingsOf } from './formats/formats';
 
@@ -27,6 +27,7 @@ export function variablesOf(who: Grantee, locate: (grant: Grant) => GrantHandle)
     Object.entries(env).map(([name, content]) => ({ name, content, grant })),
   );
   const secret = who.grants
+    .filter((grant) => grant.type === 'credential')
     .filter(({ options }) => options.format === 'env')
     .flatMap((grant) => renderingsOf(grant).map(({ name, contents }) => ({ name, content: contents, grant })));
   const files = located.flatMap(({ grant, file }) => {

@@ -1,5 +1,7 @@
-import type { Grant, Grantee, GrantHandle } from '../core/grant/grant';
-import type { Delivery, PodContext, PodPatch } from '../core/grant/pod';
+import type { TerraformResource } from 'cdktf';
+import type { Delivery, Grant, Grantee, GrantHandle } from '../core/grant/grant';
+import { goesThroughVault } from '../core/grant/mechanism';
+import type { PodContext, PodIdentity, PodPatch, PodPrincipal } from '../core/grant/pod';
 import { groupBy, sortBy } from '../core/util/collections';
 import { vaultAgent } from './agent/vault-agent';
 import { renamed } from './handle';
@@ -7,11 +9,11 @@ import { variablesOf } from './overlap';
 import { projectedTokens } from './projected-tokens';
 
 function deliveryOf(grant: Grant): Delivery {
-  return grant.options.delivery ?? (grant.rules?.length ? vaultAgent : projectedTokens);
+  return grant.options.delivery ?? (goesThroughVault(grant) ? vaultAgent : projectedTokens);
 }
 
 /** Where a grant lands in a pod, under the names that the user chose. */
-export function locateInPod(grant: Grant, pod: Omit<PodContext, 'container'>): GrantHandle {
+export function locateInPod(grant: Grant, pod: PodIdentity): GrantHandle {
   return renamed(grant, deliveryOf(grant).locate(grant, pod));
 }
 
@@ -24,15 +26,27 @@ export interface Delivered {
   readonly settings: ReadonlySet<string>;
 }
 
+/** Each delivery that the grantee uses, with the grants that it delivers. */
+function deliveriesOf(who: Grantee): [Delivery, Grant[]][] {
+  const byName = groupBy(who.grants, (grant) => deliveryOf(grant).name);
+  return sortBy(byName, ([name]) => name).map(([, grants]) => [deliveryOf(grants[0]), grants]);
+}
+
 export function deliver(who: Grantee, pod: PodContext): Delivered {
   const variables = variablesOf(who, (grant) => locateInPod(grant, pod));
-  const byDelivery = groupBy(who.grants, (grant) => deliveryOf(grant).name);
-  const patches = sortBy(byDelivery, ([name]) => name).map(([, grants]) => deliveryOf(grants[0]!).patch(grants, pod));
+  const deliveries = deliveriesOf(who);
+  const patches = deliveries.map(([delivery, grants]) => delivery.patch(grants, pod));
   // A way to call Vault needs the agent, also where every grant takes another delivery.
-  if (pod.vaultAccess && !byDelivery.has(vaultAgent.name)) patches.push(vaultAgent.patch([], pod));
+  if (pod.vaultAccess && !deliveries.some(([{ name }]) => name === vaultAgent.name))
+    patches.push(vaultAgent.patch([], pod));
   const settings = who.grants.flatMap(({ settings, options }) =>
-    Object.keys(settings ?? {}).map((name) => options.rename?.[name] ?? name),
+    Object.keys(settings).map((name) => options.rename?.[name] ?? name),
   );
   const env = { ...Object.fromEntries(patches.flatMap((patch) => Object.entries(patch.env ?? {}))), ...variables };
   return { patches, env, settings: new Set(settings) };
+}
+
+/** The Terraform resources that the pod's deliveries need of their own. */
+export function createDeliveryResources(who: Grantee, pod: PodContext, principal: PodPrincipal): TerraformResource[] {
+  return deliveriesOf(who).flatMap(([delivery, grants]) => delivery.createResources?.(grants, pod, principal) ?? []);
 }

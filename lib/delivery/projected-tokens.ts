@@ -1,9 +1,8 @@
-import type { Grant, GrantHandle } from '../core/grant/grant';
-import type { Delivery } from '../core/grant/pod';
 import { environmentName, podPaths } from '../core/model/names';
 import { distinctBy } from '../core/util/collections';
+import { baseNameOf, type Delivery, type Grant, type GrantHandle } from '../extend';
 import { tokenVolume } from './containers';
-import { baseNameOf, checkNothingRendered } from './handle';
+import { checkNothingRendered } from './handle';
 
 const VOLUME = 'grantline-tokens';
 

@@ -1,2 +1,3 @@
-export type { Delivery, Format, GrantOptions, VaultAccess } from '../core/grant/pod';
+export type { Delivery, Format, GrantOptions } from '../core/grant/grant';
+export type { VaultAccess } from '../core/grant/pod';
 export { springCloudVault } from './spring-cloud-vault';

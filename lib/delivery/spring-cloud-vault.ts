@@ -1,16 +1,23 @@
-import { addError } from '../core/checks/findings';
-import type { Grant, GrantHandle } from '../core/grant/grant';
-import type { Delivery, PodContext, PodPatch } from '../core/grant/pod';
-import type { Credential } from '../core/model/credential';
+import { EXPRESSION_STARTS } from '../core/cdktf/tokens';
 import { dottedName } from '../core/model/names';
 import { describeTarget } from '../core/model/target';
 import { distinct, groupBy } from '../core/util/collections';
 import { toYaml } from '../core/util/yaml';
-import { warnOfSingleRead } from './agent/plan';
-import { loginVolume } from './containers';
+import {
+  addError,
+  baseNameOf,
+  type CredentialGrant,
+  type Delivery,
+  type Grant,
+  type GrantHandle,
+  loginVolume,
+  type PodContext,
+  type PodPatch,
+  refuseGrant,
+} from '../extend';
 import { entriesOf } from './formats/entries';
-import { DATA_SOURCE, PROPERTY_NAME } from './formats/formats';
-import { baseNameOf, refuseGrant } from './handle';
+import { PROPERTY_NAME } from './formats/formats';
+import { DATA_SOURCE, warnOfSingleRead } from './formats/spring';
 
 const mounts = {
   settings: { name: 'grantline-spring', mountPath: '/etc/grantline-spring', readOnly: true },
@@ -23,15 +30,17 @@ type Setting = readonly [property: string, value: string | number | boolean];
 
 /** What one grant adds to Spring's configuration. */
 interface Contribution {
+  readonly grant: CredentialGrant;
   readonly settings: readonly Setting[];
   /** A location for `spring.config.import`. */
   readonly location: string;
 }
 
 /** Spring's database backend reads `<mount>/creds/<role>`, and takes a user name and a password from the reply. */
-function databaseBackend(grant: Grant, { path, fields = {}, url }: Credential): Contribution {
+function databaseBackend(grant: CredentialGrant): Contribution {
+  const { path, fields = {}, url } = grant.credential;
   const [, backend, kind, role] = /^(.+)\/(creds|static-creds)\/([^/]+)$/.exec(path) ?? [];
-  if (!role || !fields.username || !fields.password) {
+  if (!backend || !role || !fields.username || !fields.password) {
     refuseGrant(grant, 'Spring Cloud Vault takes only KV secrets, and users with a password', USE_FILE);
   }
   const stem = baseNameOf(grant);
@@ -43,37 +52,38 @@ function databaseBackend(grant: Grant, { path, fields = {}, url }: Credential): 
     refuseGrant(grant, 'Spring Cloud Vault sets both username and password', 'name both in { keys }');
   }
   const constants = Object.entries(others).map(([name, property]): Setting => {
-    const field = name === 'jdbcUrl' ? { constant: url!.jdbc! } : fields[name];
+    const field = name === 'jdbcUrl' && url?.jdbc ? { constant: url.jdbc } : fields[name];
     if (!field || !('constant' in field))
       refuseGrant(grant, `Spring Cloud Vault cannot set the field "${name}"`, USE_FILE);
-    if (/\$\{(?!TfToken\[)/.test(String(field.constant))) {
+    if (String(field.constant).search(EXPRESSION_STARTS) >= 0) {
       refuseGrant(grant, `Spring would expand the "\${" in its ${name}`, 'leave that field out of { keys }');
     }
     return [property, field.constant];
   });
-  const own = { enabled: true, backend: backend!, role, 'static-role': kind === 'static-creds' };
+  const own = { enabled: true, backend, role, 'static-role': kind === 'static-creds' };
   const targets = { 'username-property': username, 'password-property': password };
   const settings = Object.entries({ ...own, ...targets }).map(([name, value]): Setting => [
     `spring.cloud.vault.databases.${stem}.${name}`,
     value,
   ]);
-  return { settings: [...settings, ...constants], location: 'vault://' };
+  return { grant, settings: [...settings, ...constants], location: 'vault://' };
 }
 
-function keyValueLocation(grant: Grant, { path }: Credential): Contribution {
+function keyValueLocation(grant: CredentialGrant): Contribution {
+  const { path } = grant.credential;
   if (grant.options.keys) refuseGrant(grant, "Spring Cloud Vault cannot pick or rename a secret's keys", USE_FILE);
   if (!/^[\w./-]+$/.test(path)) refuseGrant(grant, "a Spring location cannot hold this path's characters", USE_FILE);
   // Spring asks Vault for the mount's version, and puts `data/` back.
-  return { settings: [], location: `vault://${path.replace('/data/', '/')}?prefix=${baseNameOf(grant)}.` };
+  return { grant, settings: [], location: `vault://${path.replace('/data/', '/')}?prefix=${baseNameOf(grant)}.` };
 }
 
 function contributionOf(grant: Grant): Contribution {
-  const { credential, options } = grant;
-  if (!credential)
+  const { options } = grant;
+  if (grant.type !== 'credential')
     refuseGrant(grant, `${grant.verb} has no value for Spring Cloud Vault to fetch`, 'drop the delivery');
   if (options.format) refuseGrant(grant, 'Spring Cloud Vault renders no file', 'drop the format or the delivery');
   if (options.refresh) refuseGrant(grant, 'Spring Cloud Vault reads it once', 'drop refresh');
-  return (credential.nested ? keyValueLocation : databaseBackend)(grant, credential);
+  return grant.credential.nested ? keyValueLocation(grant) : databaseBackend(grant);
 }
 
 function connection({ platform, login }: PodContext): Setting[] {
@@ -95,11 +105,11 @@ function connection({ platform, login }: PodContext): Setting[] {
 }
 
 /** Spring lets the last of two sources win without a word. */
-function checkProperties(contributions: readonly (Contribution & { readonly grant: Grant })[]): void {
+function checkProperties(contributions: readonly Contribution[]): void {
   const uses = contributions.flatMap(({ grant, settings }) =>
     settings.flatMap(([property, value]) => [
       { grant, property, source: String(value) },
-      ...(property.endsWith('-property') ? [{ grant, property: String(value), source: grant.credential!.path }] : []),
+      ...(property.endsWith('-property') ? [{ grant, property: String(value), source: grant.credential.path }] : []),
     ]),
   );
   for (const [property, sharers] of groupBy(uses, (use) => use.property)) {
@@ -107,7 +117,7 @@ function checkProperties(contributions: readonly (Contribution & { readonly gran
     const targets = distinct(sharers.map(({ grant }) => describeTarget(grant.what))).join(' and ');
     const problem = `the property ${property} would hold different things for ${targets}`;
     addError(
-      sharers[0]!.grant.who,
+      sharers[0].grant.who,
       'variable-collision',
       problem,
       'give one of the grants its own { name } and { keys }',
@@ -116,7 +126,7 @@ function checkProperties(contributions: readonly (Contribution & { readonly gran
 }
 
 function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
-  const contributions = grants.map((grant) => ({ grant, ...contributionOf(grant) }));
+  const contributions = grants.map(contributionOf);
   checkProperties(contributions);
   grants.forEach(warnOfSingleRead);
   const settings = Object.fromEntries([
@@ -137,9 +147,9 @@ function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
 }
 
 function locate(grant: Grant): GrantHandle {
-  contributionOf(grant);
+  const { credential } = contributionOf(grant).grant;
   const env = { SPRING_CONFIG_ADDITIONAL_LOCATION: `file:${mounts.settings.mountPath}/application.yaml` };
-  return { vaultPath: grant.credential!.path, env };
+  return { vaultPath: credential.path, env };
 }
 
 /** No agent: the application logs in and fetches the credential itself, with Spring Cloud Vault. */

@@ -1,23 +1,40 @@
 import { ConsulSecretBackend } from '@cdktf/provider-vault/lib/consul-secret-backend';
 import { ConsulSecretBackendRole } from '@cdktf/provider-vault/lib/consul-secret-backend-role';
 import type { Construct } from 'constructs';
-import { hclString, terraformText } from '../core/cdktf/text';
-import { addRisk } from '../core/checks/findings';
-import { url } from '../core/checks/formats';
-import { all, type Check, known, listOf, matching, type Shape, when } from '../core/checks/props';
-import { addResource } from '../core/constructs/resources';
-import { type SecretInput, secretInput } from '../core/constructs/secret-input';
-import { checkGrant, type Grantee, type GrantHandle } from '../core/grant/grant';
-import type { GrantOptions } from '../core/grant/pod';
-import { digest, dnsLabel, joinName, slug } from '../core/model/names';
+import { terraformText } from '../core/cdktf/text';
+import { dnsLabel } from '../core/checks/formats';
+import { all, known, when } from '../core/checks/props';
+import { literalPath } from '../core/checks/vault';
+import { digest, joinName } from '../core/model/names';
 import { destinationOf } from '../core/model/network';
-import { atSynth, Program } from '../core/synth/program';
 import { distinct } from '../core/util/collections';
+import { hclString } from '../core/util/escape';
 import { shellCommand } from '../core/util/shell';
-import { literalPath } from '../vault/mounts';
-import { ExistingMount, type ExistingMountProps } from '../vault/secrets/existing';
-import { Issuer, type IssuerProps, type RoleAccess, type Service } from '../vault/secrets/issuer';
-import { resendWith } from '../vault/secrets/writes';
+import { slug } from '../core/util/slug';
+import {
+  addManualStep,
+  addResource,
+  addRisk,
+  type Check,
+  checkGrant,
+  type EngineRole,
+  ExistingMount,
+  type ExistingMountProps,
+  type Grantee,
+  type GrantHandle,
+  type GrantOptions,
+  Issuer,
+  type IssuerProps,
+  listOf,
+  matching,
+  resendWith,
+  type RoleAccess,
+  type SecretInput,
+  secretInput,
+  type Service,
+  type Shape,
+  url,
+} from '../extend';
 import { tlsShape, warnIfPlainHttp } from './tls';
 
 export interface ConsulProps extends IssuerProps {
@@ -52,15 +69,17 @@ const TOKENS = { kind: 'consul', route: 'consulRole', keys: ['token'] };
 /** `list` is `read`, also where Consul has `enable_key_list_policy`. Its `write` includes both. */
 const DISPOSITIONS = { read: 'list', 'read-write': 'write' } as const;
 
+/** What a Consul token is given. A policy with `rules` is one that the user has yet to create. */
+export type ConsulRights = { readonly service: string } | { readonly policy: string; readonly rules?: string };
+
 /** A Consul cluster with ACLs, whose grantees get tokens that expire. Each grant is a token of its own. */
-export class Consul extends Issuer {
+export class Consul extends Issuer<ConsulRights> {
   /** A mount of Vault's Consul engine that someone else owns, with its roles. */
   static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
     return new ExistingMount(scope, id, props, TOKENS);
   }
 
   readonly mount: ConsulSecretBackend;
-  /** @internal */
   protected readonly service: Service;
   private readonly announced = new Set<string>();
 
@@ -85,7 +104,6 @@ export class Consul extends Issuer {
     this.mount.addOverride('token_wo', token.argument(this));
     // Configured without a token, Vault would try to bootstrap Consul's ACL system.
     this.mount.addOverride('token_wo_version', resendWith([address, ca ?? '', `${token.name} ${token.version}`]));
-    atSynth(this, 'engines', () => this.createRoles(this.mount));
   }
 
   /** Read and list the keys below a prefix. The synth prints the command that creates the policy in Consul. */
@@ -102,8 +120,7 @@ export class Consul extends Issuer {
   grantService(who: Grantee, service: string, options: GrantOptions = {}): GrantHandle {
     checkGrant(this, who, options);
     dnsLabel()(service, 'the service', this);
-    const offer = this.named('service', service, options);
-    return this.grantToken(who, ['service', service], offer, () => ({ serviceIdentities: [service] }));
+    return this.grantOwnRole(who, ['service', service], { service }, this.named('service', service, options));
   }
 
   /** A policy that exists in Consul. What it allows is up to its owner. */
@@ -114,8 +131,7 @@ export class Consul extends Issuer {
       const problem = `${who.node.path} gets the policy "${policy}", which can create tokens that never expire`;
       addRisk(this, 'admin-grant', problem, 'grant a policy without acl = "write"', who.id);
     }
-    const offer = this.named('policy', policy, options);
-    return this.grantToken(who, ['policy', digest(policy)], offer, () => ({ consulPolicies: [policy] }));
+    return this.grantOwnRole(who, ['policy', digest(policy)], { policy }, this.named('policy', policy, options));
   }
 
   private named(type: string, name: string, options: GrantOptions): RoleAccess {
@@ -129,37 +145,29 @@ export class Consul extends Issuer {
     const rules = folders.map((each) => `key_prefix ${hclString(each)} { policy = "${DISPOSITIONS[verb]}" }`).join(' ');
     const suffix = [verb, digest(rules)];
     const parts = folders.map((each) => ({ verb, scope: `key/${each}`, encloses: true }));
-    const offer = { parts, rank: verb === 'read' ? 1 : 2, stem: this.name, options: rest };
-    return this.grantToken(who, suffix, offer, () => ({ consulPolicies: [this.policyFor(suffix, rules)] }));
+    const access = { parts, rank: verb === 'read' ? 1 : 2, stem: this.name, options: rest };
+    // The policy's name follows from its rules, so none is ever edited.
+    return this.grantOwnRole(who, suffix, { policy: joinName([...this.names, ...suffix]), rules }, access);
   }
 
-  /** Vault can attach Consul's policies, but not create them. The name follows from the rules, so none is ever edited. */
-  private policyFor(suffix: readonly string[], rules: string): string {
-    const policy = joinName([...this.names, ...suffix]);
-    if (!this.announced.has(policy)) {
-      Program.of(this).manualSteps.push({
-        purpose: `Create the Consul policy ${policy}. Its grantees wait for it, so this may come before the deploy`,
-        command: shellCommand(['consul', 'acl', 'policy', 'create', '-name', policy, '-rules', rules]),
-      });
-    }
+  protected createRole({ who, name, names, rights }: EngineRole<ConsulRights>): ConsulSecretBackendRole {
+    if ('policy' in rights && rights.rules) this.announcePolicy(rights.policy, rights.rules);
+    return addResource(who, ConsulSecretBackendRole, names, {
+      provider: this.platform.vaultProvider(who),
+      backend: this.path,
+      name,
+      ...this.lifetime,
+      ...('policy' in rights ? { consulPolicies: [rights.policy] } : { serviceIdentities: [rights.service] }),
+    });
+  }
+
+  /** Vault can attach Consul's policies, but not create them. */
+  private announcePolicy(policy: string, rules: string): void {
+    if (this.announced.has(policy)) return;
     this.announced.add(policy);
-    return policy;
-  }
-
-  private grantToken(
-    who: Grantee,
-    suffix: readonly string[],
-    offer: RoleAccess,
-    rights: () => { consulPolicies: string[] } | { serviceIdentities: string[] },
-  ): GrantHandle {
-    return this.grantOwnRole(who, suffix, offer, (holder, name, names) =>
-      addResource(holder, ConsulSecretBackendRole, names, {
-        provider: this.platform.vaultProvider(holder),
-        backend: this.path,
-        name,
-        ...this.lifetime,
-        ...rights(),
-      }),
-    );
+    addManualStep(this, {
+      purpose: `Create the Consul policy ${policy}. Its grantees wait for it, so this may come before the deploy`,
+      command: shellCommand(['consul', 'acl', 'policy', 'create', '-name', policy, '-rules', rules]),
+    });
   }
 }

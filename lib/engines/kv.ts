@@ -1,29 +1,43 @@
 import { KvSecretV2 } from '@cdktf/provider-vault/lib/kv-secret-v2';
 import { Mount } from '@cdktf/provider-vault/lib/mount';
 import type { TerraformResource } from 'cdktf';
-import type { Construct } from 'constructs';
-import { hclString, terraformText } from '../core/cdktf/text';
-import { throwError } from '../core/checks/findings';
+import { type Construct, Dependable } from 'constructs';
+import { terraformText } from '../core/cdktf/text';
 import { composedName } from '../core/checks/formats';
-import { checkProps, flag, integer, listOf, optional, recordOf, type Shape, show } from '../core/checks/props';
-import { addResource, dependOn, type DestroyProps, protection } from '../core/constructs/resources';
-import { type SecretInput, secretInput } from '../core/constructs/secret-input';
+import { checkProps, integer, recordOf, show } from '../core/checks/props';
+import { literalPath } from '../core/checks/vault';
+import { fieldsOf } from '../core/model/credential';
+import { digest } from '../core/model/names';
+import { sortedEntries } from '../core/util/collections';
+import { hclString } from '../core/util/escape';
+import { slug } from '../core/util/slug';
 import {
   addGrant,
+  addResource,
   type Capability,
-  checkGrant,
+  dependOn,
+  type DestroyProps,
+  Engine,
+  type EngineProps,
+  type EngineShape,
+  EXISTING,
+  flag,
   type Grantee,
   type GrantHandle,
-  type GrantSpec,
+  type GrantOptions,
+  type GrantTerms,
+  listOf,
+  optional,
+  type Ownership,
+  protection,
+  type SecretInput,
+  secretInput,
+  type Shape,
+  throwError,
   type VaultRule,
-} from '../core/grant/grant';
-import type { GrantOptions } from '../core/grant/pod';
-import { fieldsOf } from '../core/model/credential';
-import { digest, slug } from '../core/model/names';
-import { Program } from '../core/synth/program';
-import { sortedEntries } from '../core/util/collections';
-import { literalPath } from '../vault/mounts';
-import { Engine, type EngineProps, type EngineShape, EXISTING, type Ownership } from '../vault/secrets/engine';
+  type ViaCredential,
+  type ViaVaultApi,
+} from '../extend';
 
 export interface KvStoreProps extends EngineProps, DestroyProps {}
 
@@ -157,7 +171,7 @@ export class KvStore extends Engine {
   }
 
   private checkPath(path: string): void {
-    Program.of(this).assertOpen(this);
+    this.assertBeforeSynth();
     literalPath(path, 'the path', this);
     const repeated = [`${this.path}/`, 'data/', 'metadata/'].find((prefix) => path.startsWith(prefix));
     if (!repeated) return;
@@ -168,6 +182,8 @@ export class KvStore extends Engine {
 
 type Verb = 'read' | 'write';
 
+type Access = Pick<GrantTerms, 'what'> & (ViaCredential | ViaVaultApi);
+
 /** Deleting hides the latest version and erases none: that would take `destroy/` or `metadata/`. */
 const ON_DATA: Record<Verb, readonly Capability[]> = { read: ['read'], write: ['create', 'update', 'delete'] };
 
@@ -177,7 +193,9 @@ export abstract class KvEntry {
     readonly store: KvStore,
     readonly path: string,
     private readonly madeBy: TerraformResource | undefined,
-  ) {}
+  ) {
+    Dependable.implement(this, { dependencyRoots: madeBy ? [madeBy] : [] });
+  }
 
   /** Read; in a folder also list. */
   grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
@@ -195,10 +213,10 @@ export abstract class KvEntry {
     return { ...write, ...read, env: { ...write.env, ...read.env } };
   }
 
-  protected abstract access(verb: Verb): Pick<GrantSpec, 'what' | 'rules' | 'credential'>;
+  /** @internal */
+  protected abstract access(verb: Verb): Access;
 
   private grant(who: Grantee, verb: Verb, options: GrantOptions): GrantHandle {
-    checkGrant(this.store, who, options);
     const stem = slug(`${this.store.name}/${this.path}`);
     return addGrant(this.store, who, {
       ...this.access(verb),
@@ -221,13 +239,17 @@ export class KvSecret extends KvEntry {
     super(store, path, madeBy);
   }
 
-  protected access(verb: Verb): Pick<GrantSpec, 'what' | 'rules' | 'credential'> {
+  /** @internal */
+  protected access(verb: Verb): Access {
     const path = `${this.store.path}/data/${this.path}`;
-    const fields = this.keys && fieldsOf(this.keys);
+    const what = { kind: 'kv', name: this.store.name, scope: this.path };
+    const rules = [{ path, capabilities: ON_DATA[verb] }] as const;
+    if (verb === 'write') return { type: 'vault-api', what, rules };
     return {
-      what: { kind: 'kv', name: this.store.name, scope: this.path },
-      rules: [{ path, capabilities: ON_DATA[verb] }],
-      credential: verb === 'read' ? { path, nested: true, fields } : undefined,
+      type: 'credential',
+      what,
+      rules,
+      credential: { path, nested: true, fields: this.keys && fieldsOf(this.keys) },
     };
   }
 }
@@ -238,9 +260,11 @@ export class KvFolder extends KvEntry {
     super(store, path, madeBy);
   }
 
-  protected access(verb: Verb): Pick<GrantSpec, 'what' | 'rules'> {
-    const rules: VaultRule[] = [{ path: `${this.store.path}/data/${this.path}*`, capabilities: ON_DATA[verb] }];
-    if (verb === 'read') rules.push({ path: `${this.store.path}/metadata/${this.path}*`, capabilities: ['list'] });
-    return { what: { kind: 'kv', name: this.store.name, scope: this.path, encloses: true }, rules };
+  /** @internal */
+  protected access(verb: Verb): Access {
+    const data: VaultRule = { path: `${this.store.path}/data/${this.path}*`, capabilities: ON_DATA[verb] };
+    const listing: VaultRule = { path: `${this.store.path}/metadata/${this.path}*`, capabilities: ['list'] };
+    const what = { kind: 'kv', name: this.store.name, scope: this.path, encloses: true };
+    return { type: 'vault-api', what, rules: verb === 'read' ? [data, listing] : [data] };
   }
 }

@@ -1,16 +1,13 @@
-export { VaultPath, type VaultPathProps } from '../vault/raw-path';
-export type { DatabaseAdmin, DatabaseLogin, StaticUserProps } from '../vault/secrets/database';
-export type { Statements } from '../vault/secrets/dialect';
-export type { ExistingMount, ExistingMountProps } from '../vault/secrets/existing';
-export { Consul, type ConsulKeyOptions, type ConsulProps } from './consul';
+export { Consul, type ConsulKeyOptions, type ConsulProps, type ConsulRights } from './consul';
 export { Cassandra, type CassandraProps, type CassandraTls } from './database/cassandra';
 export { FerretDb, type FerretDbProps } from './database/ferretdb';
-export { MongoDb, type MongoDbProps } from './database/mongodb';
+export { type MongoCompatible, MongoDb, type MongoDbProps } from './database/mongodb';
 export { MySql, type MySqlProps } from './database/mysql';
 export { Postgres, type PostgresProps, type PostgresTls } from './database/postgres';
 export {
   type ExistingSecretProps,
   type GeneratedSecretProps,
+  type KvEntry,
   type KvFolder,
   type KvSecret,
   KvStore,
@@ -22,7 +19,8 @@ export {
   type PublishOptions,
   RabbitMq,
   type RabbitMqAdmin,
+  type RabbitMqPermissions,
   type RabbitMqProps,
 } from './rabbitmq';
-export type { ServerTls } from './tls';
+export type { ServerTls, TlsMode } from './tls';
 export { type ExistingSigningKeyProps, type SigningAlgorithm, SigningKey, type SigningKeyProps } from './transit';

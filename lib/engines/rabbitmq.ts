@@ -1,21 +1,40 @@
 import { RabbitmqSecretBackend } from '@cdktf/provider-vault/lib/rabbitmq-secret-backend';
 import { RabbitmqSecretBackendRole } from '@cdktf/provider-vault/lib/rabbitmq-secret-backend-role';
 import type { Construct } from 'constructs';
-import { terraformData, terraformText } from '../core/cdktf/text';
-import { atMostBytes, composedName, host as hostName, hostAndPort, url } from '../core/checks/formats';
-import { all, listOf, matching, object, optional, port as portNumber, type Shape, text } from '../core/checks/props';
-import { addResource } from '../core/constructs/resources';
-import { type SecretInput, secretInput } from '../core/constructs/secret-input';
-import { checkGrant, type Grantee, type GrantHandle } from '../core/grant/grant';
-import type { GrantOptions } from '../core/grant/pod';
+import { terraformText } from '../core/cdktf/text';
+import { atMostBytes, composedName, hostAndPort } from '../core/checks/formats';
+import { all } from '../core/checks/props';
 import { digest } from '../core/model/names';
-import { atSynth } from '../core/synth/program';
 import { distinct } from '../core/util/collections';
-import { usernameTemplate } from '../vault/secrets/dialect';
-import { ExistingMount, type ExistingMountProps } from '../vault/secrets/existing';
-import { Issuer, type IssuerProps, type RoleAccess, type Service } from '../vault/secrets/issuer';
-import { resendWith } from '../vault/secrets/writes';
+import {
+  addResource,
+  checkGrant,
+  type EngineRole,
+  ExistingMount,
+  type ExistingMountProps,
+  type Grantee,
+  type GrantHandle,
+  type GrantOptions,
+  host as hostName,
+  Issuer,
+  type IssuerProps,
+  listOf,
+  matching,
+  object,
+  optional,
+  port as portNumber,
+  resendWith,
+  type RoleAccess,
+  type SecretInput,
+  secretInput,
+  type Service,
+  type Shape,
+  terraformData,
+  text,
+  url,
+} from '../extend';
 import { type ServerTls, tlsOf, tlsShape, warnIfPlainHttp } from './tls';
+import { usernameTemplate } from './username-template';
 
 /** A user with the tag `administrator`. Vault cannot rotate its password. */
 export interface RabbitMqAdmin {
@@ -84,6 +103,14 @@ const shape: Shape<Omit<RabbitMqProps, keyof IssuerProps>> = {
 const USERS = { kind: 'rabbitmq', route: 'rabbitmqRole', keys: ['username', 'password'] };
 const NOTHING = '^$';
 
+/** A user's permissions in a virtual host, each a regular expression. */
+export interface RabbitMqPermissions {
+  readonly host: string;
+  readonly configure: string;
+  readonly write: string;
+  readonly read: string;
+}
+
 /** RabbitMQ's permissions are regular expressions that may match anywhere, and whose `$` lets a newline follow. */
 function patternOf(names: readonly string[] | undefined): string {
   if (!names) return '.*';
@@ -97,14 +124,13 @@ function partsOf(verb: string, type: string, names: readonly string[] | undefine
 }
 
 /** A virtual host of RabbitMQ, whose grantees get users that expire. Each grant is a user of its own. */
-export class RabbitMq extends Issuer {
+export class RabbitMq extends Issuer<RabbitMqPermissions> {
   /** A mount of Vault's RabbitMQ engine that someone else owns, with its roles. */
   static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
     return new ExistingMount(scope, id, props, USERS);
   }
 
   readonly mount: RabbitmqSecretBackend;
-  /** @internal */
   protected readonly service: Service;
   private readonly vhost: string;
 
@@ -145,23 +171,22 @@ export class RabbitMq extends Issuer {
       'password_wo_version',
       resendWith([managementUrl, admin.username, template, `${name} ${version}`]),
     );
-    atSynth(this, 'engines', () => this.createRoles(this.mount));
   }
 
   /** Publish to exchanges that exist. */
   grantPublish(who: Grantee, options: PublishOptions = {}): GrantHandle {
     checkGrant(this, who, options, { exchanges: resourceNames });
     const { exchanges, ...rest } = options;
-    const offer = { parts: partsOf('publish', 'exchange', exchanges), stem: `${this.name}-publish`, options: rest };
-    return this.grantUser(who, 'publish', offer, { write: patternOf(exchanges) });
+    const access = { parts: partsOf('publish', 'exchange', exchanges), stem: `${this.name}-publish`, options: rest };
+    return this.grantUser(who, 'publish', access, { write: patternOf(exchanges) });
   }
 
   /** Take messages from queues that exist, or purge them. */
   grantConsume(who: Grantee, options: ConsumeOptions = {}): GrantHandle {
     checkGrant(this, who, options, { queues: resourceNames });
     const { queues, ...rest } = options;
-    const offer = { parts: partsOf('consume', 'queue', queues), stem: `${this.name}-consume`, options: rest };
-    return this.grantUser(who, 'consume', offer, { read: patternOf(queues) });
+    const access = { parts: partsOf('consume', 'queue', queues), stem: `${this.name}-consume`, options: rest };
+    return this.grantUser(who, 'consume', access, { read: patternOf(queues) });
   }
 
   /** Both as one user, for an application with one connection. */
@@ -185,18 +210,20 @@ export class RabbitMq extends Issuer {
 
   private grantUser(
     who: Grantee,
-    access: string,
-    offer: RoleAccess,
-    { configure = NOTHING, write = NOTHING, read = NOTHING }: Partial<Record<'configure' | 'write' | 'read', string>>,
+    label: string,
+    access: RoleAccess,
+    { configure = NOTHING, write = NOTHING, read = NOTHING }: Partial<RabbitMqPermissions>,
   ): GrantHandle {
     const permissions = { host: this.vhost, configure, write, read };
-    return this.grantOwnRole(who, [access, digest(JSON.stringify(permissions))], offer, (holder, name, names) =>
-      addResource(holder, RabbitmqSecretBackendRole, names, {
-        provider: this.platform.vaultProvider(holder),
-        backend: this.path,
-        name,
-        vhost: [terraformData(permissions)],
-      }),
-    );
+    return this.grantOwnRole(who, [label, digest(JSON.stringify(permissions))], permissions, access);
+  }
+
+  protected createRole({ who, name, names, rights }: EngineRole<RabbitMqPermissions>): RabbitmqSecretBackendRole {
+    return addResource(who, RabbitmqSecretBackendRole, names, {
+      provider: this.platform.vaultProvider(who),
+      backend: this.path,
+      name,
+      vhost: [terraformData(rights)],
+    });
   }
 }

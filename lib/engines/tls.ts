@@ -1,7 +1,7 @@
 import type { IConstruct } from 'constructs';
-import { addWarning, throwError } from '../core/checks/findings';
 import { certificates } from '../core/checks/formats';
-import { all, known, oneOf, optional, type Shape } from '../core/checks/props';
+import { all, known } from '../core/checks/props';
+import { addWarning, oneOf, optional, type Shape, throwError } from '../extend';
 
 export type TlsMode = 'verify-full' | 'require' | 'disable';
 

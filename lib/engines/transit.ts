@@ -2,18 +2,34 @@ import { Mount } from '@cdktf/provider-vault/lib/mount';
 import { TransitSecretBackendKey } from '@cdktf/provider-vault/lib/transit-secret-backend-key';
 import type { Duration } from 'cdk8s';
 import type { Construct } from 'constructs';
-import { flag, oneOf, optional } from '../core/checks/props';
-import { addResource, dependOn, type DestroyProps, protection } from '../core/constructs/resources';
-import { addGrant, checkGrant, type Grantee, type GrantHandle, type VaultRule } from '../core/grant/grant';
-import type { GrantOptions } from '../core/grant/pod';
-import { duration } from '../core/model/lifetime';
+import { nameInMount } from '../core/checks/vault';
 import { environmentName } from '../core/model/names';
 import { DAY, HOUR } from '../core/util/seconds';
-import { nameInMount } from '../vault/mounts';
-import { Engine, type EngineProps, type EngineShape, EXISTING, type Ownership } from '../vault/secrets/engine';
+import {
+  addGrant,
+  addResource,
+  checkGrant,
+  dependOn,
+  type DestroyProps,
+  duration,
+  Engine,
+  type EngineProps,
+  type EngineShape,
+  EXISTING,
+  flag,
+  type Grantee,
+  type GrantHandle,
+  type GrantOptions,
+  oneOf,
+  optional,
+  type Ownership,
+  protection,
+  type VaultRule,
+  type ViaVaultApi,
+} from '../extend';
 
 /** Transit's key type for each of JOSE's algorithms. */
-const KEY_TYPES = {
+const KEY_TYPES: Readonly<Record<SigningAlgorithm, string>> = {
   ES256: 'ecdsa-p256',
   ES384: 'ecdsa-p384',
   ES512: 'ecdsa-p521',
@@ -21,9 +37,9 @@ const KEY_TYPES = {
   RS256: 'rsa-3072',
   PS256: 'rsa-3072',
   HS256: 'hmac',
-} as const;
+};
 
-export type SigningAlgorithm = keyof typeof KEY_TYPES;
+export type SigningAlgorithm = 'ES256' | 'ES384' | 'ES512' | 'EdDSA' | 'RS256' | 'PS256' | 'HS256';
 
 export interface SigningKeyProps extends EngineProps, DestroyProps {
   /**
@@ -118,10 +134,11 @@ export class SigningKey extends Engine {
     return { path: `${this.path}/${endpoint}/${this.keyName}`, capabilities: [capability] };
   }
 
-  private grant(who: Grantee, verb: string, rules: readonly VaultRule[], options: GrantOptions): GrantHandle {
+  private grant(who: Grantee, verb: string, rules: ViaVaultApi['rules'], options: GrantOptions): GrantHandle {
     checkGrant(this, who, options);
     const variable = (suffix: string): string => environmentName(options.name ?? this.name, suffix);
     return addGrant(this, who, {
+      type: 'vault-api',
       what: { kind: 'signing-key', name: this.name },
       verb,
       stem: this.name,

@@ -1,10 +1,13 @@
-import type { GrantSpec } from '../core/grant/grant';
+import type { Credential } from '../core/model/credential';
 import type { Lifetime } from '../core/model/lifetime';
 import { HOUR } from '../core/util/seconds';
 import { METADATA_PORT, type MetadataFacts, metadataServer, TOKEN_TEMPLATE } from './metadata-server';
 
 /** How one kind of secret of a static account arrives. */
-export type GcpCredential = Required<Pick<GrantSpec, 'credential' | 'settings'>>;
+export interface GcpCredential {
+  readonly credential: Credential;
+  readonly settings: Readonly<Record<string, string>>;
+}
 
 export function accessToken(staticAccount: string, facts: MetadataFacts): GcpCredential {
   const server = { name: 'gcp-metadata', port: METADATA_PORT, script: metadataServer(facts) };

@@ -1,9 +1,8 @@
 import { Token } from 'cdktf';
-import type { IConstruct } from 'constructs';
-import { addError, addRisk } from '../core/checks/findings';
 import type { Grantee } from '../core/grant/grant';
-import { atSynth, Program } from '../core/synth/program';
-import { remember, sortBy } from '../core/util/collections';
+import type { SynthSteps } from '../core/synth/program';
+import { addError, addRisk } from '../core/synth/record';
+import { groupBy, sortBy } from '../core/util/collections';
 import { Workload } from '../kubernetes/workload/workload';
 
 /** Google's limit for each service account. It cannot be raised. */
@@ -51,11 +50,11 @@ function check(email: string, uses: readonly KeyUse[]): void {
   addError(largest.who, 'gcp-key-limit', problem, fix);
 }
 
-const counted = new WeakMap<Program, Map<string, KeyUse[]>>();
+/** Counts keys over the whole app, since two engines can serve one service account. */
+export class KeyCount implements SynthSteps {
+  readonly uses: KeyUse[] = [];
 
-/** Counts keys over the whole app, since two engines can serve one service account. Call it before `checks`. */
-export function countKeys(scope: IConstruct, use: KeyUse): void {
-  const byEmail = remember(counted, Program.of(scope), () => new Map());
-  const uses = remember(byEmail, use.email, () => []);
-  if (uses.push(use) === 1) atSynth(scope, 'checks', () => check(use.email, uses));
+  finishSynth(): void {
+    for (const [email, uses] of groupBy(this.uses, (use) => use.email)) check(email, uses);
+  }
 }

@@ -1,17 +1,41 @@
 import { GcpSecretBackend } from '@cdktf/provider-vault/lib/gcp-secret-backend';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import { addError } from '../core/checks/findings';
-import { all, flag, known, listOf, matching, object, optional, tagged } from '../core/checks/props';
+import {
+  all,
+  checkProps,
+  flag,
+  integer,
+  known,
+  listOf,
+  matching,
+  object,
+  optional,
+  tagged,
+} from '../core/checks/props';
 import { addResource } from '../core/constructs/resources';
 import { type SecretInput, secretInput } from '../core/constructs/secret-input';
+import { checkGrant } from '../core/grant/add-grant';
+import type { Grantee, GrantHandle, GrantOptions } from '../core/grant/grant';
 import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../core/model/lifetime';
+import { distinctLabel } from '../core/model/names';
 import { networkPeers, type NetworkProps } from '../core/model/network';
-import { atSynth, Program } from '../core/synth/program';
-import { globs, type NamespaceRule } from '../kubernetes/namespace/access-rules';
+import { Program } from '../core/synth/program';
+import { addError, addWarning } from '../core/synth/record';
+import { distinct } from '../core/util/collections';
+import { formatSeconds } from '../core/util/seconds';
+import { globs } from '../kubernetes/namespace/access-rules';
 import { Engine, type EngineProps, type EngineShape } from '../vault/secrets/engine';
 import { writeOnce } from '../vault/secrets/writes';
-import { GcpServiceAccount, type GcpServiceAccountProps } from './service-account';
+import {
+  type AccessTokenOptions,
+  accountName,
+  CLOUD_PLATFORM,
+  type GcpServiceAccountProps,
+  oauthScope,
+} from './account-props';
+import { MOST_KEYS } from './key-limit';
+import { type GcpRule, type GoogleIdentity, StaticAccounts } from './static-accounts';
 
 /** Who Vault is in Google Cloud. */
 export type GcpVaultIdentity =
@@ -26,11 +50,6 @@ export type GcpVaultIdentity =
       /** Whether Vault replaces that key at once, so that nobody else knows a valid one. */
       readonly rotate: boolean;
     };
-
-export interface GcpRule extends NamespaceRule {
-  /** Shell globs for the whole address, such as `shop-*@acme-prod.iam.gserviceaccount.com`. */
-  readonly serviceAccounts: readonly string[];
-}
 
 export interface GcpProjectProps extends EngineProps, NetworkProps {
   /** The project of service accounts that are named without an address, and the pods' `GOOGLE_CLOUD_PROJECT`. */
@@ -64,6 +83,8 @@ export class GcpProject extends Engine {
   readonly keyLifetime: Lifetime;
   /** Once this exists, Vault can reach Google. @internal */
   readonly ready: TerraformResource;
+  /** @internal */
+  readonly staticAccounts: StaticAccounts = new StaticAccounts(this);
 
   constructor(
     scope: Construct,
@@ -88,13 +109,23 @@ export class GcpProject extends Engine {
       credentialsWoVersion: key?.credentials.version,
     });
     this.ready = key?.rotate ? this.rotateKey(key.credentials) : this.mount;
-    if (key?.rotate) atSynth(this, 'checks', () => this.checkKeyIsNotShared(key.credentials));
   }
 
   /** A service account that exists, by its id in this project or by its whole address. */
   serviceAccount(name: string, props: GcpServiceAccountProps = {}): GcpServiceAccount {
-    Program.of(this).assertOpen(this);
+    this.assertBeforeSynth();
     return new GcpServiceAccount(this, name, props);
+  }
+
+  /** @internal */
+  override createRoles(): void {
+    this.staticAccounts.create();
+  }
+
+  /** @internal */
+  override finishSynth(): void {
+    const identity = this.props.vaultIdentity;
+    if (identity.mode === 'key' && identity.rotate) this.checkKeyIsNotShared(identity.credentials);
   }
 
   /** Later deploys may leave it out. The provider refuses a null beside a version, and ignores an empty text. */
@@ -108,12 +139,50 @@ export class GcpProject extends Engine {
   }
 
   private checkKeyIsNotShared({ name }: SecretInput): void {
-    for (const other of this.node.root.node.findAll()) {
-      if (other === this || !(other instanceof GcpProject)) continue;
+    for (const other of Program.of(this).all(GcpProject)) {
+      if (other === this) continue;
       const identity = other.props.vaultIdentity;
       if (identity.mode !== 'key' || identity.credentials.name !== name) continue;
       const problem = `the key in the variable "${name}" is also used by ${other.node.path}, and rotation would lock it out`;
       addError(this, 'shared-rotated-admin', problem, 'give each project a key of its own');
     }
+  }
+}
+
+/** A service account of Google Cloud. What it may do there is set in Google's IAM, not here. */
+export class GcpServiceAccount {
+  readonly email: string;
+  private readonly identity: GoogleIdentity;
+
+  /** @internal */
+  constructor(
+    readonly project: GcpProject,
+    name: string,
+    props: GcpServiceAccountProps,
+  ) {
+    accountName(name, 'the service account', project);
+    checkProps(project, props, { otherKeys: optional(integer(0, MOST_KEYS)) });
+    const domain = `@${project.projectId}.iam.gserviceaccount.com`;
+    this.email = name.includes('@') ? name : name + domain;
+    const label = distinctLabel(this.email.replace(domain, ''));
+    this.identity = { email: this.email, label, otherKeys: props.otherKeys ?? 0 };
+  }
+
+  /** Access tokens, which Google's client libraries fetch and refresh by themselves. */
+  grantAccessToken(who: Grantee, options: AccessTokenOptions = {}): GrantHandle {
+    checkGrant(this.project, who, options, { scopes: optional(listOf(oauthScope, 1)) });
+    const { scopes = [CLOUD_PLATFORM], ...delivery } = options;
+    return this.project.staticAccounts.grant({ ...this.identity, who, scopes: distinct(scopes) }, delivery);
+  }
+
+  /** A key file for each pod, for what needs the private key, such as signing URLs. */
+  grantKey(who: Grantee, options: GrantOptions = {}): GrantHandle {
+    checkGrant(this.project, who, options);
+    const handle = this.project.staticAccounts.grant({ ...this.identity, who }, options);
+    const lifetime = formatSeconds(this.project.keyLifetime.maxTtl);
+    const problem = `its key of ${this.email} is replaced after ${lifetime} at the latest, and Google's libraries read the file only once`;
+    const fix = 'use grantAccessToken, or make a new client when the file changes';
+    addWarning(who, 'gcp-key-read-once', problem, fix, this.email);
+    return handle;
   }
 }

@@ -1,2 +1,3 @@
-export { GcpProject, type GcpProjectProps, type GcpRule, type GcpVaultIdentity } from './project';
-export type { AccessTokenOptions, GcpServiceAccount, GcpServiceAccountProps } from './service-account';
+export type { AccessTokenOptions, GcpServiceAccountProps } from './account-props';
+export { GcpProject, type GcpProjectProps, type GcpServiceAccount, type GcpVaultIdentity } from './project';
+export type { GcpRule } from './static-accounts';

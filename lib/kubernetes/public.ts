@@ -1,13 +1,25 @@
 export { Cluster, type ClusterProps } from './cluster/cluster';
 export type { Deployers } from './cluster/deployers';
-export type { ClusterLogin } from './cluster/login/props';
-export { Namespace, type NamespaceProps } from './namespace/namespace';
+export type {
+  ClientTokenLogin,
+  ClusterLogin,
+  InClusterLogin,
+  JwtLogin,
+  RemoteApiServer,
+  ReviewerTokenLogin,
+} from './cluster/login/props';
+export type { ClusterNetwork } from './cluster/network';
+export type { NamespaceRule } from './namespace/access-rules';
+export { type ExistingNamespaceProps, Namespace, type NamespaceProps } from './namespace/namespace';
+export type { ApplyProps } from './objects/manifests';
 export type { ClusterConnection } from './objects/terraform/provider';
 export type { AdoptedWorkloadProps } from './workload/adoption';
-export type { WorkloadKind } from './workload/controller';
+export type { ControllerProps, WorkloadKind } from './workload/controller';
 export type { CallOptions } from './workload/network/calls';
-export type { ContainerProps, InitContainerProps } from './workload/pod/container';
-export type { ProbeProps } from './workload/pod/probes';
+export type { PodSelection } from './workload/network/policy';
+export type { ServingProps } from './workload/network/service';
+export type { ContainerProps, InitContainerProps, ProcessProps, Resources } from './workload/pod/container';
+export type { ProbeProps, Probes } from './workload/pod/probes';
 export type { VolumeProps } from './workload/pod/volumes';
-export type { WorkloadProps } from './workload/props';
+export type { CommonWorkloadProps, Overrides, WorkloadProps } from './workload/props';
 export { Workload } from './workload/workload';

@@ -1,11 +1,12 @@
 // How an AppRole's secret id gets from Vault to its machine, seen by nobody in between.
-import { serverBinary } from '../core/constructs/platform';
 import type { Grantee } from '../core/grant/grant';
+import { serverBinary } from '../core/model/server';
+import type { ManualStep } from '../core/synth/program';
 import { formatSeconds } from '../core/util/seconds';
 import { shellCommand, shellWord } from '../core/util/shell';
+import type { AgentLogin } from '../delivery/agent/config';
 import { caFileOf, type Site } from '../delivery/agent/vault-access';
 import { principalName } from '../vault/policy';
-import type { LoginSetup } from './login';
 
 const WRAPPED_FOR = '15m';
 
@@ -83,4 +84,12 @@ export function handover(who: Grantee, site: Site, { mount, seconds, inMemory }:
       command: issueCommand(site, rolePath, file),
     },
   };
+}
+
+/** A login, set up. */
+export interface LoginSetup {
+  readonly agent: AgentLogin;
+  /** For the machine's `configFolder`. */
+  readonly files?: Readonly<Record<string, string>>;
+  readonly step?: ManualStep;
 }

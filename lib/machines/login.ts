@@ -1,18 +1,16 @@
 import type { Duration } from 'cdk8s';
-import { addRisk, throwError } from '../core/checks/findings';
-import { certificates } from '../core/checks/formats';
+import { duration } from '../core/checks/duration';
+import { throwError } from '../core/checks/findings';
+import { certificates, plainPath } from '../core/checks/formats';
 import { all, type Check, known, oneOf, optional, show, tagged, text } from '../core/checks/props';
 import type { Grantee } from '../core/grant/grant';
-import { duration } from '../core/model/lifetime';
-import type { ManualStep } from '../core/synth/program';
+import { addRisk } from '../core/synth/record';
 import { DAY } from '../core/util/seconds';
-import type { AgentLogin } from '../delivery/agent/config';
 import { caFileOf, type Site } from '../delivery/agent/vault-access';
-import { plainPath } from '../delivery/plain-path';
 import { createAppRole } from '../vault/auth/approle';
 import { createCertificateRole } from '../vault/auth/cert';
 import type { MachineRole } from '../vault/auth/machine-role';
-import { handover } from './handover';
+import { handover, type LoginSetup } from './handover';
 
 /** The machine holds a secret id, which reaches it once, wrapped. */
 export interface AppRoleLogin {
@@ -54,14 +52,6 @@ export const machineLogin: Check = tagged('mode', {
     keyFile: optional(plainPath),
   },
 });
-
-/** A login, set up. */
-export interface LoginSetup {
-  readonly agent: AgentLogin;
-  /** For the machine's `configFolder`. */
-  readonly files?: Readonly<Record<string, string>>;
-  readonly step?: ManualStep;
-}
 
 export function checkLogin(who: Grantee, login: MachineLogin): void {
   if (login.mode !== 'certificate') return;

@@ -1,13 +1,16 @@
 import { Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../core/checks/findings';
-import { cidr } from '../core/checks/formats';
+import { cidr, plainPath } from '../core/checks/formats';
 import { anyText, listOf, optional } from '../core/checks/props';
 import type { OwnShape } from '../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
-import { type Grant, Grantee, type GrantHandle } from '../core/grant/grant';
+import type { Grant, GrantHandle } from '../core/grant/grant';
+import { GranteeBase } from '../core/grant/grantee';
+import { goesThroughVault } from '../core/grant/mechanism';
 import type { GranteeDetails } from '../core/report/format';
-import { atSynth, Program } from '../core/synth/program';
+import { Program } from '../core/synth/program';
+import { addManualStep } from '../core/synth/record';
 import { sortedEntries } from '../core/util/collections';
 import { shellWord } from '../core/util/shell';
 import { agentFiles } from '../delivery/agent/config';
@@ -16,7 +19,6 @@ import type { Site } from '../delivery/agent/vault-access';
 import { nativeFormOf } from '../delivery/formats/formats';
 import { refuseGrant, renamed } from '../delivery/handle';
 import { variablesOf } from '../delivery/overlap';
-import { plainPath } from '../delivery/plain-path';
 import { createPolicy } from '../vault/policy';
 import { tokenLifetime, type TokenProps, tokenProps } from '../vault/token';
 import { checkLogin, type MachineLogin, machineLogin, setUpLogin } from './login';
@@ -63,7 +65,7 @@ function withoutSidecar(grant: Grant): Grant {
 }
 
 /** A host outside Kubernetes. Its agent's configuration is written to `cdktf.out/grantline/machines`. */
-export class Machine extends Grantee {
+export class Machine extends GranteeBase {
   readonly kind = 'machine';
   readonly platform: Platform;
   readonly nameParts: readonly string[];
@@ -85,12 +87,11 @@ export class Machine extends Grantee {
     };
     checkLogin(this, props.login);
     this.platform.claimInVault(this, 'machine', this.id);
-    atSynth(this, 'grantees', () => this.build());
   }
 
   /** @internal */
   locate(grant: Grant): GrantHandle {
-    if (!grant.rules?.length || grant.options.delivery) {
+    if (!goesThroughVault(grant) || grant.options.delivery) {
       refuseGrant(
         grant,
         'a machine gets only what Vault Agent fetches from Vault',
@@ -105,7 +106,8 @@ export class Machine extends Grantee {
     return { vault: this.vault };
   }
 
-  private build(): void {
+  /** @internal */
+  override createPrincipal(): void {
     const command = this.application();
     if (this.grants.length === 0) return;
     const plan = planAgent(this.grants.map(withoutSidecar), this.site);
@@ -119,7 +121,7 @@ export class Machine extends Grantee {
 
     const variables = sortedEntries(env).map(([name, value]) => `${name}=${shellWord(value)}\n`);
     this.write({ ...agentFiles(this.site, agent, plan, command), ...files, 'app.env': variables.join('') });
-    if (step) Program.of(this).manualSteps.push({ ...step, command: this.resolved('the handover', step.command) });
+    if (step) addManualStep(this, { ...step, command: this.resolved('the handover', step.command) });
   }
 
   private application(): readonly string[] | undefined {

@@ -1,15 +1,16 @@
 import type { Duration } from 'cdk8s';
 import type { Construct, IConstruct } from 'constructs';
+import { duration } from '../core/checks/duration';
 import { throwError } from '../core/checks/findings';
 import { all, callback, instanceOf, known, optional, show, text } from '../core/checks/props';
+import { mountPath } from '../core/checks/vault';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
-import { addGrant, checkGrant, type GrantHandle } from '../core/grant/grant';
-import type { GrantOptions } from '../core/grant/pod';
-import { duration } from '../core/model/lifetime';
+import { addGrant, checkGrant } from '../core/grant/add-grant';
+import type { GrantHandle, GrantOptions } from '../core/grant/grant';
 import { defaultMountPath } from '../core/model/names';
 import { destinationOf } from '../core/model/network';
-import { atSynth, Program } from '../core/synth/program';
+import { Program } from '../core/synth/program';
 import { DAY, HOUR } from '../core/util/seconds';
 import { Workload } from '../kubernetes/workload/workload';
 import type { DirectoryAuth } from '../vault/auth/directory';
@@ -17,7 +18,6 @@ import { LdapAuth, type LdapLogin, ldapLogin } from '../vault/auth/ldap';
 import type { AuthSite } from '../vault/auth/mount';
 import { OidcAuth } from '../vault/auth/oidc';
 import { type OidcLogin, oidcLogin } from '../vault/auth/oidc-login';
-import { mountPath } from '../vault/mounts';
 import { Engine } from '../vault/secrets/engine';
 import type { Group } from './group';
 import { writeInstructions } from './instructions';
@@ -74,6 +74,8 @@ export class Directory extends Declaration {
   readonly people = new Map<string, Person>();
   /** @internal */
   readonly groups: Group[] = [];
+  /** The first person or group with each name, as Vault and LDAP compare names. @internal */
+  readonly spellings = new Map<string, Declaration>();
   private readonly oidc?: OidcAuth;
   private readonly visitors: ((person: Person) => void)[] = [];
 
@@ -87,8 +89,6 @@ export class Directory extends Declaration {
     this.oidc = props.oidc && new OidcAuth(this.site('oidc'), props.oidc, this.seconds);
     const ldap = props.ldap && new LdapAuth(this.site('ldap'), props.ldap, this.seconds);
     this.methods = [this.oidc, ldap].filter((method) => method !== undefined);
-    atSynth(this, 'checks', () => checkShadowing(this));
-    atSynth(this, 'checks', () => writeInstructions(this));
   }
 
   /** Calls `visit` for each Person, also for those that are declared later. */
@@ -123,6 +123,7 @@ export class Directory extends Declaration {
     const logins = { mount: mount.path, openMount: openPath, userClaim: this.oidc.userClaim };
     const settings = { address, namespace, ca, directory: this.name, ...logins, aws: aws?.path };
     const handle = addGrant(this, application, {
+      type: 'connection',
       what: { kind: 'directory', name: this.name },
       verb: 'exchange',
       stem: this.name,
@@ -140,6 +141,12 @@ export class Directory extends Declaration {
   add(person: Person): void {
     this.people.set(person.name, person);
     for (const visit of [...this.visitors]) visit(person);
+  }
+
+  /** @internal */
+  override finishSynth(): void {
+    checkShadowing(this);
+    writeInstructions(this);
   }
 
   private site(method: string): AuthSite {

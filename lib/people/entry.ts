@@ -1,32 +1,23 @@
 import type { Construct } from 'constructs';
-import { addError, throwError } from '../core/checks/findings';
+import { throwError } from '../core/checks/findings';
 import { type Check, show } from '../core/checks/props';
 import type { Platform } from '../core/constructs/platform';
-import { type Grant, Grantee, type GrantHandle } from '../core/grant/grant';
+import type { Grant, GrantHandle } from '../core/grant/grant';
+import { GranteeBase } from '../core/grant/grantee';
 import { distinctLabel } from '../core/model/names';
 import { describeTarget } from '../core/model/target';
 import type { GranteeDetails } from '../core/report/format';
-import { atSynth } from '../core/synth/program';
-import { remember, sortBy } from '../core/util/collections';
+import { addError, inTreeOrder } from '../core/synth/record';
+import { remember } from '../core/util/collections';
 import { formatSeconds } from '../core/util/seconds';
 import type { DirectoryAuth, DirectoryEntry, DirectoryLogin } from '../vault/auth/directory';
 import { createPolicy, type GranteePolicy } from '../vault/policy';
 import { type Directory, type DirectoryMemberProps, directoryMemberShape, directoryOf } from './directory';
 import { directoryName, folded } from './names';
-
-/** People call Vault themselves, so all that a grant's handle can tell is the path. */
-export function vaultPathOf({ who, verb, what, rules, credential }: Grant): string {
-  if (!rules?.length) {
-    const problem = `${verb} on ${describeTarget(what)} does not go through Vault, where people log in`;
-    throwError(who, 'not-for-people', problem, 'grant it to a workload');
-  }
-  return credential?.path ?? rules[0]!.path.replace(/\*$/, '');
-}
-
-const spellings = new WeakMap<Directory, Map<string, Entry>>();
+import { vaultPathOf } from './vault-path';
 
 /** A person or a group of a directory, under exactly the name that it has there. */
-export abstract class Entry extends Grantee {
+export abstract class Entry extends GranteeBase {
   readonly platform: Platform;
   readonly directory: Directory;
   readonly nameParts: readonly string[];
@@ -47,7 +38,6 @@ export abstract class Entry extends Grantee {
     this.platform = this.directory.platform;
     this.nameParts = [this.directory.name, kind, distinctLabel(this.name)];
     this.checkSpelling();
-    atSynth(this, 'grantees', () => this.build());
   }
 
   /** Its id in the access report, which ends in its exact name: `prod/staff/person/Ana@example.com`. */
@@ -83,17 +73,17 @@ export abstract class Entry extends Grantee {
   protected abstract admit(method: DirectoryAuth, entry: DirectoryEntry): DirectoryLogin;
 
   private checkSpelling(): void {
-    const taken = remember(spellings, this.directory, () => new Map());
-    const twin = remember(taken, `${this.kind} ${folded(this.name)}`, () => this);
+    const twin = remember(this.directory.spellings, `${this.kind} ${folded(this.name)}`, () => this);
     if (twin === this) return;
-    const [first, second] = sortBy([twin, this], ({ node }) => node.path) as [Entry, Entry];
+    const [first, second] = inTreeOrder(twin, this);
     const problem = `Vault or LDAP would take the ${this.kind} ${show(second.name)} for ${show(first.name)} of ${first.node.path}`;
     const fix =
       'declare it once if they are the same; otherwise rename one, or name people by their id in the directory';
     addError(second, 'same-identity', problem, fix);
   }
 
-  private build(): void {
+  /** @internal */
+  override createPrincipal(): void {
     const { methods, seconds } = this.directory;
     const policy = createPolicy(
       this,

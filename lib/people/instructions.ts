@@ -1,13 +1,14 @@
-import { maskTokens } from '../core/cdktf/text';
-import { serverBinary } from '../core/constructs/platform';
+import { maskTokens } from '../core/cdktf/tokens';
 import type { Grant } from '../core/grant/grant';
+import { serverBinary } from '../core/model/server';
 import { describeTarget } from '../core/model/target';
 import { Program } from '../core/synth/program';
 import { distinct } from '../core/util/collections';
 import { shellCommand } from '../core/util/shell';
 import { printable } from '../core/util/table';
 import type { Directory } from './directory';
-import { type Entry, vaultPathOf } from './entry';
+import type { Entry } from './entry';
+import { vaultPathOf } from './vault-path';
 
 function sheet(entry: Entry, grants: readonly Grant[]): string {
   const { address, namespace, server } = entry.platform.vault;

@@ -4,14 +4,17 @@ import { throwError } from '../core/checks/findings';
 import { instanceOf } from '../core/checks/props';
 import { Declaration } from '../core/constructs/declaration';
 import type { Platform } from '../core/constructs/platform';
-import { checkGrant, type Grant, Grantee, type GrantHandle } from '../core/grant/grant';
+import { checkGrant } from '../core/grant/add-grant';
+import type { Grant, GrantHandle } from '../core/grant/grant';
+import { GranteeBase } from '../core/grant/grantee';
 import type { GranteeDetails } from '../core/report/format';
-import { claim } from '../core/synth/program';
+import { Program } from '../core/synth/program';
+import { claim } from '../core/synth/record';
 import { remember } from '../core/util/collections';
 import { Workload } from '../kubernetes/workload/workload';
 import { type Directory, type DirectoryMemberProps, directoryMemberShape, directoryOf } from './directory';
-import { vaultPathOf } from './entry';
 import { checkPersonOf, type Person } from './person';
+import { vaultPathOf } from './vault-path';
 
 export type ProjectProps = DirectoryMemberProps;
 
@@ -33,10 +36,10 @@ export class Project extends Declaration {
   }
 }
 
-const actingFor = new WeakMap<Workload, ProjectMember>();
+class ActingFor extends Map<Workload, ProjectMember> {}
 
 /** A person within a project. The person reads its credentials, and so does a workload that acts for it. */
-export class ProjectMember extends Grantee {
+export class ProjectMember extends GranteeBase {
   readonly kind = 'project-member';
   readonly platform: Platform;
   readonly nameParts: readonly string[];
@@ -67,7 +70,7 @@ export class ProjectMember extends Grantee {
   grantActFor(workload: Workload): void {
     checkGrant(this, workload, {});
     instanceOf(Workload)(workload, 'the workload', this);
-    const current = remember(actingFor, workload, () => this);
+    const current = remember(Program.of(this).singleton(ActingFor), workload, () => this);
     if (current !== this) {
       const fix =
         "declare a workload for each, or let it exchange people's own tokens with the directory's grantExchange";

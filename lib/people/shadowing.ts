@@ -1,5 +1,5 @@
-import { addError, addWarning } from '../core/checks/findings';
 import { mergeRules } from '../core/model/rules';
+import { addError, addWarning } from '../core/synth/record';
 import { distinct, groupBy } from '../core/util/collections';
 import type { Directory } from './directory';
 import type { Entry } from './entry';

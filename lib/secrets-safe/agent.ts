@@ -1,11 +1,20 @@
 import type { Container, Volume } from 'kubernetes-types/core/v1';
-import { addError } from '../core/checks/findings';
-import type { Grant, GrantHandle } from '../core/grant/grant';
-import type { Delivery, GrantOptions, PodContext, PodPatch } from '../core/grant/pod';
 import { dottedName, environmentName, shorten } from '../core/model/names';
 import { distinct, groupBy, sortedEntries } from '../core/util/collections';
-import { helperContainer, kubeletText, memoryVolume } from '../delivery/containers';
-import { baseNameOf } from '../delivery/handle';
+import {
+  addError,
+  baseNameOf,
+  type Delivery,
+  type Grant,
+  type Grantee,
+  type GrantHandle,
+  type GrantOptions,
+  helperContainer,
+  kubeletText,
+  memoryVolume,
+  type PodContext,
+  type PodPatch,
+} from '../extend';
 
 export interface SecretsSafeGrantOptions extends Pick<GrantOptions, 'name' | 'rename'> {
   /** The names of the scope's secrets that are written to files. */
@@ -36,9 +45,14 @@ function optionsOf({ options }: Grant): SecretsSafeGrantOptions {
   return options as SecretsSafeGrantOptions;
 }
 
-function secretsOf(grant: Grant): { name: string; target: string; file: string }[] {
-  const scope = grant.what.scope!.slice(0, -1);
-  return optionsOf(grant).secrets.map((name) => ({ name, target: `${scope}:${name}`, file: `${scope}_${name}` }));
+function secretsOf(grant: Grant): { who: Grantee; name: string; target: string; file: string }[] {
+  const scope = (grant.what.scope ?? '').slice(0, -1);
+  return optionsOf(grant).secrets.map((name) => ({
+    who: grant.who,
+    name,
+    target: `${scope}:${name}`,
+    file: `${scope}_${name}`,
+  }));
 }
 
 /** The agent joins scope and name with `_`, which both may hold. */
@@ -47,7 +61,7 @@ function checkFiles(grants: readonly Grant[]): void {
     const targets = distinct(sharers.map(({ target }) => target));
     if (targets.length === 1) continue;
     const problem = `the agent would write both ${targets.join(' and ')} to the file ${file}`;
-    addError(grants[0]!.who, 'variable-collision', problem, 'rename one of the secrets');
+    addError(sharers[0].who, 'variable-collision', problem, 'rename one of the secrets');
   }
 }
 
@@ -112,9 +126,9 @@ function locate({ outputPath }: AgentSettings, grant: Grant): GrantHandle {
       const problem = `the variable ${variable} would stand for both ${targets.join(' and ')}`;
       addError(grant.who, 'variable-collision', problem, 'grant them apart, each with its own { name }');
     }
-    return [variable, `${outputPath}/${sharers[0]!.file}`] as const;
+    return [variable, `${outputPath}/${sharers[0].file}`] as const;
   });
-  return { file: env.length === 1 ? env[0]![1] : undefined, env: Object.fromEntries(env) };
+  return { file: env.length === 1 ? env[0]?.[1] : undefined, env: Object.fromEntries(env) };
 }
 
 /** BeyondTrust's secrets agent, which writes each secret to a file. */

@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
-import { addRisk, throwError } from '../core/checks/findings';
-import { certificates, host, image, serviceAccountName } from '../core/checks/formats';
+import { throwError } from '../core/checks/findings';
+import { certificates, host, image, plainPath, serviceAccountName } from '../core/checks/formats';
 import {
   all,
   checkProps,
@@ -15,13 +15,15 @@ import {
 } from '../core/checks/props';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/constructs/declaration';
 import type { Platform } from '../core/constructs/platform';
-import { addGrant, checkGrant, type Grantee, type GrantHandle, holdersOf } from '../core/grant/grant';
-import { type Delivery, grantOptionsShape } from '../core/grant/pod';
-import { dottedName, slug } from '../core/model/names';
+import { addGrant, checkGrant, holdersOf } from '../core/grant/add-grant';
+import type { Delivery, Grantee, GrantHandle, GrantSpec } from '../core/grant/grant';
+import { grantOptionsShape } from '../core/grant/options';
+import { dottedName } from '../core/model/names';
 import { type Destination, networkPeers, type NetworkProps } from '../core/model/network';
-import { atSynth, Program } from '../core/synth/program';
-import { distinct } from '../core/util/collections';
-import { plainPath } from '../delivery/plain-path';
+import { Program } from '../core/synth/program';
+import { addRisk } from '../core/synth/record';
+import { distinct, distinctBy } from '../core/util/collections';
+import { slug } from '../core/util/slug';
 import { Cluster } from '../kubernetes/cluster/cluster';
 import { accountBinding, clusterRole, splitAccount } from '../kubernetes/objects/rbac';
 import { Workload } from '../kubernetes/workload/workload';
@@ -113,7 +115,6 @@ export class SecretsSafe extends Declaration {
       addRisk(this, 'secrets-safe-unverified', problem, "give the certificate of the server's CA as ca");
     }
     this.allowReviews(namespace, account);
-    atSynth(this, 'engines', () => this.writeServerSettings());
   }
 
   scope(path: string): SecretsSafeScope {
@@ -129,7 +130,8 @@ export class SecretsSafe extends Declaration {
       throwError(this, 'delivery-unsupported', problem, 'keep its secret in a KvStore');
     }
     const delivered = { ...options, secrets: distinct(options.secrets), delivery: this.agent };
-    return addGrant(this, who, {
+    const spec: GrantSpec = {
+      type: 'connection',
       what: { kind: 'secrets-safe', name: `${this.cluster.name}/${this.name}`, scope: `${path}/`, encloses: true },
       verb: 'read',
       stem: slug(path),
@@ -139,7 +141,8 @@ export class SecretsSafe extends Declaration {
         resource: `/secret/${path}`,
       },
       options: delivered,
-    });
+    };
+    return addGrant(this, who, spec, optionsShape);
   }
 
   private allowReviews(namespace: string, account: string): void {
@@ -153,12 +156,12 @@ export class SecretsSafe extends Declaration {
     }
   }
 
-  /** The server has no Terraform provider, so its side of the grants is written for an administrator to load. */
-  private writeServerSettings(): void {
+  /** The server has no Terraform provider, so its side of the grants is written for an administrator to load. @internal */
+  override createRoles(): void {
     const rules = holdersOf(this).flatMap(([, grants]) =>
-      distinct(grants.map(({ route }) => route!.resource!)).map((resourceUri) => ({
-        principalUri: grants[0]!.route!.principal,
-        resourceUri,
+      distinctBy(grants, ({ route }) => String(route.resource)).map(({ route }) => ({
+        principalUri: route.principal,
+        resourceUri: route.resource,
         operations: ['read'],
         access: 'allow',
       })),

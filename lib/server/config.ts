@@ -1,5 +1,5 @@
-import { hclString } from '../core/cdktf/text';
-import type { ServerKind } from '../core/constructs/platform';
+import type { ServerKind } from '../core/model/server';
+import { hclString } from '../core/util/escape';
 import type { SealSetup } from './seal';
 
 /** The servers that grantline can run. */

@@ -1,5 +1,5 @@
 // What Terraform's Vault provider asks of Vault for each type of resource.
-import type { Capability, VaultRule } from '../core/grant/grant';
+import type { Capability, VaultRule } from '../core/model/rules';
 
 const WRITE: readonly Capability[] = ['create', 'update', 'delete'];
 const MANAGE: readonly Capability[] = [...WRITE, 'read'];

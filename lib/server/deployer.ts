@@ -3,22 +3,28 @@ import type { Duration } from 'cdk8s';
 import type { TerraformResource } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
 import { terraformData } from '../core/cdktf/text';
-import { addError, throwError } from '../core/checks/findings';
-import { all, flag, known, listOf, object, optional, satisfying, text } from '../core/checks/props';
+import { duration } from '../core/checks/duration';
+import { throwError } from '../core/checks/findings';
+import { flag, optional, satisfying } from '../core/checks/props';
 import type { OwnShape } from '../core/constructs/declaration';
+import { type DestroyProps, protection } from '../core/constructs/ownership';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
-import { addResource, dependOn, type DestroyProps, protection } from '../core/constructs/resources';
-import { type Grant, Grantee, type GrantHandle, type VaultRule } from '../core/grant/grant';
-import { duration, type Lifetime } from '../core/model/lifetime';
+import { addResource } from '../core/constructs/resources';
+import type { Grant, GrantHandle } from '../core/grant/grant';
+import { GranteeBase } from '../core/grant/grantee';
+import type { Lifetime } from '../core/model/lifetime';
 import { defaultMountPath } from '../core/model/names';
-import { covers, mergeRules } from '../core/model/rules';
+import { covers, mergeRules, type VaultRule } from '../core/model/rules';
 import { describeTarget } from '../core/model/target';
 import type { GranteeDetails } from '../core/report/format';
-import { atSynth, Program } from '../core/synth/program';
+import { dependOn } from '../core/synth/ordering';
+import { Program } from '../core/synth/program';
+import { addError } from '../core/synth/record';
 import { remember } from '../core/util/collections';
 import { DAY, HOUR } from '../core/util/seconds';
 import { createJwtMount } from '../vault/auth/jwt';
-import { capabilityList, createPolicy, policyDocument, principalName } from '../vault/policy';
+import { deployerNeedsOf, type DeployerRule, deployerRules } from '../vault/deployer-needs';
+import { createPolicy, policyDocument, principalName } from '../vault/policy';
 import { tokenArguments } from '../vault/token';
 import { checkClaims, type DeployerLogin, deployerLogin } from './deployer-login';
 import { rulesFor, standingRules } from './deployer-rules';
@@ -33,9 +39,6 @@ export interface DeployerProps extends PlatformMemberProps, DestroyProps {
   readonly ttl?: Duration;
 }
 
-/** A path of a Vault policy, and what is allowed on it. */
-export type DeployerRule = Pick<VaultRule, 'path' | 'capabilities'>;
-
 const shape: OwnShape<DeployerProps> = {
   ...memberShape,
   login: deployerLogin,
@@ -43,20 +46,13 @@ const shape: OwnShape<DeployerProps> = {
   allowDestroy: optional(flag),
 };
 
-const deployerRules = listOf(
-  object<DeployerRule>({
-    path: all(text, known),
-    capabilities: capabilityList,
-  }),
-);
-
 const ROLE = 'deployer';
 
 /**
  * The policy that deploying a platform needs, and a login for the CI job that does it.
  * It writes policies and login roles, so it can give itself anything: treat it as an administrator.
  */
-export class Deployer extends Grantee {
+export class Deployer extends GranteeBase {
   readonly kind = 'deployer';
   readonly platform: Platform;
   readonly nameParts: readonly string[];
@@ -85,8 +81,6 @@ export class Deployer extends Grantee {
     const ttl = props.ttl?.toSeconds() ?? HOUR;
     this.token = { ttl, maxTtl: ttl };
     this.role = this.createLogin();
-    // Last, when every engine and grantee has made its resources.
-    atSynth(this, 'checks', () => this.build());
   }
 
   /** Says what a Vault resource of your own needs, or all those inside a construct, where grantline cannot tell. */
@@ -134,10 +128,12 @@ export class Deployer extends Grantee {
   }
 
   private needsOf(element: VaultElement): readonly VaultRule[] {
-    const stated = element.node.scopes.filter((scope) => this.allowed.has(scope));
+    const stated = [deployerNeedsOf(element), ...element.node.scopes.map((scope) => this.allowed.get(scope))].filter(
+      (rules) => rules !== undefined,
+    );
     const type = typeOf(element);
     const derived = rulesFor(type, argumentsOf(element));
-    const rules = stated.flatMap((scope) => this.allowed.get(scope)!);
+    const rules = stated.flat();
     if (Array.isArray(derived)) return [...derived, ...rules];
     if (stated.length === 0) {
       const problem = `the policy of ${this.node.path} cannot cover this ${type}: ${derived.unknown}`;
@@ -146,7 +142,9 @@ export class Deployer extends Grantee {
     return rules;
   }
 
-  private build(): void {
+  /** Its policy comes last, when every engine and grantee has made its resources. @internal */
+  override finishSynth(): void {
+    super.finishSynth();
     const standing = mergeRules(standingRules(this.platform.name));
     const isStanding = ({ path, capabilities }: VaultRule): boolean =>
       standing.some((rule) => covers(rule.path, path) && capabilities.every((c) => rule.capabilities.includes(c)));
@@ -158,7 +156,7 @@ export class Deployer extends Grantee {
     policy.resource.lifecycle = protection(this.props);
     dependOn(this.role, [policy.resource]);
     // So a rule is added before its resource is created, and removed after that is destroyed.
-    for (const { element } of beyond) dependOn(element as TerraformResource, [policy.resource]);
+    for (const { element } of beyond) dependOn(element, [policy.resource]);
     this.rules = policy.rules;
     Program.of(this).files.set(`deployers/${this.platform.name}/${this.name}/policy.hcl`, policyDocument(policy.rules));
   }

@@ -1,5 +1,5 @@
 import type { IConstruct } from 'constructs';
-import { serverBinary } from '../core/constructs/platform';
+import { serverBinary } from '../core/model/server';
 import { Program } from '../core/synth/program';
 import type { Product } from './config';
 

@@ -1,7 +1,7 @@
 // The Kubernetes objects of a server.
 import { isIP } from 'node:net';
 import type { PodSpec } from 'kubernetes-types/core/v1';
-import type { Manifest } from '../core/synth/program';
+import type { Manifest } from '../core/model/manifest';
 import { merge } from '../kubernetes/objects/merge';
 import { canonicalQuantity } from '../kubernetes/objects/quantity';
 import { SERVICE_TYPES } from '../kubernetes/workload/network/service';

@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import type { Affinity, Container, EnvVar, PodSpec, Probe, Volume } from 'kubernetes-types/core/v1';
-import { serverBinary } from '../core/constructs/platform';
+import { serverBinary } from '../core/model/server';
 import { sortedEntries } from '../core/util/collections';
 import { kubeletText, memoryVolume, tokenVolume } from '../delivery/containers';
 import { merge } from '../kubernetes/objects/merge';

@@ -2,7 +2,7 @@
 import type { IConstruct } from 'constructs';
 import { throwError } from '../core/checks/findings';
 import { show } from '../core/checks/props';
-import { checkUnprivileged } from '../core/constructs/platform';
+import { checkUnprivileged } from '../core/model/server';
 import type { Product } from './config';
 import type { SealSetup } from './seal';
 

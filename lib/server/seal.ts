@@ -1,7 +1,7 @@
 import type { TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { Declaration } from '../core/constructs/declaration';
-import type { ProjectedToken } from '../core/grant/grant';
+import type { ProjectedToken } from '../core/model/credential';
 
 export interface SealedPods {
   readonly namespace: string;

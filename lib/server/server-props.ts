@@ -1,8 +1,7 @@
-import { certificates, image, url } from '../core/checks/formats';
+import { certificates, dnsLabel, image, url } from '../core/checks/formats';
 import { all, flag, integer, known, matching, object, oneOf, optional, tagged, text } from '../core/checks/props';
 import type { OwnShape } from '../core/constructs/declaration';
-import type { DestroyProps } from '../core/constructs/resources';
-import { dnsLabel } from '../core/model/names';
+import type { DestroyProps } from '../core/constructs/ownership';
 import { type ApplyProps, applyShape } from '../kubernetes/objects/manifests';
 import { quantity } from '../kubernetes/objects/quantity';
 import type { Resources } from '../kubernetes/workload/pod/container';

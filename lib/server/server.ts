@@ -1,14 +1,16 @@
 import type { ApiObject, Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
-import { addError, throwError } from '../core/checks/findings';
+import { throwError } from '../core/checks/findings';
+import { dnsLabel } from '../core/checks/formats';
 import { all, matching } from '../core/checks/props';
 import { Declaration } from '../core/constructs/declaration';
-import { serverImage, type VaultProps } from '../core/constructs/platform';
-import { dependOnStack, stackOf } from '../core/constructs/resources';
-import { granteesOf } from '../core/grant/grant';
-import { dnsLabel } from '../core/model/names';
+import type { VaultProps } from '../core/constructs/platform';
+import { granteesOf } from '../core/grant/grantee';
+import type { Manifest } from '../core/model/manifest';
 import { destinationOf } from '../core/model/network';
-import { atSynth, type Manifest } from '../core/synth/program';
+import { serverImage } from '../core/model/server';
+import { dependOnStack, stackOf } from '../core/synth/ordering';
+import { addError } from '../core/synth/record';
 import { joinSynthesis } from '../core/synth/steps';
 import { distinct } from '../core/util/collections';
 import { namespaceObject } from '../kubernetes/namespace/namespace';
@@ -75,14 +77,14 @@ export class VaultServer extends Declaration {
     if (props.createNamespace !== false) checkRestricted(this, namespace, pod);
     this.apiObject = this.manifests.add(objects.statefulSet(layout, pod, props), {
       owner: this,
-      needs: () => node.seal?.requires ?? [],
+      needs: node.seal?.requires,
     });
     addFirstStart(this, {
       product: node.product,
       unsealsItself: Boolean(node.seal),
       nodes: layout.pods.map((name) => (words, prompts) => this.exec(name, words, prompts)),
     });
-    atSynth(this, 'checks', () => this.checkPlatforms());
+
     joinSynthesis(this);
   }
 
@@ -153,7 +155,13 @@ export class VaultServer extends Declaration {
     return kubectl(this.props.connection ?? {}, [...exec, ...words]);
   }
 
-  private checkPlatforms(): void {
+  /** @internal */
+  override renderManifests(): void {
+    this.manifests.render();
+  }
+
+  /** @internal */
+  override finishSynth(): void {
     const platforms = platformsAt(this, this.vaultProps.address);
     for (const platform of platforms) {
       if (stackOf(platform) !== stackOf(this)) dependOnStack(platform, this);

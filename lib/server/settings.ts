@@ -1,9 +1,11 @@
 import type { IConstruct } from 'constructs';
-import { addRisk, addWarning, throwError } from '../core/checks/findings';
+import { throwError } from '../core/checks/findings';
 import { url } from '../core/checks/formats';
 import { all, flag, instanceOf, known, oneOf, optional, show, text } from '../core/checks/props';
 import type { DeclarationProps, OwnShape } from '../core/constructs/declaration';
 import { Platform } from '../core/constructs/platform';
+import { Program } from '../core/synth/program';
+import { addRisk, addWarning } from '../core/synth/record';
 import type { Product } from './config';
 import { Seal } from './seal';
 
@@ -63,6 +65,7 @@ export function schemeOf(scope: IConstruct, tls: { readonly mode: string }, addr
 
 /** The platforms of the app that use the server at this address. */
 export function platformsAt(scope: IConstruct, address: string): Platform[] {
-  const platforms = scope.node.root.node.findAll().filter((construct) => construct instanceof Platform);
-  return platforms.filter(({ vault }) => vault.address === address);
+  return Program.of(scope)
+    .all(Platform)
+    .filter(({ vault }) => vault.address === address);
 }

@@ -1,7 +1,7 @@
 // Reads a platform's Vault resources back from the construct tree, whoever declared them.
 import { TerraformDataSource, TerraformResource, Token } from 'cdktf';
 import type { Platform } from '../core/constructs/platform';
-import { stackOf } from '../core/constructs/resources';
+import { stackOf } from '../core/synth/ordering';
 import type { Arguments } from './deployer-rules';
 
 export type VaultElement = TerraformResource | TerraformDataSource;

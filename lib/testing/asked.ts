@@ -1,14 +1,13 @@
 import type { IConstruct } from 'constructs';
 import { contains } from '../access/levels';
 import type { Access } from '../access/reach';
-import type { VaultRule } from '../core/grant/grant';
-import { covers } from '../core/model/rules';
+import { covers, type VaultRule } from '../core/model/rules';
 import { describeTarget, type Target } from '../core/model/target';
 import type { AccessReport } from '../core/report/format';
 import { distinctBy } from '../core/util/collections';
 
 /** A secret or a folder of a store. */
-interface StoreEntry {
+export interface StoreEntry {
   readonly store: IConstruct & { readonly path: string };
   readonly path: string;
 }

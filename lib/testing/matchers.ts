@@ -1,17 +1,17 @@
 import type {} from 'expect';
 import { allowing, overlaps, touching } from '../access/levels';
 import { findGrantees } from '../access/query';
-import { type Access, ADMINISTER, describeThrough, describeWhat, reachOf } from '../access/reach';
+import { type Access, ADMINISTER, describeThrough, describeWhat } from '../access/reach';
 import { actionsOf, KNOWN_VERBS } from '../access/verbs';
 import type { Grantee } from '../core/grant/grant';
 import type { AccessReport } from '../core/report/format';
-import { distinct, remember } from '../core/util/collections';
+import { distinct } from '../core/util/collections';
 import { resolveResource, type Resource } from './asked';
-import { locatedReport, type Synthesized } from './synthesize';
+import { inspectionOf } from './synthesize';
 
 /** A grantee, its id, or the end of its id: `shop/api`. */
-type Who = Grantee | string;
-type Question = [who: Who, verb: string, what: Resource, scope?: string];
+export type Who = Grantee | string;
+export type Question = [who: Who, verb: string, what: Resource, scope?: string];
 
 /** What `expect.extend(accessMatchers)` adds. The subject is the result of `synthesize(app)`. */
 export interface AccessMatchers<Result> {
@@ -32,14 +32,13 @@ declare module 'expect' {
 }
 /* eslint-enable */
 
-interface Verdict {
+export interface Verdict {
   readonly pass: boolean;
   message(): string;
 }
 
 const ANYTHING = 'anything';
 const MOST_LINES = 10;
-const reaches = new WeakMap<AccessReport, Map<string, Access[]>>();
 
 function list(rows: readonly Access[]): string {
   const lines = rows.slice(0, MOST_LINES).map((row) => {
@@ -57,14 +56,14 @@ function checkVerb(report: AccessReport, verb: string): void {
 }
 
 function ask(subject: unknown, [who, verb, what, scope]: Question, everyVerb: boolean) {
-  const report = locatedReport(subject as Synthesized);
+  const { report, reach } = inspectionOf(subject);
   const asked = resolveResource(report, what, scope);
   if (!everyVerb) checkVerb(report, verb);
   const found = findGrantees(report, typeof who === 'string' ? who : String(who?.id));
   if (found.length > 1)
     throw new Error(`"${who}" names ${found.length} grantees, such as ${found[0]!.id} and ${found[1]!.id}`);
   const { id } = found[0]!;
-  const rows = remember(reaches, report, () => reachOf(report)).get(id)!;
+  const rows = reach.get(id) ?? [];
   return { id, asked, rows, onResource: rows.filter(asked.isOn) };
 }
 

@@ -2,10 +2,12 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { AnnotationMetadataEntryType, App, TerraformStack, Testing } from 'cdktf';
+import { type Access, reachOf } from '../access/reach';
+import type { Manifest } from '../core/model/manifest';
 import { buildReport } from '../core/report/build';
 import type { AccessReport } from '../core/report/format';
-import { type Manifest, Program } from '../core/synth/program';
-import { SYNTHESIZED_IN_MEMORY } from '../core/synth/steps';
+import { Program } from '../core/synth/program';
+import { buildProgram, SYNTHESIZED_IN_MEMORY } from '../core/synth/steps';
 import { sortBy } from '../core/util/collections';
 
 /** A stack's `cdk.tf.json`. */
@@ -53,21 +55,33 @@ function throwErrorAnnotations(stack: TerraformStack): void {
   if (errors.length > 0) throw new Error(errors.join('\n'));
 }
 
-const located = new WeakMap<AccessReport, () => AccessReport>();
+/** What the matchers ask of a synthesized app. */
+export interface Inspection {
+  /** With the lines of the program, by which a failed matcher names a grant. */
+  readonly report: AccessReport;
+  readonly reach: ReadonlyMap<string, Access[]>;
+}
 
-/** The report with the lines of the program, by which a failed matcher names a grant. @internal */
-export function locatedReport(output: Synthesized): AccessReport {
-  const report = located.get(output?.access);
-  if (!report) throw new Error('toAllow and toRefuse take the result of synthesize(app): expect(synthesize(app))');
-  return report();
+/** A hidden property of `Synthesized.access`, which no snapshot shows. */
+const INSPECT = Symbol.for('grantline.inspect');
+
+export function inspectionOf(output: unknown): Inspection {
+  const inspect = (output as { access?: { [INSPECT]?: () => Inspection } } | undefined)?.access?.[INSPECT];
+  if (!inspect) throw new Error('toAllow and toRefuse take the result of synthesize(app): expect(synthesize(app))');
+  return inspect();
 }
 
 /** Runs every check, throws what `app.synth()` would, and returns what it would write. */
 export function synthesize(app: App): Synthesized {
   const program = Program.of(app);
-  const access = buildReport(app, program.build(), false);
-  let withSources: AccessReport | undefined;
-  located.set(access, () => (withSources ??= buildReport(app, access.findings, true)));
+  const findings = buildProgram(program);
+  const access = buildReport(program.grantees, findings, false);
+  let inspection: Inspection | undefined;
+  const inspect = (): Inspection => {
+    const report = buildReport(program.grantees, findings, true);
+    return { report, reach: reachOf(report) };
+  };
+  Object.defineProperty(access, INSPECT, { value: () => (inspection ??= inspect()) });
   const stacks = app.node.findAll().filter(TerraformStack.isStack);
   for (const stack of stacks) stack.prepareStack();
   const terraform = Object.fromEntries(stacks.map((stack) => [stack.node.id, portable(stack)]));

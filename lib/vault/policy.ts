@@ -1,10 +1,11 @@
 import { Policy } from '@cdktf/provider-vault/lib/policy';
-import { hclString, terraformText } from '../core/cdktf/text';
-import { type Check, listOf, oneOf } from '../core/checks/props';
+import { terraformText } from '../core/cdktf/text';
 import { addResource } from '../core/constructs/resources';
-import type { Grantee, VaultRule } from '../core/grant/grant';
+import type { Grantee } from '../core/grant/grant';
+import { goesThroughVault } from '../core/grant/mechanism';
 import { joinName } from '../core/model/names';
-import { mergeRules } from '../core/model/rules';
+import { mergeRules, type VaultRule } from '../core/model/rules';
+import { hclString } from '../core/util/escape';
 
 /** What an agent needs to keep its token and leases. It replaces Vault's `default` policy, which gives more. */
 const SELF_SERVICE: readonly VaultRule[] = [
@@ -15,8 +16,6 @@ const SELF_SERVICE: readonly VaultRule[] = [
   { path: 'sys/leases/lookup', capabilities: ['update'] },
   { path: 'sys/leases/renew', capabilities: ['update'] },
 ];
-
-export const capabilityList: Check = listOf(oneOf('create', 'read', 'update', 'patch', 'delete', 'list', 'sudo'), 1);
 
 export function policyDocument(rules: readonly VaultRule[]): string {
   const blocks = rules.map(({ path, capabilities, deniedParameters }) => {
@@ -34,7 +33,7 @@ export function principalName(who: Grantee, limit?: number): string {
 }
 
 export function usesVault(who: Grantee): boolean {
-  return who.grants.some(({ rules }) => rules?.length);
+  return who.grants.some(goesThroughVault);
 }
 
 export interface GranteePolicy {

@@ -1,15 +1,16 @@
 import type { Construct } from 'constructs';
-import { addRisk, addWarning, throwError } from '../core/checks/findings';
+import { throwError } from '../core/checks/findings';
 import { composedName } from '../core/checks/formats';
 import { all, type Check, known, listOf, optional, show, text } from '../core/checks/props';
+import { capabilityList, literalPath } from '../core/checks/vault';
 import { Declaration, type OwnShape } from '../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
-import { addGrant, type Capability, checkGrant, type Grantee, type GrantHandle } from '../core/grant/grant';
-import type { GrantOptions } from '../core/grant/pod';
+import { addGrant, checkGrant } from '../core/grant/add-grant';
+import type { Grantee, GrantHandle, GrantOptions } from '../core/grant/grant';
 import { type Credential, fieldsOf } from '../core/model/credential';
+import type { Capability } from '../core/model/rules';
+import { addRisk, addWarning } from '../core/synth/record';
 import { distinct } from '../core/util/collections';
-import { literalPath } from './mounts';
-import { capabilityList } from './policy';
 
 export interface VaultPathProps extends PlatformMemberProps {
   /** As in a policy: `pki/issue/web`. A last `*` stands for any ending, and `+` for one whole segment. */
@@ -91,12 +92,12 @@ export class VaultPath extends Declaration {
     const problem = `"${path}" is granted as it is: nothing checks that it exists, and the report cannot say what it opens`;
     addWarning(this, 'raw-path', problem, 'use a construct for its engine, if there is one');
     const encloses = path.endsWith('*') || undefined;
+    const rules = [{ path, capabilities }] as const;
     return addGrant(this, who, {
       what: { kind: 'vault-path', name, scope: path.replace(/\*$/, ''), encloses },
       verb: capabilities.join('+'),
       stem: name,
-      rules: [{ path, capabilities }],
-      credential,
+      ...(credential ? { type: 'credential', rules, credential } : { type: 'vault-api', rules }),
       options,
     });
   }

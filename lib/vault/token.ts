@@ -1,9 +1,9 @@
 import type { Duration } from 'cdk8s';
-import { addError } from '../core/checks/findings';
 import { type Check, object } from '../core/checks/props';
 import type { Grantee } from '../core/grant/grant';
 import { type Lifetime, lifetimeShape } from '../core/model/lifetime';
 import { describeTarget } from '../core/model/target';
+import { addError } from '../core/synth/record';
 import { DAY, formatSeconds, HOUR } from '../core/util/seconds';
 
 export interface TokenProps {
@@ -64,18 +64,4 @@ export function tokenArguments(policy: string, { ttl, maxTtl }: Lifetime): Token
     tokenPeriod: ttl,
     tokenExplicitMaxTtl: maxTtl,
   };
-}
-
-/** An auth mount's maximum silently caps its tokens, so it is raised to cover each role's. */
-export class TokenCeiling {
-  private seconds = DAY + HOUR;
-
-  cover({ maxTtl }: Lifetime): void {
-    this.seconds = Math.max(this.seconds, maxTtl);
-  }
-
-  /** The mount's `tune`, in whole hours, as Vault reports it back. */
-  get tune(): { maxLeaseTtl: string; defaultLeaseTtl: string } {
-    return { maxLeaseTtl: `${Math.ceil(this.seconds / HOUR)}h`, defaultLeaseTtl: '1h' };
-  }
 }

@@ -22,3 +22,4 @@ export {
   tokenExchange,
   TokenRefusedError,
 } from './exchange';
+export type { JsonObject } from './json';

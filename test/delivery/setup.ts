@@ -1,6 +1,6 @@
 import { KvStore, Postgres, SecretInput } from 'grantline';
-import { addGrant, checkGrant, type Grantee } from '../../lib/core/grant/grant';
-import type { GrantOptions } from '../../lib/core/grant/pod';
+import { addGrant } from '../../lib/core/grant/add-grant';
+import type { Grantee, GrantOptions } from '../../lib/core/grant/grant';
 import type { Credential } from '../../lib/core/model/credential';
 import { admin, findingsOf, fixture } from '../support/fixture';
 
@@ -15,9 +15,9 @@ export function withResources(props?: Parameters<typeof fixture>[0]) {
   /** Grants a credential as an engine of the test's own would. */
   const grantCustom = (who: Grantee, stem: string, credential: Partial<Credential>, options: GrantOptions = {}) => {
     const path = credential.path ?? `custom/creds/${stem}`;
-    checkGrant(secrets, who, options);
     return addGrant(secrets, who, {
       ...{ what: { kind: 'custom', name: stem }, verb: 'read', stem, options },
+      type: 'credential',
       rules: [{ path, capabilities: ['read'] }],
       credential: { path, fields: { token: { key: 'token' } }, ...credential },
     });

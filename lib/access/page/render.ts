@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { unicodeEscape } from '../../core/cdktf/text';
 import type { AccessReport } from '../../core/report/format';
+import { unicodeEscape } from '../../core/util/escape';
 import { pageData } from './data';
 import { STYLES } from './styles';
 import { VIEW_STYLES } from './view-styles';

@@ -1,14 +1,15 @@
 import type { AwsProvider } from '@cdktf/provider-aws/lib/provider';
 import { type TerraformResource, Token } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
-import { maskTokens } from '../../core/cdktf/text';
-import { addWarning, throwError } from '../../core/checks/findings';
+import { maskTokens } from '../../core/cdktf/tokens';
+import { throwError } from '../../core/checks/findings';
 import { perStack } from '../../core/constructs/resources';
-import { addGrant, checkGrant, type Grantee, type GrantHandle, type Grantor } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
+import { addGrant, checkGrant } from '../../core/grant/add-grant';
+import type { Grantee, GrantHandle, GrantOptions, Grantor } from '../../core/grant/grant';
 import { distinctLabel, joinName } from '../../core/model/names';
 import type { Target } from '../../core/model/target';
-import { atSynth, Program } from '../../core/synth/program';
+import { Program } from '../../core/synth/program';
+import { addWarning } from '../../core/synth/record';
 import { remember } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
 import { checkAccessRules } from '../../kubernetes/namespace/access-rules';
@@ -20,9 +21,10 @@ import { webIdentityGrant } from '../iam/web-identity';
 import { parseArn, partitionOf } from '../policy/arns';
 import { mergeStatements, type Statement, statement } from '../policy/statements';
 import { vaultUserName } from '../vault/identity';
-import { type AwsMount, createMount } from '../vault/mount';
+import { createMount } from '../vault/mount';
 import { vaultGrant } from '../vault/session';
 import { buildAccount, type GranteeAccess, type Permissions } from './build';
+import type { AwsMount } from './context';
 import {
   checkRoleSession,
   chooseCredentials,
@@ -62,8 +64,6 @@ interface Source extends Pick<CredentialChoice, 'type' | 'ttl'> {
   readonly nameParts: readonly string[];
 }
 
-const accounts = new WeakMap<Program, AwsAccount[]>();
-
 /** An AWS account, and Vault's engine for it. Each grantee gets one principal there, under the account's boundary. */
 export class AwsAccount extends Engine {
   readonly accountId: string;
@@ -77,6 +77,9 @@ export class AwsAccount extends Engine {
   /** In seconds. @internal */
   readonly ttl: number;
   private readonly iam: Iam;
+
+  /** Who was granted which role, to be checked against the account's `rules`. */
+  private readonly roleUses: { readonly who: Grantee; readonly roleArn: string }[] = [];
   private readonly accessByGrantee = new Map<Grantee, GranteeAccess>();
 
   constructor(
@@ -94,9 +97,6 @@ export class AwsAccount extends Engine {
     this.provider = perStack((stack) => createProvider(this, stack));
     this.iam = new Iam(this);
     if (props.vaultIdentity.mode !== 'none') this.mount = createMount(this);
-    const all = remember(accounts, Program.of(this), () => []);
-    all.push(this);
-    atSynth(this, 'engines', () => buildAccount(this.iam, [...this.accessByGrantee.values()], all));
   }
 
   /** Who Vault is in this account. An existing role must trust this ARN. */
@@ -180,6 +180,23 @@ export class AwsAccount extends Engine {
     return this.issue(from, access, spec, { type, ttl, roleArn: role.arn, nameParts, isExisting: true }, given);
   }
 
+  /** @internal */
+  override createRoles(): void {
+    buildAccount(this.iam, [...this.accessByGrantee.values()], Program.of(this).all(AwsAccount));
+  }
+
+  /** @internal */
+  override finishSynth(): void {
+    this.iam.checkQuotas();
+    for (const { who, roleArn } of this.roleUses) {
+      const { account, resource } = parseArn(roleArn);
+      const wanted = { roles: resource.replace(/^role\//, ''), accounts: account };
+      // A workload that acts for a person reads that person's credentials.
+      for (const each of who instanceof ProjectMember ? who.actors : [who])
+        checkAccessRules(this, this.props.rules, each, wanted);
+    }
+  }
+
   private accessOf(who: Grantee, options?: CredentialOptions): GranteeAccess {
     const start = (): GranteeAccess => ({
       who,
@@ -195,11 +212,11 @@ export class AwsAccount extends Engine {
     const { type, ttl, roleArn } = source;
     const options = withDefaults(choice, given);
     const name = options.delivery?.roleName?.(who, 'aws') ?? joinName(source.nameParts);
-    const { settings, ...credentials } =
-      type === 'web_identity' ? webIdentityGrant(roleArn) : vaultGrant(this.path, name, type, ttl);
+    const { settings, ...mechanism } =
+      type === 'web_identity' ? webIdentityGrant(roleArn) : { ...vaultGrant(this.path, name, type, ttl), settings: {} };
     const handle = addGrant(from, who, {
       ...spec,
-      ...credentials,
+      ...mechanism,
       stem: this.name,
       settings: { AWS_REGION: this.region, AWS_DEFAULT_REGION: this.region, ...settings, ...spec.settings },
       destinations: [{ name: `the AWS account "${this.name}"`, port: 443, peers: this.props.network }],
@@ -214,22 +231,15 @@ export class AwsAccount extends Engine {
       const existing = source.isExisting ? { arn: roleArn, ttl } : undefined;
       engineRoles.set(`${name} ${existing ? `${from.node.path} ${ttl}` : ''}`, { name, existing });
     }
-    this.checkRules(from, who, roleArn);
+    if (this.props.rules) this.recordRoleUse(from, who, roleArn);
     return handle;
   }
 
-  private checkRules(from: Grantor, who: Grantee, roleArn: string): void {
-    const { rules } = this.props;
-    if (!rules) return;
+  private recordRoleUse(from: Grantor, who: Grantee, roleArn: string): void {
     if (Token.isUnresolved(roleArn)) {
       const problem = `its ARN is a Terraform token, which the rules of ${this.node.path} cannot be checked against`;
       throwError(from, 'unresolved-token', problem, 'give the ARN as a plain value');
     }
-    const { account, resource } = parseArn(roleArn);
-    const wanted = { roles: resource.replace(/^role\//, ''), accounts: account };
-    atSynth(this, 'checks', () => {
-      // A workload that acts for a person reads that person's credentials.
-      for (const each of who instanceof ProjectMember ? who.actors : [who]) checkAccessRules(this, rules, each, wanted);
-    });
+    this.roleUses.push({ who, roleArn });
   }
 }

@@ -1,8 +1,9 @@
 // Turns the grants of an account into IAM principals and Vault's roles for them.
 import { AwsSecretBackendRole } from '@cdktf/provider-vault/lib/aws-secret-backend-role';
 import type { TerraformResource } from 'cdktf';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { addResource } from '../../core/constructs/resources';
 import type { Grantee } from '../../core/grant/grant';
+import { dependOn } from '../../core/synth/ordering';
 import { sortBy } from '../../core/util/collections';
 import type { Workload } from '../../kubernetes/workload/workload';
 import { createBoundary } from '../iam/boundary';
@@ -20,7 +21,7 @@ import { checkNothingShadowed, webIdentityTrust } from '../iam/web-identity';
 import { mergeStatements, type Statement } from '../policy/statements';
 import { addToVaultRolePolicy, createVaultUser } from '../vault/identity';
 import { limitUsers } from '../vault/mount';
-import type { AwsAccount } from './account';
+import type { AccountContext } from './context';
 import type { CredentialChoice } from './credentials';
 
 /** What one grant allows. */
@@ -35,7 +36,7 @@ export interface Permissions {
 }
 
 /** A role in Vault's engine. */
-export interface EngineRole {
+export interface AwsEngineRole {
   readonly name: string;
   /** The existing IAM role whose sessions it issues. Without one, it issues the grantee's own credentials. */
   readonly existing?: { readonly arn: string; readonly ttl: number };
@@ -48,14 +49,14 @@ export interface GranteeAccess {
   /** By target and verb. */
   readonly permissions: Map<string, Permissions>;
   /** By name, then by what is issued: two entries under one name are a collision. */
-  readonly engineRoles: Map<string, EngineRole>;
+  readonly engineRoles: Map<string, AwsEngineRole>;
 }
 
 function values<T>(map: ReadonlyMap<string, T>): T[] {
   return sortBy(map, ([key]) => key).map(([, value]) => value);
 }
 
-export function buildAccount(iam: Iam, all: readonly GranteeAccess[], accounts: readonly AwsAccount[]): void {
+export function buildAccount(iam: Iam, all: readonly GranteeAccess[], accounts: readonly AccountContext[]): void {
   const { account } = iam;
   const { mount, props } = account;
   const grantees = sortBy(all, ({ who }) => who.id).map((access) => ({
@@ -78,10 +79,11 @@ export function buildAccount(iam: Iam, all: readonly GranteeAccess[], accounts: 
     ),
   };
   const vault =
-    props.vaultIdentity.mode === 'user'
-      ? createVaultUser(iam, needs)
-      : mount && addToVaultRolePolicy(iam, needs, accounts);
-  const userLease = needs.userBoundary ? [limitUsers(account)] : [];
+    mount &&
+    (props.vaultIdentity.mode === 'user'
+      ? createVaultUser(iam, mount, needs)
+      : addToVaultRolePolicy(iam, mount, needs, accounts));
+  const engine = mount ? [mount, ...(needs.userBoundary ? [limitUsers(account, mount)] : [])] : [];
   if (mount) {
     const lifetimes = [...granted.map(({ choice }) => choice), ...existing].map(({ ttl }) => ttl);
     mount.maxLeaseTtlSeconds = lifetimes.reduce((most, ttl) => Math.max(most, ttl), account.ttl);
@@ -99,7 +101,7 @@ export function buildAccount(iam: Iam, all: readonly GranteeAccess[], accounts: 
     return assumedRoleConfig(
       iam.arn(`role/${roleNameOf(who)}`),
       ttl,
-      createRole(principal, { statement, resources: vault!.principal }),
+      createRole(principal, { statement, resources: vault?.principal ?? [] }),
     );
   }
 
@@ -111,7 +113,7 @@ export function buildAccount(iam: Iam, all: readonly GranteeAccess[], accounts: 
         : undefined;
     for (const { name, existing: role } of values(engineRoles)) {
       const roleConfig = role ? assumedRoleConfig(role.arn, role.ttl, []) : own!;
-      who.waitFor(createEngineRole(iam, who, name, roleConfig, [mount!, ...userLease]));
+      who.waitFor(createEngineRole(iam, who, name, roleConfig, engine));
     }
   }
 }

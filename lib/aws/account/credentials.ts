@@ -1,21 +1,17 @@
 import type { Duration } from 'cdk8s';
+import { duration } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
 import { oneOf, optional, type Shape } from '../../core/checks/props';
-import type { Grantee } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
-import { duration } from '../../core/model/lifetime';
+import type { Grantee, GrantOptions } from '../../core/grant/grant';
 import { formatSeconds, HOUR } from '../../core/util/seconds';
 import { ProjectMember } from '../../people/project';
 import { issuerOf } from '../iam/web-identity';
 import { parseArn } from '../policy/arns';
-import type { AwsAccount } from './account';
-import { LONGEST_ROLE_SESSION, SHORTEST_SESSION } from './props';
+import type { AccountContext } from './context';
+import { type CredentialType, LONGEST_ROLE_SESSION, SHORTEST_SESSION } from './props';
 
-const TYPES = ['assumed_role', 'federation_token', 'iam_user', 'web_identity'] as const;
+const TYPES: readonly CredentialType[] = ['assumed_role', 'federation_token', 'iam_user', 'web_identity'];
 const LONGEST_FEDERATION = 36 * HOUR;
-
-/** Vault's three kinds of credentials, and a role that a pod assumes directly with its projected token. */
-export type CredentialType = (typeof TYPES)[number];
 
 /** What one grantee gets in an account. The grant options are the defaults of all its grants there. */
 export interface CredentialOptions extends GrantOptions {
@@ -44,7 +40,12 @@ export interface CredentialChoice {
 }
 
 /** Refuses a role session that STS would: it never shortens one. */
-export function checkRoleSession(account: AwsAccount, role: string, ttl: number, most = LONGEST_ROLE_SESSION): void {
+export function checkRoleSession(
+  account: AccountContext,
+  role: string,
+  ttl: number,
+  most = LONGEST_ROLE_SESSION,
+): void {
   const wanted = `sessions of ${role} are to last ${formatSeconds(ttl)}`;
   if (account.props.vaultIdentity.mode === 'role' && ttl > HOUR) {
     const problem = `${wanted}, but Vault is itself a role, and AWS then allows 1h (3600s)`;
@@ -56,14 +57,18 @@ export function checkRoleSession(account: AwsAccount, role: string, ttl: number,
   }
 }
 
-function defaultType({ props }: AwsAccount, who: Grantee): CredentialType {
+function defaultType({ props }: AccountContext, who: Grantee): CredentialType {
   if (props.vaultIdentity.mode === 'none') return 'web_identity';
   // People times projects would soon use up the account's roles.
   return who instanceof ProjectMember && props.vaultIdentity.mode === 'user' ? 'federation_token' : 'assumed_role';
 }
 
 /** Refuses what Vault's identity cannot issue. */
-export function chooseCredentials(account: AwsAccount, who: Grantee, wanted: CredentialOptions = {}): CredentialChoice {
+export function chooseCredentials(
+  account: AccountContext,
+  who: Grantee,
+  wanted: CredentialOptions = {},
+): CredentialChoice {
   const { type = defaultType(account, who), ttl, ...options } = wanted;
   const choice = { type, ttl: ttl?.toSeconds() ?? account.ttl, options };
   const identity = account.props.vaultIdentity;

@@ -1,6 +1,7 @@
 import type { AwsProvider, AwsProviderConfig } from '@cdktf/provider-aws/lib/provider';
 import type { Duration } from 'cdk8s';
 import type { TerraformStack } from 'cdktf';
+import { duration } from '../../core/checks/duration';
 import { url } from '../../core/checks/formats';
 import {
   all,
@@ -18,7 +19,6 @@ import {
   tagged,
   when,
 } from '../../core/checks/props';
-import { duration } from '../../core/model/lifetime';
 import { networkPeers, type NetworkProps } from '../../core/model/network';
 import { isRecord } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
@@ -170,3 +170,6 @@ export const accountShape: EngineShape<AwsAccountProps> = {
   existingOidcProviders: optional(listOf(instanceOf(Cluster))),
   network: optional(networkPeers),
 };
+
+/** Vault's three kinds of credentials, and a role that a pod assumes directly with its projected token. */
+export type CredentialType = 'assumed_role' | 'federation_token' | 'iam_user' | 'web_identity';

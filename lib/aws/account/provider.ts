@@ -1,17 +1,17 @@
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
 import { type TerraformStack, Token } from 'cdktf';
+import { requireProvider } from '../../core/cdktf/provider-versions';
 import { terraformData } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
 import { type Check, instanceOf, object, optional } from '../../core/checks/props';
 import { logicalId } from '../../core/model/names';
-import { requireProvider } from '../../core/provider-versions';
-import type { AwsAccount } from './account';
+import type { AccountContext } from './context';
 
 const KEYS = ['accessKey', 'secretKey', 'token'];
 const DERIVED = ['alias', 'region', 'allowedAccountIds', 'forbiddenAccountIds'];
 
 /** The bindings drop a misspelled setting, so the names are checked against their setters. */
-export function checkProviderSettings(account: AwsAccount): void {
+export function checkProviderSettings(account: AccountContext): void {
   const { provider: settings } = account.props;
   if (typeof settings !== 'object') return;
   const key = KEYS.find((name) => name in settings);
@@ -27,7 +27,7 @@ export function checkProviderSettings(account: AwsAccount): void {
 }
 
 /** The account's provider in one stack. The user's own is tied to the account too. */
-export function createProvider(account: AwsAccount, stack: TerraformStack): AwsProvider {
+export function createProvider(account: AccountContext, stack: TerraformStack): AwsProvider {
   const { accountId, region, props } = account;
   requireProvider(stack, 'aws');
   if (typeof props.provider !== 'function') {

@@ -1,8 +1,8 @@
 import type { TerraformResource } from 'cdktf';
-import { maskTokens } from '../../core/cdktf/text';
-import { addError, addWarning } from '../../core/checks/findings';
+import { maskTokens } from '../../core/cdktf/tokens';
 import type { Grantee } from '../../core/grant/grant';
 import { joinName } from '../../core/model/names';
+import { addError, addWarning } from '../../core/synth/record';
 import { distinct, remember } from '../../core/util/collections';
 import { dataActions, ESCALATION, serviceOf } from '../policy/actions';
 import { coverage, type Verdict } from '../policy/coverage';

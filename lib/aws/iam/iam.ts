@@ -1,12 +1,12 @@
 import { IamPolicy } from '@cdktf/provider-aws/lib/iam-policy';
 import type { Construct } from 'constructs';
 import { terraformJson } from '../../core/cdktf/text';
-import { addError } from '../../core/checks/findings';
 import { addResource } from '../../core/constructs/resources';
 import { joinName } from '../../core/model/names';
-import { atSynth, claim, Program } from '../../core/synth/program';
+import { Program } from '../../core/synth/program';
+import { addError, claim } from '../../core/synth/record';
 import { remember } from '../../core/util/collections';
-import type { AwsAccount } from '../account/account';
+import type { AccountContext } from '../account/context';
 import { POLICY_LIMITS, policySize, sizeOf, spread } from '../policy/size';
 import { policyOf, type Statement } from '../policy/statements';
 
@@ -19,7 +19,7 @@ const DEFAULT_QUOTAS = { roles: 1000, policies: 1500 };
 type Counted = keyof typeof DEFAULT_QUOTAS;
 
 /** By account id: platforms that share an account share its quotas. */
-const usage = new WeakMap<Program, Map<string, Record<Counted, number>>>();
+class Usage extends Map<string, Record<Counted, number>> {}
 
 /** The names, ARNs and quotas of one account's IAM. */
 export class Iam {
@@ -31,13 +31,12 @@ export class Iam {
   readonly userPath: string;
   private readonly used: Record<Counted, number>;
 
-  constructor(readonly account: AwsAccount) {
+  constructor(readonly account: AccountContext) {
     this.names = [account.platform.name, account.name];
     this.tag = ['grantline.dev/owner', this.names.join('/')];
     this.userPath = `/grantline/${this.names.join('/')}/`;
-    const accounts = remember(usage, Program.of(account), () => new Map());
+    const accounts = Program.of(account).singleton(Usage);
     this.used = remember(accounts, account.accountId, () => ({ roles: 0, policies: 0 }));
-    atSynth(account, 'checks', () => this.checkQuotas());
   }
 
   arn(thing: string): string {
@@ -85,7 +84,8 @@ export class Iam {
     });
   }
 
-  private checkQuotas(): void {
+  /** Call it when every account has made its roles. */
+  checkQuotas(): void {
     for (const kind of ['roles', 'policies'] as const) {
       const quota = this.account.props.quotas?.[kind] ?? DEFAULT_QUOTAS[kind];
       if (this.used[kind] <= quota) continue;

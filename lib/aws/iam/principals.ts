@@ -5,9 +5,10 @@ import { IamRolePolicyAttachment } from '@cdktf/provider-aws/lib/iam-role-policy
 import type { AwsSecretBackendRoleConfig } from '@cdktf/provider-vault/lib/aws-secret-backend-role';
 import type { TerraformResource } from 'cdktf';
 import { terraformJson, terraformText } from '../../core/cdktf/text';
-import { addError } from '../../core/checks/findings';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { addResource } from '../../core/constructs/resources';
 import type { Grantee } from '../../core/grant/grant';
+import { dependOn } from '../../core/synth/ordering';
+import { addError } from '../../core/synth/record';
 import { HOUR } from '../../core/util/seconds';
 import { principalName } from '../../vault/policy';
 import { ESCALATION } from '../policy/actions';

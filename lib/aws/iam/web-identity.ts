@@ -2,17 +2,18 @@
 import { IamOpenidConnectProvider } from '@cdktf/provider-aws/lib/iam-openid-connect-provider';
 import type { TerraformResource } from 'cdktf';
 import { terraformText } from '../../core/cdktf/text';
-import { addError, throwError } from '../../core/checks/findings';
+import { throwError } from '../../core/checks/findings';
 import { addResource } from '../../core/constructs/resources';
-import type { Grantee } from '../../core/grant/grant';
+import type { Grantee, GrantRecord, ViaToken } from '../../core/grant/grant';
 import { serviceAccountUser } from '../../core/model/names';
 import { describeTarget } from '../../core/model/target';
+import { addError } from '../../core/synth/record';
 import { remember } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
 import type { Cluster } from '../../kubernetes/cluster/cluster';
 import { Workload } from '../../kubernetes/workload/workload';
-import type { AwsAccount } from '../account/account';
-import { CREDENTIALS_URL, type CredentialSource } from '../vault/session';
+import type { AccountContext } from '../account/context';
+import { CREDENTIALS_URL } from '../vault/session';
 import type { Iam } from './iam';
 
 const AUDIENCE = 'sts.amazonaws.com';
@@ -24,7 +25,7 @@ function withoutScheme(url: string): string {
 }
 
 /** The issuer of a workload's tokens, as IAM spells it: without the scheme. */
-export function issuerOf(account: AwsAccount, who: Grantee): string {
+export function issuerOf(account: AccountContext, who: Grantee): string {
   const refuse = (reason: string, fix: string): never =>
     throwError(account, 'credential-type', `${who.node.path} is to assume its role directly, but ${reason}`, fix);
   if (!(who instanceof Workload))
@@ -39,8 +40,9 @@ export function issuerOf(account: AwsAccount, who: Grantee): string {
 }
 
 /** What makes an unmodified SDK assume the role. */
-export function webIdentityGrant(roleArn: string): CredentialSource {
+export function webIdentityGrant(roleArn: string): ViaToken & Pick<GrantRecord, 'settings'> {
   return {
+    type: 'token',
     token: { audience: AUDIENCE, seconds: HOUR, variable: TOKEN_FILE },
     settings: { AWS_ROLE_ARN: roleArn, AWS_STS_REGIONAL_ENDPOINTS: 'regional' },
   };

@@ -1,9 +1,10 @@
 import { Construct } from 'constructs';
-import { addWarning, type Finding, GrantlineError, throwError } from '../../core/checks/findings';
+import { type Finding, GrantlineError, throwError } from '../../core/checks/findings';
 import { callback, instanceOf, optional, recordOf, show, text } from '../../core/checks/props';
 import { Declaration, type OwnShape } from '../../core/constructs/declaration';
 import type { Grantee } from '../../core/grant/grant';
 import { distinctLabel } from '../../core/model/names';
+import { addWarning } from '../../core/synth/record';
 import { distinctBy, groupBy, remember } from '../../core/util/collections';
 import { suggesting } from '../../core/util/spelling';
 import { reportedAt } from '../../importers/file-value';

@@ -1,6 +1,6 @@
 // Whether a boundary lets a grant through. Both are patterns, so this compares patterns rather than requests.
 import { Token } from 'cdktf';
-import { TOKENS } from '../../core/cdktf/text';
+import { TOKENS } from '../../core/cdktf/tokens';
 import {
   anyObject,
   anyText,

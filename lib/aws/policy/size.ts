@@ -1,4 +1,4 @@
-import { TOKENS } from '../../core/cdktf/text';
+import { TOKENS } from '../../core/cdktf/tokens';
 import { AXES, policyOf, type Statement, toIamStatement } from './statements';
 
 /** In characters. */

@@ -1,4 +1,5 @@
-import { maskTokens, terraformJson } from '../../core/cdktf/text';
+import { terraformJson } from '../../core/cdktf/text';
+import { maskTokens } from '../../core/cdktf/tokens';
 import { throwError } from '../../core/checks/findings';
 import {
   all,
@@ -133,7 +134,7 @@ export const AXES: readonly Axis[] = [RESOURCES, CONDITION_VALUES, ACTIONS];
 export function mergeStatements(statements: readonly Statement[]): Statement[] {
   const merged = AXES.reduce((current, axis) => {
     const alike = groupBy(current, (each) => JSON.stringify(axis.set(each, [])));
-    return [...alike.values()].map((group) => canonical(axis.set(group[0]!, group.flatMap(axis.get))));
+    return [...alike.values()].map((group) => canonical(axis.set(group[0], group.flatMap(axis.get))));
   }, statements.map(canonical));
   return sortBy(merged, (each) => maskTokens(JSON.stringify(each)));
 }

@@ -3,12 +3,13 @@ import { S3BucketPublicAccessBlock } from '@cdktf/provider-aws/lib/s3-bucket-pub
 import { S3BucketServerSideEncryptionConfigurationA } from '@cdktf/provider-aws/lib/s3-bucket-server-side-encryption-configuration';
 import type { Construct } from 'constructs';
 import { all, checkProps, known, matching, optional, orToken, satisfying } from '../../core/checks/props';
-import { addResource, dependOn, protection } from '../../core/constructs/resources';
-import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
+import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
+import { addResource } from '../../core/constructs/resources';
+import { checkGrant } from '../../core/grant/add-grant';
+import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { dependOn } from '../../core/synth/ordering';
 import { Directory } from '../../people/directory';
 import { Group } from '../../people/group';
-import { EXISTING, type Ownership } from '../../vault/secrets/engine';
 import { ACTIONS } from '../policy/actions';
 import { iamText, policyText, type Statement } from '../policy/statements';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';

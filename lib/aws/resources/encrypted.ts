@@ -2,17 +2,16 @@ import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { instanceOf, optional } from '../../core/checks/props';
-import { dependOn, type DestroyProps } from '../../core/constructs/resources';
-import type { Grantee, GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
-import type { Ownership } from '../../vault/secrets/engine';
+import type { DestroyProps, Ownership } from '../../core/constructs/ownership';
+import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { dependOn } from '../../core/synth/ordering';
 import type { Statement } from '../policy/statements';
 import { Key } from './key';
 import { AwsResource, type AwsResourceProps, type ExistingProps, type ResourceKind } from './resource';
 
 type KeyUse = 'read' | 'write';
 
-interface KeyChoice {
+export interface KeyChoice {
   /**
    * The KMS key that it is encrypted with. Its grantees may use that key through this service only.
    * @default a key that AWS keeps

@@ -2,13 +2,13 @@ import { type TerraformResource, Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { all, type Check, flag, instanceOf, known, optional } from '../../core/checks/props';
 import { ancestor, Declaration, type DeclarationProps } from '../../core/constructs/declaration';
+import type { Ownership } from '../../core/constructs/ownership';
 import type { Platform } from '../../core/constructs/platform';
-import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
+import { checkGrant } from '../../core/grant/add-grant';
+import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { environmentName } from '../../core/model/names';
 import type { Target } from '../../core/model/target';
-import { claim } from '../../core/synth/program';
-import type { Ownership } from '../../vault/secrets/engine';
+import { claim } from '../../core/synth/record';
 import { AwsAccount } from '../account/account';
 import type { Permissions } from '../account/build';
 import { type Arn, parseArn } from '../policy/arns';
@@ -45,22 +45,22 @@ export interface ResourceKind {
   readonly ownShape?: Readonly<Record<string, Check>>;
 }
 
-/** Something in an AWS account that can be granted. */
+/** Something in an AWS account that can be granted. Extend it for a service that grantline lacks. */
 export abstract class AwsResource extends Declaration {
   readonly account: AwsAccount;
   readonly platform: Platform;
   readonly arn: string;
-  /** What must exist before it can be used. @internal */
+  /** What must exist before it can be used. Add the Terraform resources that you create. */
   readonly requires: TerraformResource[] = [];
   private readonly givenArn?: string;
 
-  /** @internal */
+  /** Give `EXISTING` of `grantline/extend` as `ownership` for one that someone else creates. */
   protected constructor(
     scope: Construct,
     id: string,
     props: ExistingProps,
     private readonly kind: ResourceKind,
-    ownership: Ownership,
+    ownership?: Ownership,
   ) {
     const rest: ResourceKind['shape'] = ownership
       ? { arn: optional(kind.arn) }
@@ -81,7 +81,7 @@ export abstract class AwsResource extends Declaration {
     if (!ownership) claim(this, 'AWS resource', this.arn, 'aws');
   }
 
-  /** The declared names from which the addresses of its Terraform resources start. @internal */
+  /** The declared names from which the addresses of its Terraform resources start. */
   protected get names(): string[] {
     return [this.platform.name, this.account.name, this.name];
   }
@@ -91,7 +91,7 @@ export abstract class AwsResource extends Declaration {
     return (!Token.isUnresolved(this.arn) && parseArn(this.arn).region) || this.account.region;
   }
 
-  /** @internal */
+  /** Adds statements to the grantee's own principal. `part` says which part of the resource they are about. */
   protected allow(
     who: Grantee,
     verb: string,

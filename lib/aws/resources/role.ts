@@ -1,11 +1,11 @@
 import type { Duration } from 'cdk8s';
 import type { Construct } from 'constructs';
+import { duration } from '../../core/checks/duration';
 import { matching, optional, orToken } from '../../core/checks/props';
-import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
-import { duration } from '../../core/model/lifetime';
+import { EXISTING } from '../../core/constructs/ownership';
+import { checkGrant } from '../../core/grant/add-grant';
+import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { HOUR } from '../../core/util/seconds';
-import { EXISTING } from '../../vault/secrets/engine';
 import { LONGEST_ROLE_SESSION, SHORTEST_SESSION } from '../account/props';
 import { roleArn } from '../policy/arns';
 import { AwsResource, type ExistingProps, type ResourceKind } from './resource';

@@ -1,10 +1,9 @@
 import { SecretsmanagerSecret } from '@cdktf/provider-aws/lib/secretsmanager-secret';
 import type { Construct } from 'constructs';
 import { matching } from '../../core/checks/props';
-import { addResource, protection } from '../../core/constructs/resources';
-import type { Grantee, GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
-import { EXISTING, type Ownership } from '../../vault/secrets/engine';
+import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
+import { addResource } from '../../core/constructs/resources';
+import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { ACTIONS } from '../policy/actions';
 import { regionalArn } from '../policy/arns';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';

@@ -3,14 +3,15 @@ import type { Construct } from 'constructs';
 import { terraformText } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
 import { matching, object, oneOf, optional, text } from '../../core/checks/props';
-import { addResource, protection, stackOf } from '../../core/constructs/resources';
-import type { Grantee, GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
-import { EXISTING, type Ownership } from '../../vault/secrets/engine';
+import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
+import { addResource } from '../../core/constructs/resources';
+import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { stackOf } from '../../core/synth/ordering';
 import { ACTIONS } from '../policy/actions';
 import { lastName, regionalArn } from '../policy/arns';
 import type { Statement } from '../policy/statements';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
+import type { Key } from './key';
 import type { ResourceKind } from './resource';
 
 const TYPES = { string: 'S', number: 'N', binary: 'B' };
@@ -18,7 +19,7 @@ const TYPES = { string: 'S', number: 'N', binary: 'B' };
 export interface TableAttribute {
   readonly name: string;
   /** @default 'string' */
-  readonly type?: keyof typeof TYPES;
+  readonly type?: 'string' | 'number' | 'binary';
 }
 
 export interface TableProps extends EncryptedProps {
@@ -93,10 +94,12 @@ export class Table extends EncryptedResource {
   }
 
   private create(props: TableProps): DynamodbTable {
-    const [hash, range] = [props.partitionKey, props.sortKey].map(
-      (each) => each && { name: terraformText(each.name), type: TYPES[each.type ?? 'string'] },
-    );
-    if (hash!.name === range?.name) {
+    const attributeOf = ({ name, type = 'string' }: TableAttribute) => ({
+      name: terraformText(name),
+      type: TYPES[type],
+    });
+    const [hash, range] = [attributeOf(props.partitionKey), props.sortKey && attributeOf(props.sortKey)];
+    if (hash.name === range?.name) {
       throwError(
         this,
         'invalid-prop',
@@ -108,17 +111,16 @@ export class Table extends EncryptedResource {
       provider: this.account.provider(this),
       name: this.name,
       billingMode: 'PAY_PER_REQUEST',
-      hashKey: hash!.name,
+      hashKey: hash.name,
       rangeKey: range?.name,
-      attribute: range ? [hash!, range] : [hash!],
-      serverSideEncryption: this.key && { enabled: true, kmsKeyArn: this.keyArn() },
+      attribute: range ? [hash, range] : [hash],
+      serverSideEncryption: this.key && { enabled: true, kmsKeyArn: this.keyArn(this.key) },
       lifecycle: protection(props),
     });
   }
 
   /** DynamoDB reports the key behind an alias, which Terraform would take for a change at every plan. */
-  private keyArn(): string {
-    const key = this.key!;
+  private keyArn(key: Key): string {
     if (key.hasKeyArn) return key.arn;
     if (key.resource && stackOf(key) === stackOf(this)) return key.resource.arn;
     const problem = `a table needs the ARN of its key itself, and only the alias of ${key.node.path} is known in this stack`;

@@ -8,15 +8,17 @@ import { KmsKey } from '@cdktf/provider-aws/lib/kms-key';
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
+import { requireProvider } from '../../core/cdktf/provider-versions';
 import { terraformJson, terraformText } from '../../core/cdktf/text';
-import { addWarning, throwError } from '../../core/checks/findings';
+import { throwError } from '../../core/checks/findings';
 import { url } from '../../core/checks/formats';
 import { all, flag, instanceOf, known, matching, optional, orToken, tagged } from '../../core/checks/props';
 import type { DeclarationProps, OwnShape } from '../../core/constructs/declaration';
-import { addResource, dependOn, type DestroyProps, protection, stackOf } from '../../core/constructs/resources';
+import { type DestroyProps, protection } from '../../core/constructs/ownership';
+import { addResource } from '../../core/constructs/resources';
 import { joinName, logicalId } from '../../core/model/names';
-import { requireProvider } from '../../core/provider-versions';
-import { atSynth, claim } from '../../core/synth/program';
+import { dependOn, stackOf } from '../../core/synth/ordering';
+import { addWarning, claim } from '../../core/synth/record';
 import { httpsUrl } from '../../kubernetes/cluster/login/props';
 import { Seal, type SealedPods, type SealedServer, type SealSetup } from '../../server/seal';
 import { serviceAccountTrust, webIdentityGrant } from '../iam/web-identity';
@@ -119,9 +121,11 @@ export class KmsSeal extends Seal {
       enableKeyRotation: true,
       lifecycle: protection(props),
     });
-    atSynth(this, 'checks', () => {
-      if (!this.server) addWarning(this, 'unused-seal', 'no server is unsealed by it', "pass it as a server's `seal`");
-    });
+  }
+
+  /** @internal */
+  override finishSynth(): void {
+    if (!this.server) addWarning(this, 'unused-seal', 'no server is unsealed by it', "pass it as a server's `seal`");
   }
 
   /** @internal */
@@ -218,7 +222,7 @@ export class KmsSeal extends Seal {
   ): RoleTrust {
     const { accountId: account, region: where } = this.props;
     const { token, settings } = webIdentityGrant(this.roleArn);
-    const config = { provider: this.provider, url: terraformText(issuer), clientIdList: [token!.audience] };
+    const config = { provider: this.provider, url: terraformText(issuer), clientIdList: [token.audience] };
     if (!existingProvider) claim(this, 'IAM OIDC provider', issuer.replace(/^https:\/\//, ''), account);
     return {
       trust: serviceAccountTrust({ partition: partitionOf(where), accountId: account, issuer, ...pods }),

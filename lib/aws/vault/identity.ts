@@ -2,14 +2,15 @@ import { IamRolePolicy } from '@cdktf/provider-aws/lib/iam-role-policy';
 import { IamUser } from '@cdktf/provider-aws/lib/iam-user';
 import { IamUserPolicyAttachment } from '@cdktf/provider-aws/lib/iam-user-policy-attachment';
 import { type TerraformResource, Token } from 'cdktf';
-import { maskTokens, terraformJson } from '../../core/cdktf/text';
-import { addError } from '../../core/checks/findings';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { terraformJson } from '../../core/cdktf/text';
+import { maskTokens } from '../../core/cdktf/tokens';
+import { addResource } from '../../core/constructs/resources';
 import { joinName } from '../../core/model/names';
-import { Program } from '../../core/synth/program';
+import { dependOn } from '../../core/synth/ordering';
+import { addError, addManualStep } from '../../core/synth/record';
 import { sortBy } from '../../core/util/collections';
 import { shellCommand } from '../../core/util/shell';
-import type { AwsAccount } from '../account/account';
+import type { AccountContext, AwsMount } from '../account/context';
 import { actionsInUse } from '../iam/boundary';
 import type { Iam } from '../iam/iam';
 import { SHARING } from '../policy/actions';
@@ -30,7 +31,7 @@ export interface VaultPrincipal {
 }
 
 /** Vault's IAM user. It has a boundary of its own, because that of the grantees denies what Vault is there for. */
-export function createVaultUser(iam: Iam, needs: VaultNeeds): VaultPrincipal {
+export function createVaultUser(iam: Iam, mount: AwsMount, needs: VaultNeeds): VaultPrincipal {
   const { account } = iam;
   const name = vaultUserName(iam);
   const names = [...iam.names, 'vault'];
@@ -76,13 +77,18 @@ export function createVaultUser(iam: Iam, needs: VaultNeeds): VaultPrincipal {
       return attachment;
     });
   // Unmounting deletes the users that Vault created, so its rights must outlast the mount.
-  dependOn(account.mount!, rights);
+  dependOn(mount, rights);
   handOverKey(account, name);
   return { principal: [user], rights };
 }
 
 /** Gives Vault's role what the trust of grantline's roles does not. `accounts` are all of the app. */
-export function addToVaultRolePolicy(iam: Iam, needs: VaultNeeds, accounts: readonly AwsAccount[]): VaultPrincipal {
+export function addToVaultRolePolicy(
+  iam: Iam,
+  mount: AwsMount,
+  needs: VaultNeeds,
+  accounts: readonly AccountContext[],
+): VaultPrincipal {
   const { account } = iam;
   const unresolved = Token.isUnresolved(account.vaultArn);
   const homeId = parseArn(account.vaultArn).account;
@@ -113,7 +119,7 @@ export function addToVaultRolePolicy(iam: Iam, needs: VaultNeeds, accounts: read
     : sortBy(accounts, ({ node }) => node.path).find(({ accountId }) => accountId === homeId);
   if (!home) {
     const policy = maskTokens(JSON.stringify(document));
-    Program.of(account).manualSteps.push({
+    addManualStep(account, {
       purpose: `In account ${homeId}, let Vault's role assume the roles of ${iam.names.join('/')}`,
       command: shellCommand([
         'aws',
@@ -131,6 +137,6 @@ export function addToVaultRolePolicy(iam: Iam, needs: VaultNeeds, accounts: read
   }
   const config = { provider: home.provider(account), role, name, policy: terraformJson(document) };
   const rights = [addResource(account, IamRolePolicy, names, config)];
-  dependOn(account.mount!, rights);
+  dependOn(mount, rights);
   return { principal: [], rights };
 }

@@ -1,15 +1,15 @@
 import { Token } from 'cdktf';
-import { serverBinary } from '../../core/constructs/platform';
+import { serverBinary } from '../../core/model/server';
 import { Program } from '../../core/synth/program';
 import { shellCommand, shellWord } from '../../core/util/shell';
-import type { AwsAccount } from '../account/account';
+import type { AccountContext } from '../account/context';
 import { rootSettings } from './mount';
 
 /**
  * The one-time step that creates the key of Vault's user, hands it over and has Vault replace it. The key is only
  * ever in a shell variable and a pipe. It can be run again at any time, and then changes nothing.
  */
-export function handOverKey(account: AwsAccount, user: string): void {
+export function handOverKey(account: AccountContext, user: string): void {
   const { name: platform, vault } = account.platform;
   const { region, iamEndpoint, stsEndpoint } = rootSettings(account);
   const settings = Object.entries({ region, iam_endpoint: iamEndpoint, sts_endpoint: stsEndpoint }).flatMap(

@@ -2,15 +2,14 @@ import { AwsSecretBackend } from '@cdktf/provider-vault/lib/aws-secret-backend';
 import { Mount } from '@cdktf/provider-vault/lib/mount';
 import type { TerraformResource } from 'cdktf';
 import { terraformData } from '../../core/cdktf/text';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { addResource } from '../../core/constructs/resources';
+import { dependOn } from '../../core/synth/ordering';
 import { writeOnce } from '../../vault/secrets/writes';
-import type { AwsAccount } from '../account/account';
+import type { AccountContext, AwsMount } from '../account/context';
 import { serviceUrl } from '../policy/arns';
 
-export type AwsMount = AwsSecretBackend | Mount;
-
 /** Where the engine calls AWS. */
-export function rootSettings(account: AwsAccount): {
+export function rootSettings(account: AccountContext): {
   region: string;
   iamEndpoint?: string;
   stsEndpoint?: string;
@@ -21,7 +20,7 @@ export function rootSettings(account: AwsAccount): {
   return { region, iamEndpoint: props.vaultEndpoints?.iam, stsEndpoint: sts };
 }
 
-export function createMount(account: AwsAccount): AwsMount {
+export function createMount(account: AccountContext): AwsMount {
   const { platform, path, ttl } = account;
   platform.requirePlugin(account, 'aws');
   const names = [platform.name, account.name];
@@ -38,9 +37,9 @@ export function createMount(account: AwsAccount): AwsMount {
 }
 
 /** IAM users have no lifetime of their own in Vault, and the mount's maximum may be that of a longer session. */
-export function limitUsers(account: AwsAccount): TerraformResource {
+export function limitUsers(account: AccountContext, mount: AwsMount): TerraformResource {
   const { path, ttl } = account;
   const lease = writeOnce(account, 'lease', `${path}/config/lease`, { lease: `${ttl}s`, lease_max: `${ttl}s` });
-  dependOn(lease, [account.mount!]);
+  dependOn(lease, [mount]);
   return lease;
 }

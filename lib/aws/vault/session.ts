@@ -1,8 +1,5 @@
-import type { GrantSpec } from '../../core/grant/grant';
-import type { CredentialType } from '../account/credentials';
-
-/** How a grantee comes by its credentials. */
-export type CredentialSource = Pick<GrantSpec, 'rules' | 'credential' | 'token' | 'settings'>;
+import type { ViaCredential } from '../../core/grant/grant';
+import type { CredentialType } from '../account/props';
 
 export const CREDENTIALS_URL = 'AWS_CONTAINER_CREDENTIALS_FULL_URI';
 
@@ -40,10 +37,11 @@ const USER = containerCredentials(
 const KEYS = { accessKeyId: { key: 'access_key' }, secretAccessKey: { key: 'secret_key' } };
 
 /** The read of an engine role, in the form that an unmodified AWS SDK fetches and refreshes. */
-export function vaultGrant(mount: string, role: string, type: CredentialType, ttl: number): CredentialSource {
+export function vaultGrant(mount: string, role: string, type: CredentialType, ttl: number): ViaCredential {
   const isUser = type === 'iam_user';
   const path = `${mount}/${isUser ? 'creds' : 'sts'}/${role}`;
   return {
+    type: 'credential',
     rules: [{ path, capabilities: ['read'] }],
     credential: {
       path,

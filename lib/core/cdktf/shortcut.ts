@@ -1,18 +1,15 @@
-// cdktf copies every value of a stack three times in search of tokens, which is most of the time and memory of a
-// large synth. Our resources rarely hold a token. Those that hold none sit that out, and join the finished stack.
-import { type TerraformElement, type TerraformStack, Token } from 'cdktf';
-import { remember } from '../util/collections';
+// cdktf copies every value of a stack three times in search of tokens, and builds its file as one string. That is most
+// of the time and memory of a large synth. Our resources that hold no token skip both, during `app.synth()` only.
 
-/** By type, then by name. */
-export type Resources = Record<string, Record<string, unknown>>;
+import { join } from 'node:path';
+import { type App, type TerraformElement, type TerraformStack, Token } from 'cdktf';
+import { groupBy } from '../util/collections';
+import { isStockStack, STACK_METHODS, type StackMethod, STOCK_STACK } from './shape';
+import { completeStackFile, type Fragment, mergeResources, type ResourceBlocks } from './stack-file';
+import { mayHoldToken } from './tokens';
 
-interface Fragment {
-  resource?: Resources;
-}
-
-/** cdktf encodes a numeric token as a double near -1.888e+289. */
-export function mayHoldToken(text: string): boolean {
-  return text.includes('TfToken[') || text.includes('e+289');
+interface RenderedStack extends Fragment {
+  '//'?: { metadata?: { overrides?: { stack?: string[] } } };
 }
 
 /** Whether resolving it would change nothing. */
@@ -26,92 +23,82 @@ function isFinal(value: unknown): boolean {
   return true;
 }
 
-export function addResources(json: Fragment, resources: Resources): void {
-  for (const [type, named] of Object.entries(resources)) Object.assign(((json.resource ??= {})[type] ??= {}), named);
-}
-
-interface RenderedStack extends Fragment {
-  '//'?: { metadata?: { overrides?: { stack?: string[] } } };
-}
-
 /** Whether an override on the stack itself may change or delete a resource. Only the metadata shows a deletion. */
 function overridesResources(json: RenderedStack): boolean {
   const metadata = json['//']?.metadata;
   return !metadata || (metadata.overrides?.stack ?? []).includes('resource');
 }
 
+/** Replaces three methods of one stack until `remove()`. */
 class Shortcut {
-  /** Set while cdktf walks the stack. */
-  private withhold?: (resources: Resources) => void;
+  /** The resources that cdktf left out of the stack's file. */
+  unwritten?: ResourceBlocks;
 
-  /** Takes the withheld resources in place of the finished stack, at its next rendering. */
-  handTo?: (resources: Resources) => void;
+  /** The rendering that cdktf writes is the one after a stack's validations. Any other must be complete. */
+  private writesNext = false;
 
-  constructor(stack: TerraformStack) {
-    const [prepare, render] = [stack.prepareStack.bind(stack), stack.toTerraform.bind(stack)];
-    stack.prepareStack = () => this.during(prepare, () => undefined);
-    stack.toTerraform = () => {
-      const withheld: Resources = {};
-      const json = this.during<RenderedStack>(render, (resources) => addResources({ resource: withheld }, resources));
-      const { handTo } = this;
-      this.handTo = undefined;
-      if (overridesResources(json)) return render();
-      if (handTo) handTo(withheld);
-      else addResources(json, withheld);
-      return json;
+  private readonly methods: Pick<TerraformStack, StackMethod> = {
+    prepareStack: () => void this.withhold(() => STOCK_STACK.prepareStack.call(this.stack)),
+    runAllValidations: () => {
+      STOCK_STACK.runAllValidations.call(this.stack);
+      // An Aspect may have wrapped toTerraform() in the meantime.
+      this.writesNext = this.stack.toTerraform === this.methods.toTerraform;
+    },
+    toTerraform: () => this.render(),
+  };
+
+  constructor(
+    readonly stack: TerraformStack,
+    private readonly elements: readonly TerraformElement[],
+  ) {
+    Object.assign(stack, this.methods);
+  }
+
+  remove(): void {
+    for (const name of STACK_METHODS) if (this.stack[name] === this.methods[name]) delete this.stack[name];
+  }
+
+  private render(): RenderedStack {
+    const renderAll = (): RenderedStack => STOCK_STACK.toTerraform.call(this.stack);
+    const isWritten = this.writesNext;
+    this.writesNext = false;
+    const [json, withheld] = this.withhold(renderAll);
+    if (overridesResources(json)) return renderAll();
+    if (isWritten) this.unwritten = withheld;
+    else mergeResources(json, withheld);
+    return json;
+  }
+
+  /** Runs one of cdktf's walks over the stack without our token-free resources, and returns those beside its result. */
+  private withhold<T>(walk: () => T): [T, ResourceBlocks] {
+    const withheld: ResourceBlocks = {};
+    const remainder = (fragment: Fragment): Fragment => {
+      const { resource, ...rest } = fragment;
+      if (!resource || !isFinal(resource)) return fragment;
+      mergeResources({ resource: withheld }, resource);
+      return Object.values(rest).some(Boolean) ? rest : {};
     };
-  }
-
-  /** What cdktf still has to see of an element. */
-  remainder(fragment: Fragment): Fragment {
-    const { resource, ...rest } = fragment;
-    if (!this.withhold || !resource || !isFinal(resource)) return fragment;
-    this.withhold(resource);
-    return Object.values(rest).some(Boolean) ? rest : {};
-  }
-
-  private during<T>(walk: () => T, withhold: (resources: Resources) => void): T {
-    this.withhold = withhold;
+    const originals = this.elements.map((element) => [element, element.toTerraform] as const);
+    for (const [element, whole] of originals) element.toTerraform = () => remainder(whole.call(element));
     try {
-      return walk();
+      return [walk(), withheld];
     } finally {
-      this.withhold = undefined;
+      for (const [element, whole] of originals) element.toTerraform = whole;
     }
   }
 }
 
-const shortcuts = new WeakMap<TerraformStack, Shortcut>();
-
-export function takeShortcut(element: TerraformElement): void {
-  const shortcut = remember(shortcuts, element.cdktfStack, () => new Shortcut(element.cdktfStack));
-  const whole = element.toTerraform;
-  element.toTerraform = () => shortcut.remainder(whole.call(element));
-}
-
-/**
- * Runs cdktf's synth so that it writes each stack without the withheld resources, and returns those. cdktf builds
- * a file as one string, many times over. The rendering that is written is the one after a stack's validations.
- */
-export function withoutResources(stacks: readonly TerraformStack[], synth: () => void): Map<TerraformStack, Resources> {
-  const left = new Map<TerraformStack, Resources>();
-  const restorers = stacks.map((stack) => {
-    const [shortcut, validate] = [shortcuts.get(stack), stack.runAllValidations];
-    // A synthesizer of the user's own may do anything with a stack, so it gets all of it.
-    if (shortcut && stack.synthesizer.constructor.name === 'StackSynthesizer') {
-      stack.runAllValidations = () => {
-        validate.call(stack);
-        shortcut.handTo = (resources) => left.set(stack, resources);
-      };
-    }
-    return () => {
-      stack.runAllValidations = validate;
-      if (shortcut) shortcut.handTo = undefined;
-    };
-  });
+/** Runs cdktf's own synth of `app`, by the shortcut for `ours` in each stack where that changes nothing. */
+export function writeStacks(app: App, ours: Iterable<TerraformElement>, cdktfSynth: () => void): void {
+  const shortcuts = [...groupBy(ours, ({ cdktfStack }) => cdktfStack)]
+    .filter(([stack]) => isStockStack(stack))
+    .map(([stack, elements]) => new Shortcut(stack, elements));
   try {
-    synth();
+    cdktfSynth();
   } finally {
-    for (const restore of restorers) restore();
+    for (const shortcut of shortcuts) shortcut.remove();
   }
-  return left;
+  for (const { stack, unwritten } of shortcuts) {
+    if (unwritten) completeStackFile(join(app.outdir, app.manifest.forStack(stack).synthesizedStackPath), unwritten);
+  }
 }

@@ -1,6 +1,17 @@
 import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { isRecord, sortedEntries } from '../util/collections';
-import { addResources, type Resources } from './shortcut';
+
+/** By type, then by name. */
+export type ResourceBlocks = Record<string, Record<string, unknown>>;
+
+/** A part of a stack's JSON. */
+export interface Fragment {
+  resource?: ResourceBlocks;
+}
+
+export function mergeResources(json: Fragment, resources: ResourceBlocks): void {
+  for (const [type, named] of Object.entries(resources)) Object.assign(((json.resource ??= {})[type] ??= {}), named);
+}
 
 /** `resource`, a type, a name. */
 const LEVELS_TO_A_RESOURCE = 3;
@@ -23,9 +34,9 @@ function* pieces(value: unknown, depth: number): Generator<string> {
 }
 
 /** Adds resources to a stack's file, without ever holding its whole text. */
-export function completeStackFile(file: string, resources: Resources): void {
-  const stack = JSON.parse(readFileSync(file, 'utf8')) as { resource?: Resources };
-  addResources(stack, resources);
+export function completeStackFile(file: string, resources: ResourceBlocks): void {
+  const stack = JSON.parse(readFileSync(file, 'utf8')) as Fragment;
+  mergeResources(stack, resources);
   const descriptor = openSync(file, 'w');
   try {
     for (const piece of pieces(stack, 0)) writeFileSync(descriptor, piece);

@@ -34,24 +34,3 @@ export function terraformData<T>(data: T): T {
 export function terraformJson(document: unknown): string {
   return terraformText(JSON.stringify(document));
 }
-
-/** Replaces each match, one UTF-16 unit, by its `\uXXXX` escape. */
-export function unicodeEscape(input: string, characters: RegExp): string {
-  return input.replace(characters, (match) => `\\u${match.charCodeAt(0).toString(16).padStart(4, '0')}`);
-}
-
-/** A string literal of HCL, old or new, in which nothing can open a template. */
-export function hclString(input: string): string {
-  const escaped = unicodeEscape(input, /[\\$%{}\p{Control}]/gu);
-  return `"${escaped.replaceAll('"', '\\"')}"`;
-}
-
-/** Matches each of cdktf's string tokens. */
-export const TOKENS = /\$\{TfToken\[[^\]]+\]\}/g;
-
-export const UNKNOWN = '(known after deploy)';
-
-/** For output that people read: a token's number depends on the program's order, and its value is not known yet. */
-export function maskTokens(input: string): string {
-  return input.replace(TOKENS, UNKNOWN);
-}

@@ -1,7 +1,8 @@
 import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
+import { slug } from '../util/slug';
 import { throwError } from './findings';
-import { all, type Check, known, matching, orToken, satisfying, text } from './props';
+import { all, type Check, known, matching, orToken, satisfying, show, text } from './props';
 
 const HOST_NAME = /^[a-z0-9_]([-a-z0-9_]*[a-z0-9])?(\.[a-z0-9_]([-a-z0-9_]*[a-z0-9])?)*\.?$/i;
 
@@ -79,4 +80,29 @@ export const image: Check = orToken(matching('an image reference such as example
 export const serviceAccountName: Check = all(
   known,
   matching('"<namespace>/<name>"', /^[a-z0-9]([-a-z0-9]*[a-z0-9])?\/[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/),
+);
+
+export function dnsLabel(limit: number = 63): Check {
+  return all(text, known, (value, field, place) => {
+    const name = value as string;
+    if (!/^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/.test(name)) {
+      const example = slug(name.replace(/([a-z0-9])([A-Z])/g, '$1-$2')).slice(0, limit);
+      const fix = `use lower-case letters, digits and inner hyphens${example ? `, such as "${example}"` : ''}`;
+      throwError(place, 'invalid-name', `${field} ${show(name)} is not a DNS label`, fix);
+    }
+    if (name.length > limit) {
+      throwError(
+        place,
+        'name-too-long',
+        `${field} ${show(name)} has ${name.length} characters`,
+        `shorten it to ${limit}`,
+      );
+    }
+  });
+}
+
+/** A path that needs no quoting, in a script or in an agent's settings. */
+export const plainPath: Check = all(
+  known,
+  matching('an absolute path of letters, digits, ".", "_" and "-", with no final "/"', /^(\/(?!\.\.?(\/|$))[\w.-]+)+$/),
 );

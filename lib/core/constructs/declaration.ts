@@ -1,8 +1,8 @@
 import { TerraformStack } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
-import { type Acknowledgement, addAcknowledgement, throwError } from '../checks/findings';
+import { type Acknowledgement, throwError } from '../checks/findings';
+import { dnsLabel } from '../checks/formats';
 import { type Check, checkProps, matching, optional, type Shape, show, text } from '../checks/props';
-import { dnsLabel } from '../model/names';
 import { Program } from '../synth/program';
 
 export interface DeclarationProps {
@@ -21,13 +21,13 @@ function checkedScope(scope: Construct, id: string): Construct {
     const fix = 'pass a TerraformStack, or a construct inside one, as the first argument';
     throwError(String(id), 'missing-ancestor', `its scope is ${show(scope)}, which is in no stack`, fix);
   }
+  Program.of(scope).assertOpen(scope);
   text(id, 'the id', scope);
   const sibling = scope.node.tryFindChild(id);
   if (sibling) {
     const problem = `the id "${id}" is already used by ${show(sibling)}`;
     throwError(scope, 'name-collision', problem, 'give one of the two another id; the prop `name` keeps its name');
   }
-  Program.of(scope).assertOpen(scope);
   return scope;
 }
 
@@ -46,13 +46,28 @@ export abstract class Declaration extends Construct {
     checkProps<object>(this, props ?? {}, { name: optional(nameCheck), ...shape });
     this.name = props?.name ?? id;
     nameCheck(this.name, 'the name', this);
+    Program.of(this).participants.push(this);
   }
+
+  /** @internal */
+  createRoles?(): void;
+  /** @internal */
+  createPrincipal?(): void;
+  /** @internal */
+  renderManifests?(): void;
+  /** @internal */
+  finishSynth?(): void;
 
   /** Accepts one risk or warning that was found at this construct. The reason appears in the access report. */
   acknowledge(acknowledgement: Acknowledgement): void {
     const reason = matching('a sentence that says why this is acceptable', /\S/);
     checkProps(this, acknowledgement, { rule: text, subject: optional(text), reason });
-    addAcknowledgement(this, acknowledgement);
+    Program.of(this).findings.acknowledge(this, acknowledgement);
+  }
+
+  /** Throws once the synth has started. Call it in a method that declares something without a grant. */
+  protected assertBeforeSynth(): void {
+    Program.of(this).assertOpen(this);
   }
 }
 

@@ -1,24 +1,23 @@
 import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
 import type { TerraformProvider, TerraformStack } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
+import { requireProvider } from '../cdktf/provider-versions';
 import { terraformText } from '../cdktf/text';
-import { addWarning, throwError } from '../checks/findings';
+import { throwError } from '../checks/findings';
 import { certificates, image, isLoopback, serviceAccountName, url } from '../checks/formats';
 import { callback, type Check, instanceOf, listOf, matching, object, oneOf, optional } from '../checks/props';
 import { logicalId } from '../model/names';
 import { networkPeers, type NetworkProps } from '../model/network';
-import { requireProvider } from '../provider-versions';
-import { claim } from '../synth/program';
+import { checkUnprivileged, serverImage, type ServerKind } from '../model/server';
+import { addWarning, claim } from '../synth/record';
 import { joinSynthesis } from '../synth/steps';
 import { isRecord } from '../util/collections';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from './declaration';
 import { perStack, requireTerraform } from './resources';
-
-export type ServerKind = 'vault' | 'vault-enterprise' | 'openbao';
-
-const PLUGINS = ['aws', 'consul', 'gcp', 'ldap', 'mongodb'] as const;
 /** What Vault has built in and OpenBao takes as an external plugin. */
-export type Plugin = (typeof PLUGINS)[number];
+export type Plugin = 'aws' | 'consul' | 'gcp' | 'ldap' | 'mongodb';
+
+const PLUGINS: readonly Plugin[] = ['aws', 'consul', 'gcp', 'ldap', 'mongodb'];
 
 export interface VaultProps extends NetworkProps {
   /** Where pods and machines reach Vault. */
@@ -89,23 +88,6 @@ const shape: OwnShape<PlatformProps> = {
   images: optional(object<Images>({ agent: optional(image), busybox: optional(image) })),
 };
 
-/** Server and agent are one binary. */
-export function serverImage(server: ServerKind): string {
-  return server === 'openbao' ? 'openbao/openbao:2.7.2' : 'hashicorp/vault:1.21.4';
-}
-
-export function serverBinary(server: ServerKind): 'bao' | 'vault' {
-  return server === 'openbao' ? 'bao' : 'vault';
-}
-
-/** In these releases of Vault the binary carries a capability, so it cannot be executed once that is dropped. */
-export function checkUnprivileged(scope: IConstruct, reference: string): void {
-  const [, release, patch] = /(?:^|\/)hashicorp\/vault(?:-enterprise)?:v?(\d+\.\d+\.)(\d+)/.exec(reference) ?? [];
-  if (!['1.19.17', '1.20.11', '1.21.6', '2.0.1'].includes(`${release}${patch}`)) return;
-  const problem = `the image ${reference} does not start without IPC_LOCK, which a restricted pod cannot have`;
-  throwError(scope, 'image-needs-privileges', problem, `use ${release}${Number(patch) + 1} or later`);
-}
-
 /** One Vault, and everything that is granted through it. Whatever is global starts with the platform's name. */
 export class Platform extends Declaration {
   readonly vault: VaultProps & { readonly server: ServerKind };
@@ -133,7 +115,7 @@ export class Platform extends Declaration {
     joinSynthesis(this);
   }
 
-  /** Reserves a name in this platform's Vault, which other platforms may share. @internal */
+  /** Reserves a name in this platform's Vault, which other platforms may share. A second claim of it is an error. */
   claimInVault(scope: IConstruct, kind: string, name: string): void {
     claim(scope, kind, name, this.vaultId);
   }
@@ -143,7 +125,7 @@ export class Platform extends Declaration {
     return `${this.vault.address.replace(/\/$/, '')} ${this.vault.namespace ?? ''}`;
   }
 
-  /** Refuses what the server lacks. @internal */
+  /** Refuses what the server lacks. */
   requirePlugin(scope: IConstruct, plugin: Plugin): void {
     if (this.vault.server !== 'openbao' || this.vault.plugins?.includes(plugin)) return;
     const fix = `register it on the server and declare it with vault: { plugins: ['${plugin}'] }, or use Vault`;

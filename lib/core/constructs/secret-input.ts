@@ -1,9 +1,11 @@
 import { type TerraformStack, TerraformVariable } from 'cdktf';
 import type { IConstruct } from 'constructs';
+import { LIBRARY_FOLDER, throwTwoCopies } from '../checks/copies';
 import { throwError } from '../checks/findings';
 import { type Check, checkProps, integer, matching, optional } from '../checks/props';
-import { remember } from '../util/collections';
-import { stackOf } from './resources';
+import { stackOf } from '../synth/ordering';
+import { Program } from '../synth/program';
+import { isRecord } from '../util/collections';
 
 export interface SecretInputOptions {
   /**
@@ -23,15 +25,34 @@ const terraformName = matching(
  * A value that is needed `once`, because Vault rotates it away, may be left out of later deploys.
  * One that is `stored` goes to an argument that has no write-only form, and so into state.
  */
-type Need = 'always' | 'once' | 'stored';
+export type SecretUse = 'always' | 'once' | 'stored';
 
-interface Declared {
-  readonly variable: TerraformVariable;
-  required: boolean;
-  stored: boolean;
+/** The Terraform variable of one SecretInput in one stack. Its settings follow from all of its uses. */
+class SecretVariable extends TerraformVariable {
+  static in(stack: TerraformStack, name: string): SecretVariable {
+    const id = `secret-input-${name}`;
+    const declared = stack.node.tryFindChild(id);
+    if (declared instanceof SecretVariable) return declared;
+    if (stack.node.tryFindChild(name) instanceof TerraformVariable) {
+      const problem = `the stack already has a variable "${name}", which may not be ephemeral`;
+      throwError(stack, 'name-collision', problem, 'remove it: SecretInput.variable declares its own');
+    }
+    const variable = new SecretVariable(stack, id, { type: 'string', sensitive: true });
+    variable.overrideLogicalId(name);
+    Program.of(stack).secretVariables.add(name);
+    return variable;
+  }
+
+  private required = false;
+  private stored = false;
+
+  addUse(use: SecretUse): void {
+    this.required ||= use !== 'once';
+    this.stored ||= use === 'stored';
+    this.addOverride('ephemeral', !this.stored);
+    this.addOverride('default', this.required ? undefined : null);
+  }
 }
-
-const declared = new WeakMap<TerraformStack, Map<string, Declared>>();
 
 /** A secret value that the program refers to and never holds. */
 export class SecretInput {
@@ -47,49 +68,29 @@ export class SecretInput {
     readonly version: number,
   ) {}
 
-  /**
-   * The Terraform expression for the value, in the stack of `scope`.
-   * @internal
-   */
-  expression(scope: IConstruct, needed: Need = 'always'): string {
-    const stack = stackOf(scope);
-    const inStack = remember(declared, stack, () => new Map());
-    const entry = remember(inStack, this.name, () => ({
-      variable: this.declareIn(stack),
-      required: false,
-      stored: false,
-    }));
-    entry.required ||= needed !== 'once';
-    entry.stored ||= needed === 'stored';
-    entry.variable.addOverride('ephemeral', !entry.stored);
-    entry.variable.addOverride('default', entry.required ? undefined : null);
+  /** The Terraform expression for the value, `var.<name>`. It declares the variable in the stack of `scope`. */
+  expression(scope: IConstruct, use: SecretUse = 'always'): string {
+    SecretVariable.in(stackOf(scope), this.name).addUse(use);
     return `var.${this.name}`;
   }
 
-  /** The value as a whole argument. @internal */
-  argument(scope: IConstruct, needed: Need = 'always'): string {
-    return `\${${this.expression(scope, needed)}}`;
+  /** The value as a whole argument. Give it to a write-only argument: Terraform refuses it anywhere else. */
+  argument(scope: IConstruct, use: SecretUse = 'always'): string {
+    return `\${${this.expression(scope, use)}}`;
   }
 
-  private declareIn(stack: TerraformStack): TerraformVariable {
-    if (stack.node.tryFindChild(this.name) instanceof TerraformVariable) {
-      const problem = `the stack already has a variable "${this.name}", which may not be ephemeral`;
-      throwError(stack, 'name-collision', problem, 'remove it: SecretInput.variable declares its own');
-    }
-    const variable = new TerraformVariable(stack, `secret-input-${this.name}`, { type: 'string', sensitive: true });
-    variable.overrideLogicalId(this.name);
-    return variable;
+  /** By this another copy of grantline tells it from a plain value. @internal */
+  get libraryFolder(): string {
+    return LIBRARY_FOLDER;
   }
-}
-
-/** The variables that a deploy of this stack asks for. */
-export function secretVariables(stack: TerraformStack): string[] {
-  return [...(declared.get(stack)?.keys() ?? [])];
 }
 
 /** Never shows the value, which is probably the secret itself. */
 export const secretInput: Check = (value, field, place) => {
   if (value instanceof SecretInput) return;
+  if (isRecord(value) && typeof value.libraryFolder === 'string') {
+    throwTwoCopies(place, field, { libraryFolder: value.libraryFolder });
+  }
   const fix = "give SecretInput.variable('name'), so that the value stays out of the program and of state";
   if (value === undefined) throwError(place, 'missing-prop', `${field} is missing`, fix);
   throwError(place, 'literal-secret', `${field} is a plain value`, fix);

@@ -1,65 +1,96 @@
+// The one seam. Resources write grants and know nothing of pods. Grantees read them and know nothing of engines.
+import type { Duration } from 'cdk8s';
 import type { TerraformResource } from 'cdktf';
-import type { Construct, IConstruct } from 'constructs';
-import { throwError } from '../checks/findings';
-import { type Check, checkProps, show } from '../checks/props';
-import { Declaration, type DeclarationProps } from '../constructs/declaration';
+import type { Declaration } from '../constructs/declaration';
 import type { Platform } from '../constructs/platform';
-import type { Credential } from '../model/credential';
+import type { Credential, ProjectedToken } from '../model/credential';
 import type { Destination } from '../model/network';
+import type { VaultRule } from '../model/rules';
 import type { Target } from '../model/target';
 import type { GranteeDetails } from '../report/format';
-import { atSynth, Program } from '../synth/program';
-import { distinctBy, groupBy, isRecord, remember, sortBy, sortedEntries } from '../util/collections';
-import { type GrantOptions, grantOptionsShape } from './pod';
-import { warnOfRiskyGrants } from './risky-grants';
-import { captureSource, type Source } from './source';
+import type { PodContext, PodIdentity, PodPatch, PodPrincipal } from './pod';
+import type { Source } from './source';
 
-export type Capability = 'create' | 'read' | 'update' | 'patch' | 'delete' | 'list' | 'sudo';
-
-export interface VaultRule {
-  readonly path: string;
-  readonly capabilities: readonly Capability[];
-  /** Request parameters that are refused on this path. */
-  readonly deniedParameters?: readonly string[];
-}
-
-/** A ServiceAccount token that the application itself presents. */
-export interface ProjectedToken {
-  readonly audience: string;
-  readonly seconds: number;
-  /** @default `<NAME>_TOKEN_FILE` */
-  readonly variable?: string;
-}
-
-/** The one seam: resources write grants and know nothing of pods; grantees read them and know nothing of engines. */
-export interface Grant {
-  readonly who: Grantee;
-  /** The construct that made the grant. */
-  readonly from: Declaration;
+/** What every grant says, whichever way it is used. */
+export interface GrantTerms {
   readonly what: Target;
+  /** The intent, as the report shows it: `read`, `publish`. */
   readonly verb: string;
+  /** The default name of its file and variables: `orders` gives `orders.json` and `ORDERS_FILE`. */
+  readonly stem: string;
+  /** As the user gave them. */
+  readonly options: GrantOptions;
   /** Where levels include each other, a grantee holds only its highest rank on a target. */
   readonly rank?: number;
-  /** The default stem of its file and variables. */
-  readonly stem: string;
-  readonly rules?: readonly VaultRule[];
-  /** Left out where there is nothing to render: with `rules`, the application then calls Vault itself. */
-  readonly credential?: Credential;
-  readonly token?: ProjectedToken;
   /** Plain variables for the application. Its own `env` wins over them. */
   readonly settings?: Readonly<Record<string, string>>;
+  /** What the grantee must be able to connect to. */
   readonly destinations?: readonly Destination[];
   /** What must exist before the grantee starts. */
   readonly requires?: readonly TerraformResource[];
   /** The steps after the login, for the report: `{ databaseRole: '...' }`. */
   readonly route?: Readonly<Record<string, string>>;
-  /** The id of the grantee from which it was handed on. */
+  /** The id of the grantee that delegated it. */
   readonly actsFor?: string;
   /** For a grant with a role of its own in an engine: makes it again for another grantee, with another role. */
   readonly repeat?: (who: Grantee, actsFor: string) => void;
-  readonly options: GrantOptions;
+}
+
+/** A delivery reads a credential from Vault for the application: a secret, a database user, an AWS session. */
+export interface ViaCredential {
+  readonly type: 'credential';
+  readonly rules: readonly [VaultRule, ...VaultRule[]];
+  readonly credential: Credential;
+  readonly token?: undefined;
+}
+
+/** The application gets a Vault token and calls Vault's API itself: to sign, to write, to read a folder. */
+export interface ViaVaultApi {
+  readonly type: 'vault-api';
+  readonly rules: readonly [VaultRule, ...VaultRule[]];
+  readonly credential?: undefined;
+  readonly token?: undefined;
+}
+
+/** The application presents a ServiceAccount token to a callee or a cloud. Vault has no part in it. */
+export interface ViaToken {
+  readonly type: 'token';
+  readonly token: ProjectedToken;
+  readonly rules?: undefined;
+  readonly credential?: undefined;
+}
+
+/** The application is only told where to connect, and is let through. Vault has no part in it. */
+export interface ViaConnection {
+  readonly type: 'connection';
+  readonly rules?: undefined;
+  readonly credential?: undefined;
+  readonly token?: undefined;
+}
+
+/** The four ways in which a grant is used. */
+export type GrantMechanism = ViaCredential | ViaVaultApi | ViaToken | ViaConnection;
+
+/** A grant as a resource writes it. */
+export type GrantSpec = GrantTerms & GrantMechanism;
+
+/** What `addGrant` fills in. */
+export interface GrantRecord extends GrantTerms {
+  readonly who: Grantee;
+  /** The construct that made the grant. */
+  readonly from: Declaration;
+  readonly settings: Readonly<Record<string, string>>;
+  readonly destinations: readonly Destination[];
+  readonly requires: readonly TerraformResource[];
+  readonly route: Readonly<Record<string, string>>;
   readonly source: Source;
 }
+
+/** A grant as its grantee and its delivery read it. */
+export type Grant = GrantRecord & GrantMechanism;
+export type CredentialGrant = GrantRecord & ViaCredential;
+/** A grant that goes through Vault. */
+export type VaultGrant = GrantRecord & (ViaCredential | ViaVaultApi);
 
 /** Tells where a grant lands. */
 export interface GrantHandle {
@@ -73,134 +104,78 @@ export interface GrantHandle {
   readonly env: Readonly<Record<string, string>>;
 }
 
-/** Whoever can be granted something: a workload, a machine, a group or a person. */
-export abstract class Grantee extends Declaration {
-  abstract readonly platform: Platform;
-  /** `workload`, `machine`, `group`, `person`. */
-  abstract readonly kind: string;
-  /** The declared names that tell it from every other grantee of the platform: `['eu-1', 'shop', 'api']`. */
-  abstract readonly nameParts: readonly string[];
-
-  private readonly received: Grant[] = [];
-  private effective?: readonly Grant[];
-  private byGrantor?: Map<Declaration, Grant[]>;
-  private readonly awaited = new Set<TerraformResource>();
-
-  protected constructor(
-    scope: Construct,
-    id: string,
-    props: DeclarationProps | undefined,
-    shape: Readonly<Record<string, Check>>,
-    nameCheck?: Check,
-  ) {
-    super(scope, id, props, shape, nameCheck);
-    atSynth(this, 'checks', () => warnOfRiskyGrants(this));
-  }
-
-  /** Its id in the access report: `prod/eu-1/shop/api`. */
-  get id(): string {
-    return [this.platform.name, ...this.nameParts].join('/');
-  }
-
-  /** The grants in force, each once and in an order that does not depend on the program's. @internal */
-  get grants(): readonly Grant[] {
-    return (this.effective ??= effectiveGrants(this.received));
-  }
-
-  /** @internal */
-  grantsFrom(grantor: Declaration): readonly Grant[] {
-    return (this.byGrantor ??= groupBy(this.grants, ({ from }) => from)).get(grantor) ?? [];
-  }
-
-  /** What must exist before it starts. @internal */
-  get prerequisites(): TerraformResource[] {
-    return [...new Set([...this.awaited, ...this.grants.flatMap((grant) => grant.requires ?? [])])];
-  }
-
-  /** For what an engine creates at synth, such as this grantee's role. @internal */
-  waitFor(...resources: TerraformResource[]): void {
-    for (const each of resources) this.awaited.add(each);
-  }
-
-  /** @internal */
-  attachGrant(grant: Grant): GrantHandle {
-    const handle = this.locate(grant);
-    this.received.push(grant);
-    this.effective = this.byGrantor = undefined;
-    return handle;
-  }
-
-  /** Where the grant lands. Throws if this kind of grantee cannot honour it. @internal */
-  abstract locate(grant: Grant): GrantHandle;
-
-  /** How it logs in, for the access report. Called after the `grantees` phase. @internal */
-  abstract describe(): GranteeDetails;
-}
-
-function targetKey({ what, from }: Grant): string {
-  return JSON.stringify([what.kind, what.name, what.scope, what.encloses, from.node.path]);
-}
-
-function optionsKey({ options: { name, format, rename, delivery, ...rest } }: Grant): string {
-  const sorted = (_key: string, value: unknown): unknown => (isRecord(value) ? sortedEntries(value) : value);
-  return JSON.stringify({ ...rest, name, format, rename, delivery: delivery?.name }, sorted);
-}
-
-/** A lower rank is lifted to the highest one, so that one role and one lease serve every file that was asked for. */
-function effectiveGrants(grants: readonly Grant[]): Grant[] {
-  const lifted = [...groupBy(grants, targetKey).values()].flatMap((onTarget) => {
-    const top = onTarget.reduce((best, grant) => ((grant.rank ?? 0) > (best.rank ?? 0) ? grant : best));
-    const lift = ({ options, actsFor }: Grant): Grant => ({ ...top, options, actsFor });
-    return onTarget.map((grant) => (grant.rank && grant.rank < top.rank! ? lift(grant) : grant));
-  });
-  const key = (grant: Grant): string =>
-    [targetKey(grant), grant.verb, grant.credential?.path, optionsKey(grant), grant.actsFor].join(' ');
-  return distinctBy(lifted.reverse(), key);
-}
-
 /** A resource that can be granted. */
 export type Grantor = Declaration & { readonly platform: Platform };
 
-/** Checks the arguments of a `grantX` method. `extra` has the checks of options that the resource adds. */
-export function checkGrant(
-  from: Grantor,
-  who: Grantee,
-  options: object,
-  extra: Readonly<Record<string, Check>> = {},
-): void {
-  Program.of(from).assertOpen(from);
-  if (!(who instanceof Grantee)) {
-    throwError(
-      from,
-      'not-a-grantee',
-      `${show(who)} cannot be granted anything`,
-      'pass a Workload, Machine, Group or Person',
-    );
-  }
-  if (who.platform !== from.platform) {
-    const problem = `${who.node.path} belongs to platform "${who.platform.name}", not to "${from.platform.name}"`;
-    throwError(from, 'other-platform', problem, 'declare the resource in that platform too, as an existing one');
-  }
-  checkProps<object>(from, options, { ...grantOptionsShape, ...extra });
+/** Whoever can be granted something: a workload, a machine, a group or a person. */
+export interface Grantee extends Declaration {
+  readonly platform: Platform;
+  /** `workload`, `machine`, `group`, `person`. */
+  readonly kind: string;
+  /** The declared names that tell it from every other grantee of the platform: `['eu-1', 'shop', 'api']`. */
+  readonly nameParts: readonly string[];
+  /** Its id in the access report: `prod/eu-1/shop/api`. */
+  readonly id: string;
+  /** The effective grants, each once and in an order that does not depend on the program's. @internal */
+  readonly grants: readonly Grant[];
+  /** What must exist before it starts. @internal */
+  readonly prerequisites: readonly TerraformResource[];
+  /** @internal */
+  grantsFrom(grantor: Declaration): readonly Grant[];
+  /** For what an engine creates at synth, such as this grantee's role. @internal */
+  waitFor(...resources: TerraformResource[]): void;
+  /** Records a grant and tells where it lands. Throws if this kind of grantee cannot honour it. @internal */
+  attachGrant(grant: Grant): GrantHandle;
+  /** How it logs in, for the access report. Call it after `createPrincipal`. @internal */
+  describe(): GranteeDetails;
 }
 
-export type GrantSpec = Omit<Grant, 'who' | 'from' | 'source'>;
+/**
+ * How a credential is written out: as one file, as a file for each key (`files`), or as variables of the process
+ * (`env`). `template` is a Go template whose dot holds the keys: `user={{ .username }}`.
+ */
+export type Format =
+  'json' | 'files' | 'dotenv' | 'shell' | 'properties' | 'spring' | 'url' | 'env' | { readonly template: string };
 
-const holders = new WeakMap<Grantor, Set<Grantee>>();
-
-/** Hands a grant to its grantee. Call `checkGrant` first. */
-export function addGrant(from: Grantor, who: Grantee, spec: GrantSpec): GrantHandle {
-  const handle = who.attachGrant({ ...spec, who, from, source: captureSource() });
-  remember(holders, from, () => new Set()).add(who);
-  return handle;
+/** Where and how a grant arrives. None of this changes what is allowed. */
+export interface GrantOptions {
+  /**
+   * The stem of the grant's file and variables: `db` gives `db.json` and `DB_FILE`.
+   * @default the name of what is granted
+   */
+  readonly name?: string;
+  /**
+   * Your own names for the grant's variables, by default name: `{ ORDERS_FILE: 'PG_CREDENTIALS' }`.
+   * @default none is renamed
+   */
+  readonly rename?: Readonly<Record<string, string>>;
+  /** @default JSON, or the form that a cloud's SDK reads */
+  readonly format?: Format;
+  /**
+   * The fields to deliver, each with your name for it: `{ username: 'spring.datasource.username' }`.
+   * A database also has the fields `url` and `jdbcUrl`.
+   * @default every other field, under a name that suits the format
+   */
+  readonly keys?: Readonly<Record<string, string>>;
+  /**
+   * How often a secret without a lease is read again, up to 30 minutes. An agent has one pace: the shortest wins.
+   * @default 5 minutes
+   */
+  readonly refresh?: Duration;
+  /** @default Vault Agent */
+  readonly delivery?: Delivery;
 }
 
-/** Who holds a grant from this resource, in a stable order, each with the grants in force. */
-export function holdersOf(from: Grantor): [Grantee, readonly Grant[]][] {
-  return sortBy(holders.get(from) ?? [], ({ id }) => id).map((who) => [who, who.grantsFrom(from)]);
-}
-
-/** Every grantee of the app. */
-export function granteesOf(scope: IConstruct): Grantee[] {
-  return scope.node.root.node.findAll().filter((construct) => construct instanceof Grantee);
+/** A way from Vault, or another store, into a container. */
+export interface Delivery {
+  /** Grants whose deliveries have one name are patched in together. */
+  readonly name: string;
+  /** Where the grant will land. Throws if this delivery cannot honour it. */
+  locate(grant: Grant, pod: PodIdentity): GrantHandle;
+  /** For a client that dictates the name of the grantee's role in a secrets engine of this type, such as `aws`. */
+  roleName?(who: Grantee, engine: string): string;
+  /** What the pod needs for these grants. Called once for each pod, at synth. */
+  patch(grants: readonly Grant[], pod: PodContext): PodPatch;
+  /** Makes Terraform resources of its own, for a pod that logs in to Vault. The pod waits for those that it returns. */
+  createResources?(grants: readonly Grant[], pod: PodContext, principal: PodPrincipal): readonly TerraformResource[];
 }

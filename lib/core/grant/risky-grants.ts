@@ -1,6 +1,6 @@
-import { addWarning } from '../checks/findings';
 import type { Lifetime } from '../model/lifetime';
 import { describeTarget } from '../model/target';
+import { addWarning } from '../synth/record';
 import { DAY, formatSeconds } from '../util/seconds';
 import type { Grant, Grantee } from './grant';
 
@@ -11,18 +11,19 @@ function excess(lifetime: Lifetime, limit: Lifetime): keyof Lifetime | undefined
   return (['ttl', 'maxTtl'] as const).find((key) => lifetime[key] > limit[key]);
 }
 
-function warnOfWholeStore({ who, what, rules = [] }: Grant): void {
+function warnOfWholeStore({ who, what, rules }: Grant): void {
   // A bucket or database usually serves one purpose. A store in Vault is shared, and later secrets join it unseen.
-  if (!what.encloses || what.scope || !rules.some(({ path }) => path.endsWith('/*'))) return;
+  if (!what.encloses || what.scope || !rules?.some(({ path }) => path.endsWith('/*'))) return;
   const problem = `it is granted all of ${what.kind} ${what.name}, whatever is added later too`;
   addWarning(who, 'whole-store', problem, 'grant a folder or a single secret', describeTarget(what));
 }
 
 /** Found at the resource, where the lifetime is set, and so once for all its grantees. */
 function warnOfLongLease({ from, credential }: Grant): boolean {
-  const key = credential?.lease && excess(credential.lease, LONGEST_USUAL);
+  const lease = credential?.lease;
+  const key = lease && excess(lease, LONGEST_USUAL);
   if (!key) return false;
-  const problem = `a stolen credential stays usable for long: ${key} is ${formatSeconds(credential.lease![key])}`;
+  const problem = `a stolen credential stays usable for long: ${key} is ${formatSeconds(lease[key])}`;
   addWarning(from, 'long-lifetime', problem, `lower it to ${formatSeconds(LONGEST_USUAL[key])} or less`);
   return true;
 }
@@ -42,7 +43,7 @@ function warnOfExposedOwner({ who, what, verb }: Grant, expose: string): void {
   addWarning(who, 'exposed-owner', problem, fix, describeTarget(what));
 }
 
-/** Warns of what is legal but risky. Call it after the `grantees` phase. */
+/** Warns of what is legal but risky. Call it after `createPrincipal`. */
 export function warnOfRiskyGrants(who: Grantee): void {
   const { vault, kubernetes } = who.describe();
   const longLeases = who.grants.filter(warnOfLongLease);

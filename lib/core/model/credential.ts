@@ -55,3 +55,11 @@ export interface Credential {
 export function fieldsOf(keys: readonly string[]): Record<string, Field> {
   return Object.fromEntries(distinct(keys).map((key) => [key, { key }]));
 }
+
+/** A ServiceAccount token that the application itself presents. */
+export interface ProjectedToken {
+  readonly audience: string;
+  readonly seconds: number;
+  /** @default `<NAME>_TOKEN_FILE` */
+  readonly variable?: string;
+}

@@ -1,28 +1,9 @@
-import { Duration } from 'cdk8s';
+import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
+import { duration } from '../checks/duration';
 import { throwError } from '../checks/findings';
-import { type Check, optional, satisfying, type Shape } from '../checks/props';
+import { optional, type Shape } from '../checks/props';
 import { DAY, formatSeconds, HOUR } from '../util/seconds';
-
-/** Vault's own ceiling of 768 hours. Nothing that we issue lives longer. */
-const LONGEST_LIFETIME = 32 * DAY;
-
-const isDuration = satisfying('a Duration, such as Duration.minutes(15)', (value) => value instanceof Duration);
-
-export function duration(least: number = 1, most: number = LONGEST_LIFETIME): Check {
-  return (value, field, place) => {
-    isDuration(value, field, place);
-    const given = (value as Duration).toSeconds({ integral: false });
-    if (Number.isInteger(given) && given >= least && given <= most) return;
-    const fix = `give whole seconds from ${formatSeconds(least)} to ${formatSeconds(most)}`;
-    throwError(
-      place,
-      'lifetime-limit',
-      `${field} is ${Number.isInteger(given) ? formatSeconds(given) : `${given}s`}`,
-      fix,
-    );
-  };
-}
 
 export interface LifetimeProps {
   /**

@@ -1,7 +1,6 @@
 // Every generated name is made here. They are stored data: a change renames what users have deployed.
 import { createHash } from 'node:crypto';
-import { throwError } from '../checks/findings';
-import { all, type Check, known, show, text } from '../checks/props';
+import { slug } from '../util/slug';
 
 export function digest(input: string, length: number = 8): string {
   return createHash('sha256').update(input).digest('hex').slice(0, length);
@@ -10,15 +9,6 @@ export function digest(input: string, length: number = 8): string {
 /** `name` if it fits, otherwise its start and a hash of the whole. */
 export function shorten(name: string, limit: number): string {
   return name.length <= limit ? name : `${name.slice(0, limit - 9).replace(/[-_.]+$/, '')}-${digest(name)}`;
-}
-
-/** Any text as a DNS label. Different texts can give the same result; `distinctLabel` keeps them apart. */
-export function slug(input: string): string {
-  const letters = input.normalize('NFKD').replace(/\p{Mark}/gu, '');
-  return letters
-    .toLowerCase()
-    .replace(/[^a-z0-9]+/g, '-')
-    .replace(/^-|-$/g, '');
 }
 
 /** Any text as a DNS label of its own: whatever had to be changed is made up for by a hash. */
@@ -76,22 +66,3 @@ export const labelKeys = {
   /** Marks a Namespace that was declared with `allowDestroy`. */
   disposable: 'grantline.dev/allow-destroy',
 } as const;
-
-export function dnsLabel(limit: number = 63): Check {
-  return all(text, known, (value, field, place) => {
-    const name = value as string;
-    if (!/^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/.test(name)) {
-      const example = slug(name.replace(/([a-z0-9])([A-Z])/g, '$1-$2')).slice(0, limit);
-      const fix = `use lower-case letters, digits and inner hyphens${example ? `, such as "${example}"` : ''}`;
-      throwError(place, 'invalid-name', `${field} ${show(name)} is not a DNS label`, fix);
-    }
-    if (name.length > limit) {
-      throwError(
-        place,
-        'name-too-long',
-        `${field} ${show(name)} has ${name.length} characters`,
-        `shorten it to ${limit}`,
-      );
-    }
-  });
-}

@@ -1,8 +1,7 @@
 import { Token } from 'cdktf';
-import { cidr } from '../checks/formats';
+import { cidr, dnsLabel } from '../checks/formats';
 import { anyText, type Check, listOf, object, optional, port, recordOf, text, when } from '../checks/props';
 import { isRecord } from '../util/collections';
-import { dnsLabel } from './names';
 
 /** Where something lives, in terms that a NetworkPolicy can match: host names are not among them. */
 export type NetworkPeer =

@@ -1,4 +1,3 @@
-import type { Capability, VaultRule } from '../grant/grant';
 import { distinct, groupBy, sortBy, unlessEmpty } from '../util/collections';
 
 /** Whether every path that `inner` matches is matched by `outer`. `*` ends a pattern, `+` is one segment. */
@@ -32,4 +31,18 @@ export function mergeRules(rules: readonly VaultRule[]): VaultRule[] {
       deniedParameters: unlessEmpty(distinct(own.flatMap((rule) => rule.deniedParameters ?? []))),
     };
   });
+}
+
+export type Capability = 'create' | 'read' | 'update' | 'patch' | 'delete' | 'list' | 'sudo';
+
+export interface VaultRule {
+  readonly path: string;
+  readonly capabilities: readonly Capability[];
+  /** Request parameters that are refused on this path. */
+  readonly deniedParameters?: readonly string[];
+}
+
+/** A rule's path without its final `*`: the folder that the application calls below. */
+export function patternStart(path: string): string {
+  return path.replace(/\*$/, '');
 }

@@ -1,8 +1,6 @@
-import type { IConstruct } from 'constructs';
-import { maskTokens } from '../cdktf/text';
+import { maskTokens } from '../cdktf/tokens';
 import type { Finding } from '../checks/findings';
-import { type Grant, type Grantee, granteesOf } from '../grant/grant';
-import { distinct, distinctBy, sortBy, sortedEntries, unlessEmpty } from '../util/collections';
+import { distinctBy, sortBy } from '../util/collections';
 import {
   type AccessReport,
   REPORT_FORMAT,
@@ -11,50 +9,36 @@ import {
   type ReportedPlatform,
 } from './format';
 
-function reportGrant({ who, verb, what, from, rules, route, actsFor, credential, token }: Grant): ReportedGrant {
-  const lease = credential?.lease;
-  return {
-    who: who.id,
-    verb,
-    what: { kind: what.kind, name: what.name, scope: what.scope || undefined, encloses: what.encloses || undefined },
-    from: from.node.path,
-    rules: sortBy(rules ?? [], ({ path }) => path),
-    route: Object.fromEntries(sortedEntries({ ...route, ...(actsFor && { actsFor }) })),
-    credentialPath: credential?.path,
-    lease: lease && { ttl: lease.ttl, maxTtl: lease.maxTtl, renewable: lease.renewable },
-    tokenTtl: token?.seconds,
-  };
+/** One grantee's part of the report. */
+export interface ReportRows {
+  readonly platform: ReportedPlatform;
+  readonly grantee: ReportedGrantee;
+  readonly grants: readonly ReportedGrant[];
 }
 
-/** A grant that is delivered in several forms is still one grant. */
-function reportGrants(who: Grantee, sources: boolean): ReportedGrant[] {
-  const pairs = who.grants.map((grant) => ({ grant, reported: reportGrant(grant) }));
-  return distinctBy(pairs, ({ reported }) => maskTokens(JSON.stringify([reported.what, reported]))).map(
-    ({ grant, reported }) => (sources ? { ...reported, source: grant.source() } : reported),
+/** A grantee, as far as the report is concerned. */
+export interface ReportSource {
+  reportRows(withSources: boolean): ReportRows;
+}
+
+/** Call it after `createPrincipal`. `withSources` adds the lines of the user's program. */
+export function buildReport(
+  grantees: readonly ReportSource[],
+  findings: readonly Finding[],
+  withSources: boolean,
+): AccessReport {
+  const rows = sortBy(
+    grantees.map((each) => each.reportRows(withSources)),
+    ({ grantee }) => grantee.id,
   );
-}
-
-function reportGrantee(who: Grantee): ReportedGrantee {
-  const { inherits = [], ...details } = who.describe();
-  const identity = { id: who.id, kind: who.kind, platform: who.platform.name };
-  return { ...identity, ...details, inherits: unlessEmpty(distinct(inherits)) };
-}
-
-function reportPlatform({ platform: { name, vault } }: Grantee): ReportedPlatform {
-  return {
-    name,
-    vault: { address: vault.deployAddress ?? vault.address, server: vault.server, namespace: vault.namespace },
-  };
-}
-
-/** Call it after the `grantees` phase. `sources` adds the lines of the user's program. */
-export function buildReport(root: IConstruct, findings: readonly Finding[], sources: boolean): AccessReport {
-  const grantees = sortBy(granteesOf(root), ({ id }) => id);
   const report: AccessReport = {
     format: REPORT_FORMAT,
-    platforms: distinctBy(grantees.map(reportPlatform), ({ name }) => name),
-    grantees: grantees.map(reportGrantee),
-    grants: grantees.flatMap((who) => reportGrants(who, sources)),
+    platforms: distinctBy(
+      rows.map(({ platform }) => platform),
+      ({ name }) => name,
+    ),
+    grantees: rows.map(({ grantee }) => grantee),
+    grants: rows.flatMap(({ grants }) => grants),
     findings,
   };
   return JSON.parse(maskTokens(JSON.stringify(report))) as AccessReport;

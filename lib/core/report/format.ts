@@ -1,9 +1,9 @@
 // The access report, as `access.json` holds it. Saved reports are stored data: fields may be added, and a reader
 // passes over those it does not know. The `grantline` command loads this file, so it imports types only.
 import type { Finding } from '../checks/findings';
-import type { VaultRule } from '../grant/grant';
 import type { Lease } from '../model/credential';
 import type { Lifetime } from '../model/lifetime';
+import type { VaultRule } from '../model/rules';
 import type { Target } from '../model/target';
 
 /** Raised only by a change that an older reader would misread. */

@@ -1,35 +1,11 @@
+import type { TerraformElement, TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
-import {
-  addError,
-  addFindings,
-  blockers,
-  type Finding,
-  GrantlineError,
-  resolveFindings,
-  throwError,
-} from '../checks/findings';
-import { remember, sortBy } from '../util/collections';
-
-/**
- * Grants can come in any order, so whatever follows from them is written at synth, in these steps:
- * `engines` make their roles; `shared` sums them up (boundaries, quotas); `grantees` make policies, logins
- * and pods; `manifests` renders the Kubernetes objects; `checks` sees the finished whole.
- */
-const PHASES = ['engines', 'shared', 'grantees', 'manifests', 'checks'] as const;
-export type Phase = (typeof PHASES)[number];
-
-/** A Kubernetes object as plain data. */
-export interface Manifest {
-  readonly apiVersion: string;
-  readonly kind: string;
-  readonly metadata: {
-    readonly name: string;
-    readonly namespace?: string;
-    readonly labels?: Readonly<Record<string, string>>;
-    readonly annotations?: Readonly<Record<string, string>>;
-  };
-  readonly [field: string]: unknown;
-}
+import { type FromCopy, LIBRARY_FOLDER, throwTwoCopies } from '../checks/copies';
+import { throwError } from '../checks/findings';
+import type { Manifest } from '../model/manifest';
+import type { ReportSource } from '../report/build';
+import { remember } from '../util/collections';
+import { FindingLog } from './finding-log';
 
 /** The objects of one cluster. */
 export interface RenderedManifests {
@@ -47,81 +23,95 @@ export interface ManualStep {
   readonly before?: boolean;
 }
 
-const programs = new WeakMap<IConstruct, Program>();
+/** A Kubernetes object that a cluster deploys, as far as the order of the deploy is concerned. */
+export interface DeployedObject {
+  /** Its `ApiObject`, which lives in a cdk8s tree. */
+  readonly construct: IConstruct;
+  /** The construct of the app that it belongs to. */
+  readonly owner: IConstruct;
+  /** The `Cluster` or `VaultServer`. */
+  readonly cluster: IConstruct;
+  /** `Job shop/migrate`. */
+  readonly label: string;
+  /** Left out where kubectl applies it. */
+  readonly resource?: TerraformResource;
+  /** Its place in the cluster's YAML file. */
+  readonly position: number;
+  /** Whether something that depends on it expects its pods to have run, and nothing waits for that. */
+  readonly isLeftRunning: boolean;
+}
 
-/** What all platforms of one app share: the steps to run at synth, and what those steps produce. */
+/** The steps of the synth that a construct can take part in. `buildProgram` in steps.ts runs them, in this order. */
+export interface SynthSteps {
+  /** An engine or an account makes a role for each grantee. */
+  createRoles?(): void;
+  /** A grantee makes its policy, its login and its pod. */
+  createPrincipal?(): void;
+  /** A cluster turns its objects into YAML and Terraform resources. */
+  renderManifests?(): void;
+  /** For what must see the finished whole: checks between declarations, and a deployer's policy. */
+  finishSynth?(): void;
+}
+
+/** The same key in every copy of grantline, so that a second copy finds the first one's program. */
+const PROGRAM = Symbol.for('grantline.program');
+
+/** All state of one app. It hangs on the root of the construct tree. */
 export class Program {
   static of(scope: IConstruct): Program {
-    return remember(programs, scope.node.root, () => new Program(scope.node.root));
+    const root: IConstruct & { [PROGRAM]?: FromCopy } = scope.node.root;
+    const found = root[PROGRAM];
+    if (found instanceof Program) return found;
+    if (found) throwTwoCopies(scope, 'the app', found);
+    const program = new Program(root);
+    Object.defineProperty(root, PROGRAM, { value: program });
+    return program;
   }
+
+  readonly libraryFolder = LIBRARY_FOLDER;
+  readonly findings = new FindingLog();
+  /** Every declaration and singleton, in the order in which they were made. */
+  readonly participants: SynthSteps[] = [];
+  readonly grantees: ReportSource[] = [];
+  /** The Terraform resources that grantline made. */
+  readonly resources = new Set<TerraformElement>();
+  readonly objects: DeployedObject[] = [];
 
   /** By folder below `cdk8s.out`. */
   readonly manifests = new Map<string, RenderedManifests>();
   /** Other files, such as a machine's agent configuration, by path below `cdktf.out/grantline`. */
   readonly files = new Map<string, string>();
   readonly manualSteps: ManualStep[] = [];
+  /** The Terraform variables that a deploy asks for. */
+  readonly secretVariables = new Set<string>();
 
-  private readonly steps = new Map<Phase, (() => void)[]>(PHASES.map((phase) => [phase, []]));
-  private readonly claims = new Map<string, IConstruct>();
-  private state: 'open' | 'building' | 'built' = 'open';
-  private crash?: unknown;
+  /** Until the synth starts. */
+  isOpen = true;
+
+  private readonly singletons = new Map<new () => object, object>();
 
   private constructor(readonly root: IConstruct) {}
 
-  at(phase: Phase, step: () => void): void {
-    this.steps.get(phase)!.push(step);
+  /** The app's one instance of a class, for state that several constructs share. It takes part in the synth. */
+  singleton<T extends object>(Type: new () => T): T {
+    return remember(this.singletons, Type, () => {
+      const instance = new Type();
+      this.participants.push(instance);
+      return instance;
+    }) as T;
   }
 
-  /** A declaration after the synth would be left out of what was written. */
+  /** The app's declarations of one class. */
+  all<T extends SynthSteps>(type: { readonly prototype: T }): T[] {
+    return this.participants.filter((each): each is T => Object.prototype.isPrototypeOf.call(type.prototype, each));
+  }
+
+  /** What is declared or granted once the synth has started would be left out of the output. */
   assertOpen(scope: IConstruct): void {
-    if (this.state !== 'built') return;
-    throwError(
-      scope,
-      'declared-after-synth',
-      'the app was already synthesized',
-      'declare and grant everything before the synth',
-    );
+    if (this.isOpen) return;
+    const problem = 'this runs after app.synth() has read the grants: later in the program, or in an Aspect';
+    const fix =
+      'declare and grant before app.synth(); in place of an Aspect, loop over app.node.findAll() just before that call';
+    throwError(scope, 'declared-after-synth', problem, fix);
   }
-
-  /** Runs every step once. Returns the findings, or throws those that stop the synth. */
-  build(): Finding[] {
-    if (this.state === 'open') {
-      this.state = 'building';
-      for (const phase of PHASES) for (const step of this.steps.get(phase)!) this.run(step);
-      this.state = 'built';
-    }
-    const findings = resolveFindings(this.root);
-    const stoppers = blockers(findings);
-    if (stoppers.length > 0) throw new GrantlineError(stoppers);
-    if (this.crash) throw this.crash;
-    return findings;
-  }
-
-  claim(scope: IConstruct, kind: string, name: string, within: string): void {
-    const key = `${within}\n${kind}\n${name}`;
-    const holder = this.claims.get(key);
-    if (!holder) return void this.claims.set(key, scope);
-    const [first, second] = sortBy([holder, scope], ({ node }) => node.path);
-    const problem = `the ${kind} "${name}" is also used by ${first!.node.path}`;
-    addError(second!, 'name-collision', problem, 'rename one of the two, or declare it once and share it');
-  }
-
-  private run(step: () => void): void {
-    try {
-      step();
-    } catch (error) {
-      if (error instanceof GrantlineError) addFindings(this.root, error.findings);
-      else this.crash ??= error;
-    }
-  }
-}
-
-/** Runs `step` at synth. A `fail` inside it is reported together with all other faults. */
-export function atSynth(scope: IConstruct, phase: Phase, step: () => void): void {
-  Program.of(scope).at(phase, step);
-}
-
-/** Reserves a name. `within` says where it must be unique: a Vault, a cluster, an account. */
-export function claim(scope: IConstruct, kind: string, name: string, within: string): void {
-  Program.of(scope).claim(scope, kind, name, within);
 }

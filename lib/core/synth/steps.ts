@@ -1,57 +1,50 @@
+// The synth, from the recorded grants to the files.
 import { join } from 'node:path';
-import { App, Aspects, TerraformStack } from 'cdktf';
+import { App, Aspects } from 'cdktf';
 import type { IConstruct } from 'constructs';
-import { withoutResources } from '../cdktf/shortcut';
-import { completeStackFile } from '../cdktf/stack-file';
-import { throwError } from '../checks/findings';
-import { stackOf } from '../constructs/resources';
+import { wrapSynth } from '../cdktf/app-synth';
+import { checkTokenSpelling } from '../cdktf/shape';
+import { writeStacks } from '../cdktf/shortcut';
+import { type Finding, throwError } from '../checks/findings';
 import { buildReport } from '../report/build';
 import type { AccessReport } from '../report/format';
+import { orderDependencies } from './dependencies';
+import { stackOf } from './ordering';
 import { MANIFESTS_FILE, Output } from './output';
-import { Program } from './program';
+import { Program, type SynthSteps } from './program';
 import { summarize } from './summary';
 
-/** Takes over an app's `synth()`. Test apps bring one that writes nothing. */
-export const SYNTHESIZED_IN_MEMORY = Symbol.for('grantline.synthesizedInMemory');
-
-const joined = new WeakSet<IConstruct>();
-
 /**
- * Makes `app.synth()` build what follows from the grants, and write it. cdktf has no hook that runs before
- * the first stack is written, so the method is wrapped on this one instance.
+ * Makes everything that follows from the grants, once. Grants can come in any order, so this waits for the last.
+ * Returns the findings, or throws those that stop the synth.
  */
-export function joinSynthesis(scope: IConstruct): void {
-  const program = Program.of(scope);
-  const stack = stackOf(scope);
-  if (joined.has(stack)) return;
-  joined.add(stack);
-  // cdktf's own Testing.synth(stack) runs aspects, and never app.synth().
-  Aspects.of(stack).add({ visit: (node) => void (node === stack && program.build()) });
-
-  const app = App.of(scope);
-  if (joined.has(app) || SYNTHESIZED_IN_MEMORY in app) return;
-  joined.add(app);
-  if (app.hclOutput) {
-    throwError(
-      scope,
-      'hcl-output',
-      "cdktf's HCL output drops the overrides that keep secrets out of state",
-      'synthesize JSON',
-    );
-  }
-  const synthesizeStacks = app.synth.bind(app);
-  app.synth = () => {
-    const report = buildReport(app, program.build(), true);
-    const output = new Output(app.outdir, process.env.CDK8S_OUTDIR || 'cdk8s.out');
-    output.replace(() => {
-      const stacks = app.node.findAll().filter(TerraformStack.isStack);
-      for (const [each, resources] of withoutResources(stacks, synthesizeStacks)) {
-        completeStackFile(join(app.outdir, app.manifest.forStack(each).synthesizedStackPath), resources);
-      }
-      writeOwnFiles(output, program, report);
-    });
-    if (!process.env.GRANTLINE_QUIET) process.stdout.write(summarize(program, report, output));
+export function buildProgram(program: Program): Finding[] {
+  const { participants, findings } = program;
+  const step = (work: (participant: SynthSteps) => void): void => {
+    for (const participant of participants) findings.collect(() => work(participant));
   };
+  if (program.isOpen) {
+    program.isOpen = false;
+    step((each) => each.createRoles?.());
+    step((each) => each.createPrincipal?.());
+    step((each) => each.renderManifests?.());
+    step((each) => each.finishSynth?.());
+    findings.collect(() => orderDependencies(program));
+  }
+  return findings.resolve();
+}
+
+/** What `app.synth()` does. It writes all files or none. Aspects run inside `cdktfSynth`. */
+function synthesizeApp(app: App, cdktfSynth: () => void): void {
+  const program = Program.of(app);
+  const findings = buildProgram(program);
+  const report = buildReport(program.grantees, findings, true);
+  const output = new Output(app.outdir, process.env.CDK8S_OUTDIR || 'cdk8s.out');
+  output.replace(() => {
+    writeStacks(app, program.resources, cdktfSynth);
+    writeOwnFiles(output, program, report);
+  });
+  if (!process.env.GRANTLINE_QUIET) process.stdout.write(summarize(program, report, output));
 }
 
 function writeOwnFiles(output: Output, program: Program, report: AccessReport): void {
@@ -59,4 +52,32 @@ function writeOwnFiles(output: Output, program: Program, report: AccessReport): 
     output.write(join(output.kubernetes, folder, MANIFESTS_FILE), yaml);
   for (const [path, content] of program.files) output.write(join(output.extras, path), content);
   output.write(output.report, `${JSON.stringify(report, undefined, 2)}\n`);
+}
+
+/** Marks a test app, whose own `synth()` writes nothing. */
+export const SYNTHESIZED_IN_MEMORY = Symbol.for('grantline.synthesizedInMemory');
+
+/** The app and the stacks that run the synth already. */
+class Joined extends Set<IConstruct> {}
+
+/** Makes the app of `scope` run this synth. */
+export function joinSynthesis(scope: IConstruct): void {
+  const program = Program.of(scope);
+  const joined = program.singleton(Joined);
+  const stack = stackOf(scope);
+  if (joined.has(stack)) return;
+  joined.add(stack);
+  // cdktf's own Testing.synth(stack) runs Aspects, and never app.synth().
+  Aspects.of(stack).add({ visit: (node) => void (node === stack && buildProgram(program)) });
+
+  const app = App.of(scope);
+  if (joined.has(app)) return;
+  joined.add(app);
+  checkTokenSpelling(scope);
+  if (SYNTHESIZED_IN_MEMORY in app) return;
+  if (app.hclOutput) {
+    const problem = "cdktf's HCL output drops the overrides that keep secrets out of state";
+    throwError(scope, 'hcl-output', problem, 'synthesize JSON');
+  }
+  wrapSynth(app, (cdktfSynth) => synthesizeApp(app, cdktfSynth));
 }

@@ -1,7 +1,6 @@
 import { isAbsolute, join, relative } from 'node:path';
 import { TerraformStack } from 'cdktf';
 import { describeFinding } from '../checks/findings';
-import { secretVariables } from '../constructs/secret-input';
 import { describeTarget } from '../model/target';
 import type { AccessReport } from '../report/format';
 import { distinct, sortBy } from '../util/collections';
@@ -37,20 +36,21 @@ export function summarize(program: Program, report: AccessReport, output: Output
     folder: shortPath(join(output.kubernetes, folder)),
     applyCommand,
   }));
+  const onlyStack = stacks.length === 1 ? stacks[0]?.node.id : undefined;
   const first = program.manualSteps.filter(({ before }) => before);
-  const variables = distinct(stacks.flatMap(secretVariables))
+  const variables = distinct(program.secretVariables)
     .filter((name) => !first.some(({ command }) => command.includes(`TF_VAR_${name}=`)))
     .map((name) => `TF_VAR_${name}=...`);
   const warnings = report.findings.filter(({ acknowledged }) => !acknowledged);
   const files = [
-    ['Terraform', shortPath(join(output.terraform, 'stacks', stacks.length === 1 ? stacks[0]!.node.id : ''))],
+    ['Terraform', shortPath(join(output.terraform, 'stacks', onlyStack ?? ''))],
     ...clusters.map(({ folder }) => ['Kubernetes', folder]),
     ...(program.files.size > 0 ? [['Other', shortPath(output.extras)]] : []),
     ['Access report', shortPath(output.report)],
   ];
   const deploy = [
     ...(variables.length > 0 ? [`export ${variables.join(' ')}`] : []),
-    shellCommand(['npx', 'cdktf', 'deploy', stacks.length === 1 ? stacks[0]!.node.id : '*']),
+    shellCommand(['npx', 'cdktf', 'deploy', onlyStack ?? '*']),
     ...clusters.flatMap(({ folder, applyCommand }) => applyCommand?.(folder) ?? []),
   ];
   return [

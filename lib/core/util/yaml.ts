@@ -1,4 +1,4 @@
-import { unicodeEscape } from '../cdktf/text';
+import { unicodeEscape } from './escape';
 
 // kubectl and Spring read YAML 1.1, where `no`, `0o17`, `1e3` and `=` are not strings. So only what is plainly a word goes unquoted.
 const PLAIN = /^[A-Za-z/][\w./@-]*(:[\w./@-]+)*$/;

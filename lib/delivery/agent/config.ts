@@ -1,3 +1,4 @@
+import { EXPRESSION_STARTS } from '../../core/cdktf/tokens';
 import { unlessEmpty } from '../../core/util/collections';
 import type { AgentPlan } from './plan';
 import { caFileOf, FILE_MODE, type Site } from './vault-access';
@@ -48,7 +49,7 @@ function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: r
     exec: command && { command, restart_on_secret_changes: 'always', restart_stop_signal: 'SIGTERM' },
   };
   // The agent reads JSON with HCL's scanner, which takes `${` as the start of an expression.
-  return `${JSON.stringify(config, undefined, 2).replace(/\$(?=\{(?!TfToken\[))/g, '\\u0024')}\n`;
+  return `${JSON.stringify(config, undefined, 2).replace(EXPRESSION_STARTS, '\\u0024')}\n`;
 }
 
 /** The files of the site's `config` folder. `command` is the application, for an agent that sets its variables. */

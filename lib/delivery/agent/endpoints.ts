@@ -1,10 +1,8 @@
 import type { Container, VolumeMount } from 'kubernetes-types/core/v1';
-import type { Grant } from '../../core/grant/grant';
-import type { PodPatch } from '../../core/grant/pod';
 import { distinctBy } from '../../core/util/collections';
-import { kubeletText, memoryVolume, sidecar } from '../containers';
+import { type Grant, kubeletText, memoryVolume, type PodPatch, sidecar } from '../../extend';
 import { nativeFormOf } from '../formats/formats';
-import { ENDPOINT_PORT, locateAt, SERVED } from './plan';
+import { ENDPOINT_PORT, pathOf, SERVED } from './plan';
 import type { Site } from './vault-access';
 
 const SCRATCH = '/srv';
@@ -23,7 +21,7 @@ function endpointOf(grant: Grant, site: Site): Endpoint[] {
   const native = nativeFormOf(grant);
   if (native?.server) {
     const { name, port, script } = native.server;
-    const command = ['sh', '-c', script, 'sh', locateAt(grant, site).file!, `127.0.0.1:${port}`, SCRATCH];
+    const command = ['sh', '-c', script, 'sh', pathOf(grant, site), `127.0.0.1:${port}`, SCRATCH];
     return [{ name, port, command, scratch: `grantline-${name}` }];
   }
   if (native?.serve !== 'http') return [];

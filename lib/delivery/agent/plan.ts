@@ -1,12 +1,12 @@
 // What an agent does for its grants, wherever it runs.
-import { addWarning } from '../../core/checks/findings';
-import type { Grant, GrantHandle } from '../../core/grant/grant';
 import { environmentName } from '../../core/model/names';
+import { patternStart } from '../../core/model/rules';
 import { describeTarget } from '../../core/model/target';
 import { distinct, distinctBy } from '../../core/util/collections';
-import { formatSeconds } from '../../core/util/seconds';
+import { baseNameOf, type CredentialGrant, type Grant, type GrantHandle, refuseGrant } from '../../extend';
 import { fileNameOf, nativeFormOf, type Rendering, renderingsOf } from '../formats/formats';
-import { baseNameOf, checkNothingRendered, refuseGrant } from '../handle';
+import { warnOfSingleRead } from '../formats/spring';
+import { checkNothingRendered } from '../handle';
 import { type AccessPlan, accessPlan, type Site } from './vault-access';
 
 /** Only this folder is served, so the endpoint gives away no other credential. */
@@ -33,11 +33,17 @@ function folderOf(grant: Grant, { credentials }: Site): string {
   return nativeFormOf(grant)?.serve === 'http' ? `${credentials}/${SERVED}` : credentials;
 }
 
+/** The file or folder into which the agent renders a grant. */
+export function pathOf(grant: Grant, site: Site): string {
+  return `${folderOf(grant, site)}/${fileNameOf(grant)}`;
+}
+
 /** Where a grant lands. Throws if its format cannot hold it. */
 export function locateAt(grant: Grant, site: Site): GrantHandle {
-  if (!grant.credential) {
+  if (!grant.rules) refuseGrant(grant, 'Vault Agent fetches only what Vault holds', 'drop the delivery');
+  if (grant.type === 'vault-api') {
     checkNothingRendered(grant);
-    return { vaultPath: grant.rules![0]!.path.replace(/\*$/, ''), env: accessPlan(site).env };
+    return { vaultPath: patternStart(grant.rules[0].path), env: accessPlan(site).env };
   }
   // A bad format or key throws at the call.
   renderingsOf(grant);
@@ -45,7 +51,7 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   if (refresh && grant.credential.lease)
     refuseGrant(grant, 'its lease decides when it is replaced', 'drop refresh, and set ttl or maxTtl');
   if (format === 'env') return { env: {} };
-  const file = `${folderOf(grant, site)}/${fileNameOf(grant)}`;
+  const file = pathOf(grant, site);
   const native = nativeFormOf(grant);
   if (!native)
     return { file, env: { [environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file')]: file } };
@@ -56,15 +62,6 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   if (native.serve === 'file') return { file, env: { [native.variable]: file } };
   const url = `http://127.0.0.1:${ENDPOINT_PORT}/${fileNameOf(grant)}`;
   return { file, url, env: { [native.variable]: url } };
-}
-
-/** Spring binds its properties at start, and never again. */
-export function warnOfSingleRead({ who, what, credential }: Grant): void {
-  if (!credential || credential.nested) return;
-  const end = credential.lease ? `ends within ${formatSeconds(credential.lease.maxTtl)}` : 'is replaced in time';
-  const problem = `Spring reads the credential of ${describeTarget(what)} once, and it ${end}`;
-  const fix = "restart the application before then, or use format 'env', which does so for you";
-  addWarning(who, 'credential-read-once', problem, fix);
 }
 
 /** The agent either renders files or runs a process. */
@@ -78,13 +75,13 @@ function checkCombination(first: Grant, files: readonly Grant[], { vaultAccess }
   }
 }
 
-function refreshOf(grants: readonly Grant[]): number | undefined {
-  const wanted = grants.filter(({ credential }) => !credential!.lease).map(({ options }) => options.refresh);
+function refreshOf(grants: readonly CredentialGrant[]): number | undefined {
+  const wanted = grants.filter(({ credential }) => !credential.lease).map(({ options }) => options.refresh);
   return wanted.some(Boolean) ? Math.min(...wanted.map((each) => each?.toSeconds() ?? USUAL_REFRESH)) : undefined;
 }
 
 export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
-  const rendered = grants.filter(({ credential }) => credential);
+  const rendered = grants.filter((grant) => grant.type === 'credential');
   const inFiles = rendered.filter(({ options }) => options.format !== 'env');
   const inVariables = rendered.filter(({ options }) => options.format === 'env');
   if (inVariables[0]) checkCombination(inVariables[0], inFiles, site);
@@ -101,7 +98,7 @@ export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
     variables: distinctBy(inVariables.flatMap(renderingsOf), ({ name }) => name),
     access,
     refresh: refreshOf(rendered),
-    replacesEarly: rendered.some(({ credential }) => credential!.lease?.renewable === false),
+    replacesEarly: rendered.some(({ credential }) => credential.lease?.renewable === false),
     env: { ...(site.vaultAccess && access?.env), ...(imports && { SPRING_CONFIG_IMPORT: imports }) },
   };
 }
@@ -115,7 +112,7 @@ export function supervisedCommand(grant: Grant, command: readonly string[] | und
       'give the prop `command`, or use a file format',
     );
   }
-  if (command.length === 1 && /\S\s+\S/.test(command[0]!)) {
+  if (command.length === 1 && /\S\s+\S/.test(command.join())) {
     refuseGrant(grant, 'the agent would hand a command of one word with spaces to a shell', 'split it into its words');
   }
   return command;

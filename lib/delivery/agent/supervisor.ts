@@ -1,11 +1,8 @@
 // For the format `env`, the agent runs in the application's own container and starts the application.
 import type { Container, VolumeMount } from 'kubernetes-types/core/v1';
-import { addError } from '../../core/checks/findings';
-import { serverBinary } from '../../core/constructs/platform';
-import type { Grant } from '../../core/grant/grant';
-import type { PodPatch } from '../../core/grant/pod';
-import { fromKubeletText, helperContainer, kubeletText } from '../containers';
-import { refuseGrant } from '../handle';
+import { serverBinary } from '../../core/model/server';
+import { addError, type Grant, helperContainer, kubeletText, type PodPatch, refuseGrant } from '../../extend';
+import { fromKubeletText } from '../containers';
 import { agentArguments } from './config';
 import { type AgentPlan, supervisedCommand } from './plan';
 import type { Site } from './vault-access';

@@ -1,6 +1,4 @@
-import type { Platform } from '../../core/constructs/platform';
-import type { VaultRule } from '../../core/grant/grant';
-import type { VaultAccess } from '../../core/grant/pod';
+import type { Platform, VaultAccess, VaultRule } from '../../extend';
 
 /** Where an agent runs: in a pod, or on a machine. */
 export interface Site {

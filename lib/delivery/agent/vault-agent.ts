@@ -1,10 +1,18 @@
 import type { Container } from 'kubernetes-types/core/v1';
-import { throwError } from '../../core/checks/findings';
-import { serverBinary } from '../../core/constructs/platform';
-import type { Grant } from '../../core/grant/grant';
-import type { Delivery, PodContext, PodLogin, PodPatch } from '../../core/grant/pod';
 import { dottedName, podPaths } from '../../core/model/names';
-import { loginVolume, memoryVolume, sidecar } from '../containers';
+import { serverBinary } from '../../core/model/server';
+import {
+  type Delivery,
+  type Grant,
+  loginVolume,
+  memoryVolume,
+  type PodContext,
+  type PodIdentity,
+  type PodLogin,
+  type PodPatch,
+  sidecar,
+  throwError,
+} from '../../extend';
 import { agentArguments, agentFiles, type AgentLogin } from './config';
 import { endpointsOf } from './endpoints';
 import { type AgentPlan, locateAt, planAgent } from './plan';
@@ -19,7 +27,7 @@ const mounts = {
   unwrapped: { name: 'grantline-unwrapped', mountPath: UNWRAPPED_FOLDER },
 };
 
-function siteOf({ platform, vaultAccess }: Omit<PodContext, 'container'>): Site {
+function siteOf({ platform, vaultAccess }: PodIdentity): Site {
   return { platform, vaultAccess, credentials: podPaths.credentials, config: podPaths.agentConfig };
 }
 
@@ -83,10 +91,10 @@ function patch(grants: readonly Grant[], pod: PodContext): PodPatch {
       memoryVolume(mounts.credentials.name),
       { name: mounts.config.name, configMap: { name: configMap } },
       loginVolume(mounts.login.name, pod.login),
-      ...agent.volumes!,
+      ...(agent.volumes ?? []),
       ...kept.map(({ name }) => memoryVolume(name)),
     ],
-    mounts: [...agent.mounts!, ...kept],
+    mounts: [...(agent.mounts ?? []), ...kept],
     env: plan.env,
     configMaps: { [configMap]: agentFiles(site, loginOf(pod.login), plan, command) },
     rules: plan.access?.rules,

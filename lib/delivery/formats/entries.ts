@@ -1,6 +1,6 @@
 import { throwError } from '../../core/checks/findings';
 import { show } from '../../core/checks/props';
-import type { Grant } from '../../core/grant/grant';
+import type { CredentialGrant, Grant } from '../../core/grant/grant';
 import type { Credential, Field } from '../../core/model/credential';
 import { describeTarget } from '../../core/model/target';
 import { sortBy, sortedEntries } from '../../core/util/collections';
@@ -66,8 +66,8 @@ function checkKeys({ who, what }: Grant, keys: readonly (readonly [string, strin
 }
 
 /** What a grant delivers, sorted by key. `keys` names fields; where the secret's keys are unknown, it declares them. */
-export function entriesOf(grant: Grant, stem: string, naming: Naming, keys = grant.options.keys): Entry[] {
-  const credential = grant.credential!;
+export function entriesOf(grant: CredentialGrant, stem: string, naming: Naming, keys = grant.options.keys): Entry[] {
+  const { credential } = grant;
   const target = describeTarget(grant.what);
   if (!keys && !credential.fields) {
     const fix = "list them, as existingSecret(path, { keys }) or as the grant's { keys }, or use format 'json'";
@@ -75,7 +75,7 @@ export function entriesOf(grant: Grant, stem: string, naming: Naming, keys = gra
   }
   const named = keys
     ? sortedEntries(keys)
-    : sortedEntries(credential.fields!).map(([field]) => [field, naming.keyOf(stem, field)] as const);
+    : sortedEntries(credential.fields ?? {}).map(([field]) => [field, naming.keyOf(stem, field)] as const);
   checkKeys(grant, named, naming);
   const values = valuesOf(credential);
   const entries = named.map(([field, key]) => {

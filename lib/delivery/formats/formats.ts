@@ -1,13 +1,14 @@
-import type { Grant } from '../../core/grant/grant';
-import type { Format } from '../../core/grant/pod';
+import type { CredentialGrant, Format, Grant } from '../../core/grant/grant';
 import type { Credential, NativeForm } from '../../core/model/credential';
 import { environmentName } from '../../core/model/names';
+import { Program } from '../../core/synth/program';
 import { distinct, remember } from '../../core/util/collections';
 import { baseNameOf, refuseGrant } from '../handle';
 import { AS_TEXT, DOTENV_LINE, PROPERTIES_LINE, SHELL_LINE, SPRING_LINE, VARIABLE, VERBATIM } from './encoders';
 import { dataOf, entriesOf, type Entry, type Naming, valuesOf } from './entries';
 import { goString, withSecret } from './go-template';
 import { ownTemplate } from './own-template';
+import { DATA_SOURCE } from './spring';
 
 /** One thing that the agent keeps up to date. */
 export interface Rendering {
@@ -31,13 +32,6 @@ export const PROPERTY_NAME: Naming = {
   pattern: /^\w([\w.-]|\[[\w.-]+\])*$/,
   expected: 'a property name: letters, digits, ".", "_", "-" and [index]',
   keyOf: (stem, field) => `${stem}.${field}`,
-};
-
-/** Where Spring Boot looks for its one database. */
-export const DATA_SOURCE = {
-  jdbcUrl: 'spring.datasource.url',
-  username: 'spring.datasource.username',
-  password: 'spring.datasource.password',
 };
 
 const EXTENSIONS: Record<Extract<Format, string>, string> = {
@@ -76,7 +70,8 @@ function encoded(credential: Credential, entries: readonly Entry[], encoder: str
 }
 
 /** JSON, or the user's template. These two can do without knowing the keys. */
-function document(grant: Grant, credential: Credential, own?: string): string {
+function document(grant: CredentialGrant, own?: string): string {
+  const { credential } = grant;
   const isKnown = Boolean(credential.fields ?? grant.options.keys);
   // A template picks for itself, so it is offered the URLs too.
   const offered = own && credential.fields && Object.fromEntries([...valuesOf(credential)].map(([key]) => [key, key]));
@@ -87,7 +82,8 @@ function document(grant: Grant, credential: Credential, own?: string): string {
   return template(credential, entries, `{{ with ${values} }}${body}{{ end }}`);
 }
 
-function connectionUrl(grant: Grant, credential: Credential): string {
+function connectionUrl(grant: CredentialGrant): string {
+  const { credential } = grant;
   if (!credential.url) refuseGrant(grant, 'it has no connection URL', "use format 'json', or a template of your own");
   if (grant.options.keys) refuseGrant(grant, "format 'url' has no keys", 'drop { keys }');
   return encoded(credential, entriesOf(grant, '', ANY_KEY, { url: 'url' }), VERBATIM);
@@ -104,15 +100,16 @@ export function fileNameOf(grant: Grant): string {
   return baseNameOf(grant) + (typeof format === 'string' ? EXTENSIONS[format] : '');
 }
 
-const rendered = new WeakMap<Grant, Rendering[]>();
+/** A grant is rendered at the call, to check it, and needed again at synth. */
+class Renderings extends Map<Grant, Rendering[]> {}
 
 /** The templates of a grant that has a credential. Throws if its format cannot hold that credential. */
-export function renderingsOf(grant: Grant): Rendering[] {
-  return remember(rendered, grant, () => render(grant));
+export function renderingsOf(grant: CredentialGrant): Rendering[] {
+  return remember(Program.of(grant.who).singleton(Renderings), grant, () => render(grant));
 }
 
-function render(grant: Grant): Rendering[] {
-  const credential = grant.credential!;
+function render(grant: CredentialGrant): Rendering[] {
+  const { credential } = grant;
   const { format = 'json', keys } = grant.options;
   const entries = (naming: Naming, chosen = keys): Entry[] => entriesOf(grant, baseNameOf(grant), naming, chosen);
   const file = (contents: string): Rendering[] => [{ name: fileNameOf(grant), contents }];
@@ -122,12 +119,12 @@ function render(grant: Grant): Rendering[] {
 
   const native = nativeFormOf(grant);
   if (native) return file(template(credential, [], native.template));
-  if (typeof format === 'object') return file(document(grant, credential, format.template));
+  if (typeof format === 'object') return file(document(grant, format.template));
   switch (format) {
     case 'json':
-      return file(document(grant, credential));
+      return file(document(grant));
     case 'url':
-      return file(connectionUrl(grant, credential));
+      return file(connectionUrl(grant));
     case 'dotenv':
       return lines(entries(VARIABLE_NAME), DOTENV_LINE);
     case 'shell':

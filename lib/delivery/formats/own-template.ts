@@ -1,6 +1,6 @@
 import { throwError } from '../../core/checks/findings';
-import type { ServerKind } from '../../core/constructs/platform';
 import type { Grant } from '../../core/grant/grant';
+import type { ServerKind } from '../../core/model/server';
 import { describeTarget } from '../../core/model/target';
 
 /** A comment, a string or a character. */
@@ -43,8 +43,11 @@ function problemIn(
 
 /** The user's template, checked as far as that can be done without Go. `keys` are those on its dot, where known. */
 export function ownTemplate({ who, what }: Grant, template: string, keys: readonly string[] | undefined): string {
-  const [problem, fix] = problemIn(template, keys, who.platform.vault.server) ?? [];
-  if (problem) throwError(who, 'invalid-template', `the template for ${describeTarget(what)} ${problem}`, fix!);
+  const found = problemIn(template, keys, who.platform.vault.server);
+  if (found) {
+    const [problem, fix] = found;
+    throwError(who, 'invalid-template', `the template for ${describeTarget(what)} ${problem}`, fix);
+  }
   // A final brace would join the action that follows.
   return template.replace(/\{$/, '{{ "{" }}');
 }

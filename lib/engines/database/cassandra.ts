@@ -1,16 +1,22 @@
 import type { Construct } from 'constructs';
-import { addRisk } from '../../core/checks/findings';
-import { host as hostName } from '../../core/checks/formats';
-import { all, known, matching, object, optional, text } from '../../core/checks/props';
-import { Database, type DatabaseProps, type DatabaseShape } from '../../vault/secrets/database';
+import { all, known } from '../../core/checks/props';
+import { plainUsername } from '../../core/checks/vault';
 import {
-  checkTextStatements,
+  addRisk,
+  Database,
   type DatabaseLevel,
+  type DatabaseProps,
+  type DatabaseShape,
   type Dialect,
-  plainUsername,
-  usernameTemplate,
-} from '../../vault/secrets/dialect';
+  host as hostName,
+  matching,
+  object,
+  optional,
+  text,
+} from '../../extend';
 import { type ServerTls, tlsOf, tlsShape } from '../tls';
+import { usernameTemplate } from '../username-template';
+import { checkTextStatements } from './text-statements';
 
 export interface CassandraTls extends ServerTls {
   /**
@@ -46,7 +52,6 @@ const PERMISSIONS: Record<DatabaseLevel, readonly string[]> = {
 
 /** A keyspace of Cassandra 3 or later. docs/databases.md says what its admin needs. */
 export class Cassandra extends Database {
-  /** @internal */
   protected readonly dialect: Dialect;
 
   constructor(scope: Construct, id: string, props: CassandraProps) {

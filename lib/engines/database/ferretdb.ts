@@ -1,7 +1,5 @@
 import type { Construct } from 'constructs';
-import { throwError } from '../../core/checks/findings';
-import { flag, optional } from '../../core/checks/props';
-import type { DatabaseLevel } from '../../vault/secrets/dialect';
+import { type DatabaseLevel, flag, optional, throwError } from '../../extend';
 import { AUTH_SOURCE, MongoCompatible, type MongoDbProps, type MongoRole } from './mongodb';
 
 export interface FerretDbProps extends MongoDbProps {

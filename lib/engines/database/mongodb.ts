@@ -1,17 +1,25 @@
 import type { Construct } from 'constructs';
-import { throwError } from '../../core/checks/findings';
 import { hostAndPort } from '../../core/checks/formats';
-import { all, type Check, known, listOf, matching, object, optional, text } from '../../core/checks/props';
+import { all, known } from '../../core/checks/props';
+import { plainUsername } from '../../core/checks/vault';
 import { isRecord } from '../../core/util/collections';
-import { Database, type DatabaseProps, type DatabaseShape } from '../../vault/secrets/database';
 import {
+  type Check,
+  Database,
   type DatabaseLevel,
+  type DatabaseProps,
+  type DatabaseShape,
   type Dialect,
-  plainUsername,
+  listOf,
+  matching,
+  object,
+  optional,
   type Statements,
-  usernameTemplate,
-} from '../../vault/secrets/dialect';
+  text,
+  throwError,
+} from '../../extend';
 import { type ServerTls, type TlsMode, tlsOf, tlsShape } from '../tls';
+import { usernameTemplate } from '../username-template';
 
 export interface MongoDbProps extends DatabaseProps {
   readonly database: string;
@@ -60,7 +68,6 @@ function parsed(json: string): unknown {
 
 /** A server that Vault's MongoDB plugin manages. */
 export abstract class MongoCompatible extends Database {
-  /** @internal */
   protected readonly dialect: Dialect;
 
   protected constructor(

@@ -1,15 +1,20 @@
 import type { Construct } from 'constructs';
 import { hostAndPort } from '../../core/checks/formats';
-import { all, known, matching, object, optional } from '../../core/checks/props';
-import { Database, type DatabaseProps, type DatabaseShape } from '../../vault/secrets/database';
+import { all, known } from '../../core/checks/props';
+import { plainUsername } from '../../core/checks/vault';
 import {
-  checkTextStatements,
+  Database,
   type DatabaseLevel,
+  type DatabaseProps,
+  type DatabaseShape,
   type Dialect,
-  plainUsername,
-  usernameTemplate,
-} from '../../vault/secrets/dialect';
+  matching,
+  object,
+  optional,
+} from '../../extend';
 import { type ServerTls, type TlsMode, tlsOf, tlsShape } from '../tls';
+import { usernameTemplate } from '../username-template';
+import { checkTextStatements } from './text-statements';
 
 export interface MySqlProps extends DatabaseProps {
   readonly database: string;
@@ -41,7 +46,6 @@ const USER = "'{{name}}'@'%'";
 
 /** A database of MySQL 5.7 or later, or of MariaDB. docs/databases.md says what its admin needs. */
 export class MySql extends Database {
-  /** @internal */
   protected readonly dialect: Dialect;
 
   constructor(scope: Construct, id: string, props: MySqlProps) {

@@ -1,4 +1,4 @@
-import type { DatabaseLevel, Statements } from '../../vault/secrets/dialect';
+import type { DatabaseLevel, Statements } from '../../extend';
 
 /** Roles that outlive every user. Users hold nothing but membership in one of them, so they can always be dropped. */
 export interface GroupRoles {

@@ -1,15 +1,29 @@
 import type { Construct } from 'constructs';
-import { throwError } from '../../core/checks/findings';
 import { atMostBytes, hostAndPort } from '../../core/checks/formats';
-import { all, known, listOf, matching, object, oneOf, optional, text } from '../../core/checks/props';
-import type { Grantee, GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
+import { all, known } from '../../core/checks/props';
 import { joinName } from '../../core/model/names';
 import { distinct, remember } from '../../core/util/collections';
-import { Database, type DatabaseProps, type DatabaseShape } from '../../vault/secrets/database';
-import { checkTextStatements, type Dialect, type Statements, usernameTemplate } from '../../vault/secrets/dialect';
+import {
+  Database,
+  type DatabaseProps,
+  type DatabaseShape,
+  type Dialect,
+  type Grantee,
+  type GrantHandle,
+  type GrantOptions,
+  listOf,
+  matching,
+  object,
+  oneOf,
+  optional,
+  type Statements,
+  text,
+  throwError,
+} from '../../extend';
 import { tlsShape, warnIfUnverified } from '../tls';
+import { usernameTemplate } from '../username-template';
 import { type GroupRoles, postgresStatements } from './postgres-sql';
+import { checkTextStatements } from './text-statements';
 
 export interface PostgresTls {
   /** @default 'verify-full': the certificate and the host name are checked */
@@ -56,7 +70,6 @@ const shape: DatabaseShape<PostgresProps> = {
 
 /** A PostgreSQL database, version 14 or later. docs/postgres.md says what its admin needs. */
 export class Postgres extends Database {
-  /** @internal */
   protected readonly dialect: Dialect;
 
   constructor(

@@ -2,16 +2,16 @@ import type { Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { all, known, matching, optional } from '../../core/checks/props';
+import { mountPath } from '../../core/checks/vault';
 import { Declaration, type OwnShape } from '../../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/constructs/platform';
 import { defaultMountPath } from '../../core/model/names';
-import { mountPath } from '../../vault/mounts';
 import { type ApplyProps, applyShape, Manifests } from '../objects/manifests';
-import { type ClusterNetwork, clusterNetwork } from '../workload/network/egress';
 import { type Deployers, deployers } from './deployers';
-import { checkNeighbours } from './login/conflicts';
+import { checkNeighbours, registerCluster } from './login/conflicts';
 import { type LoginSetup, setUpLogin } from './login/login';
 import { type ClusterLogin, clusterLogin, httpsUrl } from './login/props';
+import { type ClusterNetwork, clusterNetwork } from './network';
 
 export interface ClusterProps extends PlatformMemberProps, ApplyProps {
   /** How Vault checks this cluster's tokens. */
@@ -82,11 +82,21 @@ export class Cluster extends Declaration {
     this.issuer = props.issuer;
     this.manifests = new Manifests(this, [this.platform.name, this.name], props);
     this.login = setUpLogin(this);
-    checkNeighbours(this);
+    registerCluster(this);
   }
 
   /** The scope for cluster-wide cdk8s objects of your own. They are deployed with the rest. */
   get chart(): Chart {
     return (this.userChart ??= this.manifests.chart(this));
+  }
+
+  /** @internal */
+  override renderManifests(): void {
+    this.manifests.render();
+  }
+
+  /** @internal */
+  override finishSynth(): void {
+    checkNeighbours(this);
   }
 }

@@ -1,8 +1,9 @@
 import type { IConstruct } from 'constructs';
-import { addRisk, throwError } from '../../core/checks/findings';
+import { throwError } from '../../core/checks/findings';
 import { serviceAccountName } from '../../core/checks/formats';
 import { all, type Check, known, listOf, object, optional, satisfying, text } from '../../core/checks/props';
 import { serviceAccountUser } from '../../core/model/names';
+import { addRisk } from '../../core/synth/record';
 import { distinct } from '../../core/util/collections';
 import { splitAccount } from '../objects/rbac';
 

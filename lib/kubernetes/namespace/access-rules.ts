@@ -1,8 +1,9 @@
 // Rules that say which namespaces may have which cloud identities.
 import type { IConstruct } from 'constructs';
-import { addError, throwError } from '../../core/checks/findings';
+import { throwError } from '../../core/checks/findings';
 import { all, type Check, known, listOf, show, text } from '../../core/checks/props';
 import type { Grantee } from '../../core/grant/grant';
+import { addError } from '../../core/synth/record';
 import { compare } from '../../core/util/collections';
 import { editDistance } from '../../core/util/spelling';
 

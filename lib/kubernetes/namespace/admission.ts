@@ -1,6 +1,6 @@
 import type { ValidatingAdmissionPolicySpec, Validation } from 'kubernetes-types/admissionregistration/v1';
+import type { Manifest } from '../../core/model/manifest';
 import { labelKeys, serviceAccountUser } from '../../core/model/names';
-import type { Manifest } from '../../core/synth/program';
 import { distinct } from '../../core/util/collections';
 import type { Subjects } from '../cluster/deployers';
 

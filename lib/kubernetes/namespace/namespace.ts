@@ -2,10 +2,9 @@ import { type ApiObject, type Chart, Lazy } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { flag, instanceOf, oneOf, optional } from '../../core/checks/props';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../../core/constructs/declaration';
-import type { DestroyProps } from '../../core/constructs/resources';
+import { type DestroyProps, EXISTING, type Ownership } from '../../core/constructs/ownership';
+import type { Manifest } from '../../core/model/manifest';
 import { dottedName, labelKeys } from '../../core/model/names';
-import type { Manifest } from '../../core/synth/program';
-import { EXISTING, type Ownership } from '../../vault/secrets/engine';
 import { Cluster } from '../cluster/cluster';
 import { checkOutside, type Deployers, deployers, subjectsOf } from '../cluster/deployers';
 import { labels } from '../objects/labels';
@@ -79,7 +78,7 @@ export class Namespace extends Declaration {
     if (this.egress === 'closed') this.closeEgress();
     if (ownership) return;
     const manifest = namespaceObject(this.name, props);
-    this.restricted = manifest.metadata.labels![ENFORCE] === 'restricted';
+    this.restricted = manifest.metadata.labels?.[ENFORCE] === 'restricted';
     this.apiObject = this.cluster.manifests.add(manifest, { owner: this, holdsData: !props.allowDestroy });
   }
 
@@ -101,7 +100,7 @@ export class Namespace extends Declaration {
       manifests.add(admissionPolicy(name, spec), { owner: this });
       manifests.add(admissionBinding(name, this.name), {
         owner: this,
-        needs: () => [`ValidatingAdmissionPolicy ${name}`],
+        needs: [`ValidatingAdmissionPolicy ${name}`],
       });
     }
     return [`ValidatingAdmissionPolicyBinding ${name}`];

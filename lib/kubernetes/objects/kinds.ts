@@ -1,4 +1,4 @@
-import type { Manifest } from '../../core/synth/program';
+import type { Manifest } from '../../core/model/manifest';
 
 /** The kinds that grantline writes into namespaces, as `<group>/<version>/<Kind>`. kubectl prunes only what it is told. */
 export const NAMESPACED_KINDS = [

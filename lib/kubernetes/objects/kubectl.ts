@@ -1,5 +1,5 @@
+import type { Manifest } from '../../core/model/manifest';
 import { labelKeys } from '../../core/model/names';
-import type { Manifest } from '../../core/synth/program';
 import { distinct } from '../../core/util/collections';
 import { shellCommand, shellWord } from '../../core/util/shell';
 import { CLUSTER_KINDS, kindId, NAMESPACED_KINDS } from './kinds';

@@ -1,17 +1,18 @@
 import { ApiObject, App as Cdk8sApp, Chart } from 'cdk8s';
 import { type TerraformProvider, Token } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
-import { mayHoldToken } from '../../core/cdktf/shortcut';
-import { maskTokens } from '../../core/cdktf/text';
-import { addError, throwError } from '../../core/checks/findings';
+import { maskTokens, mayHoldToken } from '../../core/cdktf/tokens';
+import { throwError } from '../../core/checks/findings';
 import { flag, oneOf, optional, type Shape } from '../../core/checks/props';
 import { perStack } from '../../core/constructs/resources';
+import type { Manifest } from '../../core/model/manifest';
 import { dottedName, labelKeys } from '../../core/model/names';
 import { YAML_HEADER } from '../../core/synth/output';
-import { atSynth, claim, type Manifest, Program } from '../../core/synth/program';
+import { Program } from '../../core/synth/program';
+import { addError, claim } from '../../core/synth/record';
 import { isRecord, sortBy } from '../../core/util/collections';
 import { toYaml } from '../../core/util/yaml';
-import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP } from './kinds';
+import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP, runsPods } from './kinds';
 import { applyCommand } from './kubectl';
 import { bridge, handOver, type PlacedObject } from './terraform/bridge';
 import { type ClusterConnection, clusterConnection, KubernetesProvider } from './terraform/provider';
@@ -117,7 +118,6 @@ export class Manifests {
     this.provider = perStack((stack) => new KubernetesProvider(stack, names, connection!));
     this.own = this.chart(scope);
     claim(scope, 'cluster name', names.join('/'), 'app');
-    atSynth(scope, 'manifests', () => this.render());
   }
 
   /** A chart for the user's own cdk8s objects. Their Terraform resources go into the stack of `owner`. */
@@ -143,7 +143,7 @@ export class Manifests {
     this.placements.set(object, placement);
   }
 
-  private collect(owner: string): PlacedObject[] {
+  private collect(owner: string): (PlacedObject & { readonly object: ApiObject })[] {
     const objects = this.app.node.findAll().filter(ApiObject.isApiObject);
     const placed = objects.map((object) => {
       const json = object.toJson() as Manifest;
@@ -155,28 +155,37 @@ export class Manifests {
         labels: { ...labels, [labelKeys.owner]: owner },
       };
       const chart = object.node.scopes[1] as Chart;
-      return { ...(this.placements.get(object) ?? this.chartOwners.get(chart)!), manifest: { ...json, metadata } };
+      const placement = this.placements.get(object) ?? this.chartOwners.get(chart) ?? { owner: this.scope };
+      return { ...placement, object, manifest: { ...json, metadata } };
     });
     return sortBy(placed, ({ manifest }) => applyOrder(manifest));
   }
 
-  private render(): void {
+  /** Writes the YAML and the Terraform resources. The owner calls it in the step `renderManifests`. */
+  render(): void {
     const { apply = 'terraform', connection = {}, waitForRollout = true } = this.props;
     const owner = dottedName(this.names, 63);
     const placed = this.collect(owner);
     const documents = placed.map((each) => this.document(each, apply));
     const objects = placed.map(({ manifest }, index) =>
-      documents[index]!.startsWith('#') ? (JSON.parse(maskTokens(JSON.stringify(manifest))) as Manifest) : manifest,
+      documents[index]?.startsWith('#') ? (JSON.parse(maskTokens(JSON.stringify(manifest))) as Manifest) : manifest,
     );
-    Program.of(this.scope).manifests.set(this.names.join('/'), {
+    const program = Program.of(this.scope);
+    program.manifests.set(this.names.join('/'), {
       objects,
       yaml: YAML_HEADER + documents.join('---\n'),
       applyCommand:
         apply === 'kubectl' ? (folder) => applyCommand(folder, objects, { ...connection, owner }) : undefined,
     });
     const target = { names: this.names, connection, provider: this.provider, wait: waitForRollout };
-    if (apply === 'terraform') bridge(placed, target);
-    else if (this.props.handOver) handOver(placed, target);
+    const resources = apply === 'terraform' ? bridge(placed, target) : undefined;
+    if (this.props.handOver) handOver(placed, target);
+    for (const [position, { object, owner, manifest }] of placed.entries()) {
+      const label = describeObject(manifest);
+      const resource = resources?.get(label);
+      const isLeftRunning = resource ? manifest.kind === 'Job' && !waitForRollout : runsPods(manifest);
+      program.objects.push({ construct: object, owner, cluster: this.scope, label, resource, position, isLeftRunning });
+    }
   }
 
   private document({ manifest, owner }: PlacedObject, apply: string): string {

@@ -1,4 +1,4 @@
-import type { Manifest } from '../../core/synth/program';
+import type { Manifest } from '../../core/model/manifest';
 
 const GROUP = 'rbac.authorization.k8s.io';
 

@@ -2,14 +2,15 @@
 import { ApiObject, JsonPatch } from 'cdk8s';
 import { Construct, type IConstruct } from 'constructs';
 import type { PodTemplateSpec, ServiceSpec } from 'kubernetes-types/core/v1';
-import { addError, throwError } from '../../core/checks/findings';
+import { throwError } from '../../core/checks/findings';
 import { listOf, optional, satisfying, show, text } from '../../core/checks/props';
 import type { OwnShape } from '../../core/constructs/declaration';
-import { claim } from '../../core/synth/program';
+import { addError, claim } from '../../core/synth/record';
 import type { Namespace } from '../namespace/namespace';
 import { kubernetesFields } from '../objects/fields';
 import { KINDS, templateIn, type WorkloadKind } from './controller';
 import type { ServingProps } from './network/service';
+import type { PodTemplate } from './pod/pod';
 import { commonShape, type CommonWorkloadProps } from './props';
 
 export interface AdoptedWorkloadProps extends CommonWorkloadProps {
@@ -67,11 +68,11 @@ export function adopt(scope: IConstruct, given: unknown, kinds: readonly string[
 }
 
 /** Its pod template as it stands at synth, so that containers added after the adoption count too. */
-export function adoptedTemplate(scope: IConstruct, object: ApiObject): PodTemplateSpec {
+export function adoptedTemplate(scope: IConstruct, object: ApiObject): PodTemplate {
   const kind = object.kind as WorkloadKind;
   const template = templateIn(kind, object.toJson().spec) as PodTemplateSpec | undefined;
   kubernetesFields('PodTemplateSpec')(template, ['spec', ...KINDS[kind].template].join('.'), scope);
-  if (template!.spec?.containers?.length) return template!;
+  if (template?.spec?.containers?.length) return { ...template, spec: template.spec };
   return throwError(scope, 'invalid-pod', `the ${kind} "${object.name}" has no container`, 'add one');
 }
 
@@ -86,8 +87,8 @@ export function replaceTemplate(object: ApiObject, template: PodTemplateSpec): v
 }
 
 /** The names of the containers that `grantedContainers` leaves out. */
-export function withheldFrom(scope: IConstruct, { spec }: PodTemplateSpec, granted?: readonly string[]): string[] {
-  const names = [...spec!.containers, ...(spec!.initContainers ?? [])].map(({ name }) => name);
+export function withheldFrom(scope: IConstruct, { spec }: PodTemplate, granted?: readonly string[]): string[] {
+  const names = [...spec.containers, ...(spec.initContainers ?? [])].map(({ name }) => name);
   const unknown = granted?.find((name) => !names.includes(name));
   if (unknown) {
     throwError(
@@ -101,15 +102,10 @@ export function withheldFrom(scope: IConstruct, { spec }: PodTemplateSpec, grant
 }
 
 /** Callers are told the Service's port and NetworkPolicy opens the pod's, so the one must lead to the other. */
-export function checkOwnService(
-  scope: IConstruct,
-  service: ApiObject,
-  props: ServingProps,
-  pod: PodTemplateSpec,
-): void {
+export function checkOwnService(scope: IConstruct, service: ApiObject, props: ServingProps, pod: PodTemplate): void {
   const { port, servicePort = port } = props;
   const { ports = [], selector = {} } = (service.toJson().spec ?? {}) as ServiceSpec;
-  const named = pod.spec!.containers.flatMap((each) => each.ports ?? []).find((each) => each.containerPort === port);
+  const named = pod.spec.containers.flatMap((each) => each.ports ?? []).find((each) => each.containerPort === port);
   const leads = ports.some(
     ({ port: from, targetPort = from }) => from === servicePort && [port, named?.name].includes(targetPort),
   );

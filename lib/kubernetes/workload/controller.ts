@@ -1,14 +1,14 @@
 import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
-import { maskTokens } from '../../core/cdktf/text';
+import { maskTokens } from '../../core/cdktf/tokens';
+import { duration } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
+import { dnsLabel } from '../../core/checks/formats';
 import { integer, oneOf, optional, orToken, type Shape, when } from '../../core/checks/props';
-import { duration } from '../../core/model/lifetime';
-import { digest, dnsLabel } from '../../core/model/names';
+import { digest } from '../../core/model/names';
 import { isRecord, unlessEmpty } from '../../core/util/collections';
 import { kubernetesFields } from '../objects/fields';
-import { claimTemplates } from './pod/volumes';
-import type { WorkloadProps } from './props';
+import { claimTemplates, type VolumeProps } from './pod/volumes';
 import { schedule, timeZone } from './schedule';
 
 export type WorkloadKind = 'Deployment' | 'StatefulSet' | 'DaemonSet' | 'Job' | 'CronJob';
@@ -39,6 +39,12 @@ export interface ControllerProps {
    * @default 6
    */
   readonly retries?: number;
+}
+
+/** The part of a workload's props that decides its controller. */
+interface ControllerSettings extends ControllerProps {
+  readonly volumes?: Readonly<Record<string, VolumeProps>>;
+  readonly overrides?: { readonly spec?: object };
 }
 
 interface KindFacts {
@@ -83,7 +89,7 @@ export function templateIn(kind: WorkloadKind, spec: unknown): unknown {
 }
 
 /** Refuses what the kind has no use for, since it would be dropped. */
-export function checkKind(scope: IConstruct, name: string, props: WorkloadProps): void {
+export function checkKind(scope: IConstruct, name: string, props: ControllerSettings): void {
   const { kind = 'Deployment', overrides: { spec = {} } = {} } = props;
   dnsLabel(KINDS[kind].longestName)(name, `the ${kind}'s name`, scope);
   for (const prop of Object.values(KINDS).flatMap((facts) => facts.props)) {
@@ -94,7 +100,7 @@ export function checkKind(scope: IConstruct, name: string, props: WorkloadProps)
   if (kind === 'CronJob') schedule(props.schedule, 'schedule', scope);
   const [claim] = claimTemplates(props.volumes);
   if (claim && kind !== 'StatefulSet') {
-    const problem = `volumes.${claim.metadata!.name} is a disk for each pod, which a ${kind} cannot keep`;
+    const problem = `volumes.${claim.metadata?.name} is a disk for each pod, which a ${kind} cannot keep`;
     throwError(scope, 'invalid-prop', problem, "set kind: 'StatefulSet', or mount a claim of your own");
   }
   kubernetesFields(`${kind}Spec`)(spec, 'overrides.spec', scope);
@@ -114,7 +120,12 @@ export function jobName(stem: string, spec: unknown): string {
   return `${stem.slice(0, 54).replace(/\W+$/, '')}-${digest(maskTokens(JSON.stringify(spec)))}`;
 }
 
-export function controllerSpec(name: string, props: WorkloadProps, matchLabels: object, template: unknown): object {
+export function controllerSpec(
+  name: string,
+  props: ControllerSettings,
+  matchLabels: object,
+  template: unknown,
+): object {
   const selector = { matchLabels };
   const replicas = props.replicas === 'autoscaled' ? undefined : (props.replicas ?? 1);
   const job = { activeDeadlineSeconds: props.deadline?.toSeconds(), backoffLimit: props.retries, template };

@@ -13,10 +13,10 @@ import {
   withheldFrom,
 } from './adoption';
 import { checkKind, controllerSpec, KINDS, podsServiceName, type WorkloadKind } from './controller';
+import type { WorkloadIdentity } from './identity';
 import { checkServiceName, checkServing, serviceSpec } from './network/service';
-import { declaredPod, withIdentity } from './pod/pod';
+import { declaredPod, type PodTemplate, withIdentity } from './pod/pod';
 import type { CommonWorkloadProps, WorkloadProps } from './props';
-import type { Workload } from './workload';
 
 export interface WorkloadObjects {
   readonly controller: ApiObject;
@@ -25,17 +25,17 @@ export interface WorkloadObjects {
   /** Every Service that leads to its pods. */
   readonly services: readonly ApiObject[];
   /** The pod template before any grant, and the names of the containers that are to get none. Called at synth. */
-  declared(): { template: PodTemplateSpec; withheld: readonly string[] };
+  declared(): { template: PodTemplate; withheld: readonly string[] };
   setTemplate(template: PodTemplateSpec): void;
 }
 
-function labelsOf({ name }: Workload, { labels }: CommonWorkloadProps): Record<string, string> {
+function labelsOf({ name }: WorkloadIdentity, { labels }: CommonWorkloadProps): Record<string, string> {
   return { 'app.kubernetes.io/name': name, ...labels };
 }
 
 /** Adds an object that belongs to a workload. */
 export function addObject(
-  owner: Workload,
+  owner: WorkloadIdentity,
   props: CommonWorkloadProps,
   apiVersion: string,
   kind: string,
@@ -46,12 +46,17 @@ export function addObject(
   return owner.cluster.manifests.add({ apiVersion, kind, metadata, ...fields }, { owner });
 }
 
-function addService(owner: Workload, props: CommonWorkloadProps, spec: ServiceSpec, name = owner.name): ApiObject {
+function addService(
+  owner: WorkloadIdentity,
+  props: CommonWorkloadProps,
+  spec: ServiceSpec,
+  name = owner.name,
+): ApiObject {
   checkServiceName(owner, name);
   return addObject(owner, props, 'v1', 'Service', { spec }, name);
 }
 
-export function declaredObjects(owner: Workload, props: WorkloadProps): WorkloadObjects {
+export function declaredObjects(owner: WorkloadIdentity, props: WorkloadProps): WorkloadObjects {
   const { kind = 'Deployment', containers = [], initContainers = [], overrides = {} } = props;
   const { name, pods } = owner;
   checkKind(owner, name, props);
@@ -86,7 +91,11 @@ export function declaredObjects(owner: Workload, props: WorkloadProps): Workload
   };
 }
 
-export function adoptedObjects(owner: Workload, props: AdoptedWorkloadProps, object: IConstruct): WorkloadObjects {
+export function adoptedObjects(
+  owner: WorkloadIdentity,
+  props: AdoptedWorkloadProps,
+  object: IConstruct,
+): WorkloadObjects {
   const { name, namespace, pods } = owner;
   const controller = adopt(owner, object, Object.keys(KINDS), namespace);
   const kind = controller.kind as WorkloadKind;
@@ -104,7 +113,7 @@ export function adoptedObjects(owner: Workload, props: AdoptedWorkloadProps, obj
       // The pod's own labels win: its selector, which cannot be changed, may name them.
       const labels = { ...labelsOf(owner, props), ...given.metadata?.labels, ...pods.podLabels };
       const annotations = { ...props.annotations, ...given.metadata?.annotations };
-      const spec = withIdentity(owner, name, props, given.spec!);
+      const spec = withIdentity(owner, name, props, given.spec);
       const template = { metadata: { ...given.metadata, labels, annotations }, spec };
       if (ownService) checkOwnService(owner, ownService, props, template);
       return { template, withheld: withheldFrom(owner, template, props.grantedContainers) };

@@ -1,17 +1,19 @@
 import { type ApiObject, JsonPatch } from 'cdk8s';
 import type { Construct, IConstruct } from 'constructs';
 import type { StatefulSetSpec } from 'kubernetes-types/apps/v1';
-import type { PodTemplateSpec } from 'kubernetes-types/core/v1';
-import { addWarning, throwError } from '../../core/checks/findings';
+import { throwError } from '../../core/checks/findings';
 import { ancestor } from '../../core/constructs/declaration';
 import type { Platform } from '../../core/constructs/platform';
-import { type Grant, Grantee, type GrantHandle, holdersOf, type VaultRule } from '../../core/grant/grant';
-import type { PodContext } from '../../core/grant/pod';
+import { holdersOf } from '../../core/grant/add-grant';
+import type { Grant, GrantHandle } from '../../core/grant/grant';
+import { GranteeBase } from '../../core/grant/grantee';
+import type { PodIdentity, PodPrincipal } from '../../core/grant/pod';
 import { dottedName, joinName, labelKeys, serviceAccountUser } from '../../core/model/names';
+import type { VaultRule } from '../../core/model/rules';
 import type { GranteeDetails } from '../../core/report/format';
-import { atSynth, claim } from '../../core/synth/program';
+import { addWarning, claim } from '../../core/synth/record';
 import { unlessEmpty } from '../../core/util/collections';
-import { deliver, locateInPod } from '../../delivery/pod-grants';
+import { createDeliveryResources, deliver, locateInPod } from '../../delivery/pod-grants';
 import { createPolicy, usesVault } from '../../vault/policy';
 import { tokenLifetime } from '../../vault/token';
 import type { Cluster } from '../cluster/cluster';
@@ -26,11 +28,11 @@ import { ingressRules, type PodSelection } from './network/policy';
 import { addObject, adoptedObjects, declaredObjects, type WorkloadObjects } from './objects';
 import { checkPod, checkRestricted } from './pod/checks';
 import { filesPatch } from './pod/files';
-import { applicationIn, configMapsOf, withGrants } from './pod/pod';
+import { applicationIn, configMapsOf, type PodTemplate, withGrants } from './pod/pod';
 import { type CommonWorkloadProps, type WorkloadProps, workloadShape } from './props';
 
 /** Pods with an identity of their own. Nothing can connect to them but granted callers and what `expose` opens. */
-export class Workload extends Grantee {
+export class Workload extends GranteeBase {
   /**
    * Lets a Deployment, StatefulSet, DaemonSet, Job or CronJob of your own take grants.
    * `object` is a cdk8s or cdk8s-plus construct in the namespace's `chart`.
@@ -50,8 +52,6 @@ export class Workload extends Grantee {
   /** Left out without a `port`. */
   readonly service?: ApiObject;
   private readonly objects: WorkloadObjects;
-  /** Objects of the cluster that must exist before its pods. */
-  private readonly awaitedObjects: string[] = [];
   private vault: GranteeDetails['vault'];
 
   constructor(scope: Construct, id: string, props: WorkloadProps);
@@ -76,11 +76,6 @@ export class Workload extends Grantee {
     this.apiObject = this.objects.controller;
     this.service = this.objects.service;
     this.serviceAccount = addObject(this, props, 'v1', 'ServiceAccount', { automountServiceAccountToken: false });
-    this.cluster.manifests.place(this.apiObject, {
-      owner: this,
-      needs: () => [...this.prerequisites, ...this.awaitedObjects],
-    });
-    atSynth(this, 'grantees', () => this.build());
   }
 
   /** Lets `caller` connect, and gives it this workload's address and a token that is good for this workload alone. */
@@ -113,7 +108,7 @@ export class Workload extends Grantee {
     return { vault: this.vault, kubernetes };
   }
 
-  private get context(): Omit<PodContext, 'container'> {
+  private get context(): PodIdentity {
     const { path: mount, login } = this.cluster;
     const role = joinName([this.namespace.name, this.name]);
     return {
@@ -149,30 +144,36 @@ export class Workload extends Grantee {
     if (nodePort) claim(this, 'node port', String(nodePort), this.cluster.node.path);
   }
 
-  private build(): void {
+  /** From its grants follow its pod, its policy and login role, and its NetworkPolicy. @internal */
+  override createPrincipal(): void {
     const { props, objects } = this;
     const callers = holdersOf(this).map(([caller]) => caller as Workload);
     const { template, withheld } = objects.declared();
-    const delivered = deliver(this, { ...this.context, container: applicationIn(template.spec!, withheld) });
+    const pod = { ...this.context, container: applicationIn(template.spec, withheld) };
+    const delivered = deliver(this, pod);
     const env = { ...delivered.env, ...(props.verifyCallers === 'token' && calleeVariables(this, callers)) };
     const additions = { ...delivered, env, withheld, files: filesPatch(this.name, props.files) };
     const configMaps = configMapsOf(additions);
 
-    this.logIn(delivered.patches.flatMap(({ rules = [] }) => rules));
-    this.allowReviews();
+    const principal = this.createLogin(delivered.patches.flatMap(({ rules = [] }) => rules));
+    if (principal) this.waitFor(principal.role, ...createDeliveryResources(this, pod, principal));
+    const reviewers = this.allowReviews();
     this.limitConnections(callers);
     for (const [name, data] of configMaps) addObject(this, props, 'v1', 'ConfigMap', { data }, name);
-    this.run(withGrants(this, template, additions));
+    this.setPodTemplate(withGrants(this, template, additions));
     const guards = this.namespace.guard({
       name: this.name,
       controller: this.apiObject.name,
       configMaps: configMaps.map(([name]) => name),
       services: objects.services.map(({ name }) => name),
     });
-    this.awaitedObjects.push(...guards);
+    this.cluster.manifests.place(this.apiObject, {
+      owner: this,
+      needs: [...this.prerequisites, ...reviewers, ...guards],
+    });
   }
 
-  private run(template: PodTemplateSpec): void {
+  private setPodTemplate(template: PodTemplate): void {
     const { apiObject } = this;
     const kind = apiObject.kind as WorkloadKind;
     this.objects.setTemplate(template);
@@ -181,36 +182,39 @@ export class Workload extends Grantee {
     checkPod(
       this,
       kind,
-      template.spec!,
+      template.spec,
       claims.flatMap(({ metadata }) => metadata?.name ?? []),
     );
-    if (this.namespace.restricted) checkRestricted(this, this.namespace.name, template.spec!);
+    if (this.namespace.restricted) checkRestricted(this, this.namespace.name, template.spec);
     if (kind === 'Job') apiObject.addJsonPatch(JsonPatch.replace('/metadata/name', jobName(apiObject.name, spec())));
   }
 
-  private logIn(extraRules: readonly VaultRule[]): void {
+  /** A workload that has nothing to do with Vault gets none. */
+  private createLogin(extraRules: readonly VaultRule[]): PodPrincipal | undefined {
     if (!usesVault(this)) {
       const idle = (['vaultAccess', 'token'] as const).find((prop) => this.props[prop]);
       const fix = 'remove it, or grant the workload something in Vault';
       if (idle) addWarning(this, 'nothing-in-vault', `${idle} is set, but the workload has no grant in Vault`, fix);
       // Its agent would otherwise fail to log in, and hold back the application.
-      if (!this.props.vaultAccess) return;
+      if (!this.props.vaultAccess) return undefined;
     }
     const { login, namespace } = this.context;
     const policy = createPolicy(this, extraRules);
     const token = tokenLifetime(this, this.props.token);
     const account = { namespace, serviceAccount: this.name, audience: login.audience };
-    this.waitFor(this.cluster.login.auth.createRole({ who: this, name: login.role, ...account, policy, token }));
+    const role = this.cluster.login.auth.createRole({ who: this, name: login.role, ...account, policy, token });
     this.vault = { policy: policy.name, rules: policy.rules, login, token };
+    return { policy: policy.name, token, role };
   }
 
-  /** It reviews its callers' tokens, or Vault reviews its login with its own token. */
-  private allowReviews(): void {
+  /** It reviews its callers' tokens, or Vault reviews its login with its own token. Returns what its login waits for. */
+  private allowReviews(): string[] {
     const { binding } = this.ownReviewer;
     const forLogin = this.loginReviewer?.binding;
-    if (forLogin) this.awaitedObjects.push(`ClusterRoleBinding ${forLogin}`);
-    if (forLogin !== binding && this.props.verifyCallers !== 'token') return;
-    this.cluster.manifests.add(reviewerBinding(binding, this.namespace.name, this.name), { owner: this });
+    if (forLogin === binding || this.props.verifyCallers === 'token') {
+      this.cluster.manifests.add(reviewerBinding(binding, this.namespace.name, this.name), { owner: this });
+    }
+    return forLogin ? [`ClusterRoleBinding ${forLogin}`] : [];
   }
 
   private limitConnections(callers: readonly Workload[]): void {

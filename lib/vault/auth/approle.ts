@@ -1,5 +1,6 @@
 import { ApproleAuthBackendRole } from '@cdktf/provider-vault/lib/approle-auth-backend-role';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { addResource } from '../../core/constructs/resources';
+import { dependOn } from '../../core/synth/ordering';
 import { machineMount, type MachineRole, machineTokenArguments } from './machine-role';
 
 /** Writes a machine's AppRole and returns its mount. No secret id is made here: it would be kept in state. */

@@ -1,6 +1,7 @@
 import { CertAuthBackendRole } from '@cdktf/provider-vault/lib/cert-auth-backend-role';
 import { terraformData } from '../../core/cdktf/text';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { addResource } from '../../core/constructs/resources';
+import { dependOn } from '../../core/synth/ordering';
 import { machineMount, type MachineRole, machineTokenArguments } from './machine-role';
 
 /** Writes a machine's certificate role and returns its mount. */

@@ -1,8 +1,8 @@
 import type { IConstruct } from 'constructs';
-import { addRisk } from '../../core/checks/findings';
 import { isLoopback } from '../../core/checks/formats';
 import type { Grantee } from '../../core/grant/grant';
 import type { GranteeDetails } from '../../core/report/format';
+import { addRisk } from '../../core/synth/record';
 import type { GranteePolicy } from '../policy';
 
 /** A person or a group, as a login method sees it. */

@@ -4,9 +4,8 @@ import { terraformData } from '../../core/cdktf/text';
 import { addResource } from '../../core/constructs/resources';
 import { serviceAccountUser } from '../../core/model/names';
 import { claimMount } from '../mounts';
-import type { TokenCeiling } from '../token';
 import { type ServiceAccountAuth, serviceAccountAuth } from './kubernetes';
-import { type AuthSite, tuneToCover } from './mount';
+import { type AuthSite, TokenCeiling } from './mount';
 
 /** Whose tokens a mount accepts. Without `publicKeys` or `jwksUrl`, Vault discovers the keys from the issuer. */
 export interface TokenIssuer {
@@ -36,7 +35,7 @@ export function createJwtMount(site: AuthSite, source: TokenIssuer): { mount: Jw
     jwtSupportedAlgs: ALGORITHMS,
     ...terraformData({ boundIssuer: source.issuer, ...keySource(source) }),
   });
-  return { mount, ceiling: tuneToCover(mount) };
+  return { mount, ceiling: new TokenCeiling(mount) };
 }
 
 export function jwtAuth(site: AuthSite, source: TokenIssuer): ServiceAccountAuth {

@@ -5,14 +5,15 @@ import {
 } from '@cdktf/provider-vault/lib/kubernetes-auth-backend-role';
 import type { TerraformProvider, TerraformResource } from 'cdktf';
 import { terraformData } from '../../core/cdktf/text';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { addResource } from '../../core/constructs/resources';
 import type { SecretInput } from '../../core/constructs/secret-input';
 import type { Grantee } from '../../core/grant/grant';
 import type { Lifetime } from '../../core/model/lifetime';
+import { dependOn } from '../../core/synth/ordering';
 import type { GranteePolicy } from '../policy';
 import { resendWith } from '../secrets/writes';
-import { type TokenArguments, tokenArguments, type TokenCeiling } from '../token';
-import { type AuthSite, createAuthMount } from './mount';
+import { type TokenArguments, tokenArguments } from '../token';
+import { type AuthSite, createAuthMount, type TokenCeiling } from './mount';
 
 /** The login role of one ServiceAccount. */
 export interface ServiceAccountRole {

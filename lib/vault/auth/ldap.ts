@@ -5,8 +5,9 @@ import { terraformData, terraformText } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
 import { certificates } from '../../core/checks/formats';
 import { all, type Check, flag, known, matching, object, optional, orToken, show, text } from '../../core/checks/props';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { addResource } from '../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
+import { dependOn } from '../../core/synth/ordering';
 import { claimMount } from '../mounts';
 import {
   checkUnencrypted,

@@ -2,6 +2,7 @@ import type { Platform } from '../../core/constructs/platform';
 import type { Grantee } from '../../core/grant/grant';
 import type { Lifetime } from '../../core/model/lifetime';
 import { defaultMountPath } from '../../core/model/names';
+import { Program } from '../../core/synth/program';
 import { remember } from '../../core/util/collections';
 import type { GranteePolicy } from '../policy';
 import { type TokenArguments, tokenArguments } from '../token';
@@ -18,12 +19,12 @@ export interface MachineRole {
 
 type MachineMount = ReturnType<typeof createAuthMount> & { readonly path: string };
 
-const mounts = new WeakMap<Platform, Map<string, MachineMount>>();
+/** By platform and method. */
+class MachineMounts extends Map<string, MachineMount> {}
 
 /** The platform's one mount of a method, made when the first machine needs it. */
 export function machineMount(platform: Platform, type: 'approle' | 'cert'): MachineMount {
-  const ofPlatform = remember(mounts, platform, () => new Map());
-  return remember(ofPlatform, type, () => {
+  return remember(Program.of(platform).singleton(MachineMounts), `${platform.node.path} ${type}`, () => {
     const path = defaultMountPath(platform.name, type);
     return { path, ...createAuthMount({ scope: platform, platform, names: [platform.name, type], path }, type) };
   });

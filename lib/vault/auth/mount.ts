@@ -3,9 +3,9 @@ import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import type { Platform } from '../../core/constructs/platform';
 import { addResource } from '../../core/constructs/resources';
-import { atSynth } from '../../core/synth/program';
+import type { Lifetime } from '../../core/model/lifetime';
+import { DAY, HOUR } from '../../core/util/seconds';
 import { claimMount } from '../mounts';
-import { TokenCeiling } from '../token';
 
 /** Where an auth method is mounted, and by whom. */
 export interface AuthSite {
@@ -17,33 +17,41 @@ export interface AuthSite {
   readonly path: string;
 }
 
-/** Tunes an auth mount at synth, once every role has said how long its tokens live. */
-export function tuneToCover(mount: TerraformResource): TokenCeiling {
-  const ceiling = new TokenCeiling();
-  atSynth(mount, 'manifests', () => {
-    // In Terraform's JSON an attribute of objects needs every key, also those without a value.
-    const unset = [
-      'allowed_response_headers',
-      'audit_non_hmac_request_keys',
-      'audit_non_hmac_response_keys',
-      'passthrough_request_headers',
-    ];
-    mount.addOverride('tune', [
+/** In Terraform's JSON an attribute of objects needs every key, also those without a value. */
+const UNSET = {
+  allowed_response_headers: null,
+  audit_non_hmac_request_keys: null,
+  audit_non_hmac_response_keys: null,
+  passthrough_request_headers: null,
+};
+
+/** An auth mount's maximum silently caps its tokens, so the mount is tuned to cover each role's. */
+export class TokenCeiling {
+  private seconds = 0;
+
+  constructor(private readonly mount: TerraformResource) {
+    this.cover({ ttl: HOUR, maxTtl: DAY + HOUR });
+  }
+
+  cover({ maxTtl }: Lifetime): void {
+    if (maxTtl <= this.seconds) return;
+    this.seconds = maxTtl;
+    this.mount.addOverride('tune', [
       {
-        ...Object.fromEntries(unset.map((key) => [key, null])),
-        default_lease_ttl: ceiling.tune.defaultLeaseTtl,
-        max_lease_ttl: ceiling.tune.maxLeaseTtl,
+        ...UNSET,
+        // In whole hours, as Vault reports them back.
+        default_lease_ttl: '1h',
+        max_lease_ttl: `${Math.ceil(maxTtl / HOUR)}h`,
         listing_visibility: 'hidden',
         token_type: 'default-service',
       },
     ]);
-  });
-  return ceiling;
+  }
 }
 
 export function createAuthMount(site: AuthSite, type: string): { mount: AuthBackend; ceiling: TokenCeiling } {
   const { scope, platform, names, path } = site;
   claimMount(scope, platform, 'auth', path);
   const mount = addResource(scope, AuthBackend, names, { provider: platform.vaultProvider(scope), type, path });
-  return { mount, ceiling: tuneToCover(mount) };
+  return { mount, ceiling: new TokenCeiling(mount) };
 }

@@ -6,8 +6,9 @@ import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-r
 import type { IConstruct } from 'constructs';
 import { terraformData, terraformText } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
-import { addResource, dependOn, perStack, stackOf } from '../../core/constructs/resources';
+import { addResource, perStack } from '../../core/constructs/resources';
 import { joinName } from '../../core/model/names';
+import { dependOn, stackOf } from '../../core/synth/ordering';
 import { distinct } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
 import { claimMount } from '../mounts';
@@ -18,7 +19,7 @@ import {
   type DirectoryLogin,
   sessionArguments,
 } from './directory';
-import { type AuthSite, tuneToCover } from './mount';
+import { type AuthSite, TokenCeiling } from './mount';
 import type { OidcLogin } from './oidc-login';
 
 /** Left to itself, Vault's browser login takes RS256 alone. */
@@ -119,7 +120,7 @@ export class OidcAuth implements DirectoryAuth {
   }
 
   private get flows(): LoginFlow[] {
-    return this.audiences.size > 0 ? [this.browser, this.exchange!] : [this.browser];
+    return this.exchange && this.audiences.size > 0 ? [this.browser, this.exchange] : [this.browser];
   }
 
   private createFlow(type: MountType, suffix: string[], seconds: number, own: (path: string) => object): LoginFlow {
@@ -159,7 +160,7 @@ export class OidcAuth implements DirectoryAuth {
       mount.addOverride('oidc_client_secret_wo', clientSecret.argument(scope));
       mount.addOverride('oidc_client_secret_wo_version', clientSecret.version);
     }
-    tuneToCover(mount).cover({ ttl: seconds, maxTtl: seconds });
+    new TokenCeiling(mount).cover({ ttl: seconds, maxTtl: seconds });
     return { path, resource: mount };
   }
 

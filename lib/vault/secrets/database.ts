@@ -2,11 +2,13 @@ import { DatabaseSecretBackendRole } from '@cdktf/provider-vault/lib/database-se
 import { DatabaseSecretBackendStaticRole } from '@cdktf/provider-vault/lib/database-secret-backend-static-role';
 import { DatabaseSecretsMount } from '@cdktf/provider-vault/lib/database-secrets-mount';
 import type { Duration } from 'cdk8s';
-import { type TerraformResource, Token } from 'cdktf';
+import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import { maskTokens, terraformData } from '../../core/cdktf/text';
-import { addError, throwError } from '../../core/checks/findings';
-import { host } from '../../core/checks/formats';
+import { terraformData } from '../../core/cdktf/text';
+import { maskTokens } from '../../core/cdktf/tokens';
+import { duration } from '../../core/checks/duration';
+import { throwError } from '../../core/checks/findings';
+import { dnsLabel, host } from '../../core/checks/formats';
 import {
   type Check,
   checkProps,
@@ -18,18 +20,20 @@ import {
   type Shape,
   text,
 } from '../../core/checks/props';
-import { addResource, dependOn } from '../../core/constructs/resources';
+import { plainUsername } from '../../core/checks/vault';
+import { addResource } from '../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
-import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
-import { duration } from '../../core/model/lifetime';
-import { digest, dnsLabel } from '../../core/model/names';
-import { atSynth, Program } from '../../core/synth/program';
-import { distinct, remember, sortBy } from '../../core/util/collections';
+import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { digest } from '../../core/model/names';
+import { dependOn } from '../../core/synth/ordering';
+import { Program } from '../../core/synth/program';
+import { distinct } from '../../core/util/collections';
 import { DAY } from '../../core/util/seconds';
-import { type DatabaseLevel, type Dialect, LEVELS, plainUsername, type Statements } from './dialect';
+import type { IssuerProps, RoleAccess, Service } from './credential-engine';
+import { type DatabaseLevel, type Dialect, RANKS, type Statements } from './dialect';
 import { ExistingMount, type ExistingMountProps } from './existing';
-import { Issuer, type IssuerProps, type RoleAccess, type RoleMaker, type Service } from './issuer';
+import { type EngineRole, Issuer } from './issuer';
+import { type AccountUse, ServerAccounts } from './server-accounts';
 import { writeOnce } from './writes';
 
 /** The account with which Vault creates and drops users. */
@@ -73,17 +77,8 @@ const statementList = listOf(text, 1);
 const SHORTEST_ROTATION = 5;
 const USERS = { route: 'databaseRole', keys: ['username', 'password'] };
 
-/** One use of an account of a database server. */
-interface AccountUse {
-  readonly by: Database;
-  readonly as: string;
-  readonly rotated: boolean;
-}
-
-const accounts = new WeakMap<Program, Map<string, AccountUse[]>>();
-
 /** A database whose grantees get users that expire. */
-export abstract class Database extends Issuer {
+export abstract class Database extends Issuer<Statements> {
   /** A mount of Vault's database engine that someone else owns, with its roles. */
   static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
     return new ExistingMount(scope, id, props, { ...USERS, kind: 'database', hasStaticRoles: true });
@@ -91,7 +86,7 @@ export abstract class Database extends Issuer {
 
   /** Mount and connection are one resource: apart, a destroy removes the connection that revoking needs. */
   readonly mount: DatabaseSecretsMount;
-  private readonly ready: TerraformResource;
+  private readonly rotation?: TerraformResource;
   private readonly logins = new Set<string>();
   private readonly staticRoles: string[] = [];
 
@@ -108,8 +103,7 @@ export abstract class Database extends Issuer {
       defaultLeaseTtlSeconds: this.lifetime.ttl,
       maxLeaseTtlSeconds: this.lifetime.maxTtl,
     });
-    this.ready = settings.admin.rotate ? this.rotateAdmin() : this.mount;
-    atSynth(this, 'engines', () => this.build());
+    if (settings.admin.rotate) this.rotation = this.rotateAdmin();
   }
 
   /** Read every table. */
@@ -138,9 +132,7 @@ export abstract class Database extends Issuer {
     const complete = this.dialect.custom(statements);
     const { creation, revocation, renewal } = complete;
     const suffix = [name, digest(maskTokens(JSON.stringify([creation, revocation, renewal])))];
-    return this.login(name, `role/${name}`, (who, offer) =>
-      this.grantOwnRole(who, suffix, offer, this.roleMaker(complete)),
-    );
+    return this.login(name, `role/${name}`, (who, access) => this.grantOwnRole(who, suffix, complete, access));
   }
 
   /** A user with a fixed name, whose password Vault replaces on a schedule. All its grantees share it. */
@@ -157,28 +149,30 @@ export abstract class Database extends Issuer {
     });
     dependOn(role, [this.ready]);
     this.staticRoles.push(name);
-    this.useAccount(props.username, { by: this, as: `the static user "${name}"`, rotated: true });
-    return this.login(name, `user/${name}`, (who, offer) =>
-      this.grantCredential(who, 'static-creds', name, { ...offer, requires: [role] }),
+    this.useAccount({ username: props.username, as: `the static user "${name}"`, rotated: true });
+    return this.login(name, `user/${name}`, (who, access) =>
+      this.grantCredential(who, 'static-creds', name, { ...access, requires: [role] }),
     );
   }
 
-  /** @internal */
   protected abstract readonly dialect: Dialect;
 
-  /** @internal */
   protected get service(): Service {
     return { ...this.dialect, ...USERS, host: this.settings.host };
   }
 
+  /** @internal */
+  protected override get ready(): TerraformResource {
+    return this.rotation ?? this.mount;
+  }
+
   private grantLevel(who: Grantee, level: DatabaseLevel, options: GrantOptions): GrantHandle {
-    checkGrant(this, who, options);
-    const offer = { parts: [{ verb: level }], rank: LEVELS.indexOf(level) + 1, stem: this.name, options };
-    return this.grantOwnRole(who, [level], offer, this.roleMaker(this.dialect.statements(level)));
+    const access = { parts: [{ verb: level }], rank: RANKS[level], stem: this.name, options };
+    return this.grantOwnRole(who, [level], this.dialect.statements(level), access);
   }
 
   private claimLogin(name: string): void {
-    Program.of(this).assertOpen(this);
+    this.assertBeforeSynth();
     dnsLabel()(name, 'the name', this);
     if (this.logins.has(name)) {
       const problem = `"${name}" is already a custom role or static user of this database`;
@@ -187,19 +181,32 @@ export abstract class Database extends Issuer {
     this.logins.add(name);
   }
 
-  private login(name: string, scope: string, hand: (who: Grantee, offer: RoleAccess) => GrantHandle): DatabaseLogin {
-    return {
-      grantUse: (who, options = {}) => {
-        checkGrant(this, who, options);
-        return hand(who, { parts: [{ verb: 'use', scope }], stem: `${this.name}-${name}`, options });
-      },
-    };
+  private login(name: string, scope: string, grant: (who: Grantee, access: RoleAccess) => GrantHandle): DatabaseLogin {
+    const terms = { parts: [{ verb: 'use', scope }], stem: `${this.name}-${name}` };
+    return { grantUse: (who, options = {}) => grant(who, { ...terms, options }) };
   }
 
-  private build(): void {
+  protected createRole({ who, name, names, rights }: EngineRole<Statements>): TerraformResource {
+    const { creation, revocation, renewal } = terraformData(rights);
+    return addResource(who, DatabaseSecretBackendRole, names, {
+      provider: this.platform.vaultProvider(who),
+      backend: this.path,
+      name,
+      dbName: this.name,
+      creationStatements: [...creation],
+      revocationStatements: revocation && [...revocation],
+      renewStatements: renewal && [...renewal],
+      defaultTtl: this.lifetime.ttl,
+      maxTtl: this.lifetime.maxTtl,
+    });
+  }
+
+  /** The connection lists the roles that may use it, so it is written with them. @internal */
+  override createRoles(): void {
+    super.createRoles();
     const { username, password, rotate } = this.settings.admin;
     const { block, connection, passwordArguments } = this.dialect;
-    const roles = [...this.createRoles(this.ready), ...distinct(this.staticRoles)];
+    const roles = [...this.effectiveRoles.map(({ name }) => name), ...distinct(this.staticRoles)];
     const needed = rotate ? 'once' : 'always';
     this.mount.addOverride(block, [
       {
@@ -210,24 +217,7 @@ export abstract class Database extends Issuer {
         }),
       },
     ]);
-    this.useAccount(username, { by: this, as: 'the admin', rotated: rotate });
-  }
-
-  private roleMaker(statements: Statements): RoleMaker {
-    return (who, name, names) => {
-      const { creation, revocation, renewal } = terraformData(statements);
-      return addResource(who, DatabaseSecretBackendRole, names, {
-        provider: this.platform.vaultProvider(who),
-        backend: this.path,
-        name,
-        dbName: this.name,
-        creationStatements: [...creation],
-        revocationStatements: revocation && [...revocation],
-        renewStatements: renewal && [...renewal],
-        defaultTtl: this.lifetime.ttl,
-        maxTtl: this.lifetime.maxTtl,
-      });
-    };
+    this.useAccount({ username, as: 'the admin', rotated: rotate });
   }
 
   /** Runs once, and again only for a new mount or a new version of the first password. */
@@ -236,20 +226,9 @@ export abstract class Database extends Issuer {
     return writeOnce(this, 'rotate-root', `${this.path}/rotate-root/${this.name}`, data);
   }
 
-  /** An account whose password is rotated can have no second user, on this mount or another. */
-  private useAccount(username: string, use: AccountUse): void {
-    const { host: address } = this.settings;
-    const server = Token.isUnresolved(address) ? address : address.toLowerCase();
-    const ofApp = remember(accounts, Program.of(this), () => new Map());
-    const uses = remember(ofApp, `${username}@${server}:${this.dialect.port}`, () => []);
-    if (uses.push(use) !== 2) return;
-    atSynth(this, 'checks', () => {
-      if (!uses.some(({ rotated }) => rotated)) return;
-      const [first, ...others] = sortBy(uses, ({ by, as }) => `${by.node.path} ${as}`);
-      for (const { by, as } of others) {
-        const problem = `"${username}" is ${as} here and ${first!.as} of ${first!.by.node.path}, and rotation would lock one of them out`;
-        addError(by, 'shared-rotated-admin', problem, 'give each an account of its own');
-      }
-    });
+  private useAccount(use: Omit<AccountUse, 'by'>): void {
+    Program.of(this)
+      .singleton(ServerAccounts)
+      .add(this.settings.host, this.dialect.port, { ...use, by: this });
   }
 }

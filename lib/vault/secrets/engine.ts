@@ -1,9 +1,11 @@
 import type { Construct } from 'constructs';
 import { type Check, optional, type Shape } from '../../core/checks/props';
+import { mountPath } from '../../core/checks/vault';
 import { Declaration } from '../../core/constructs/declaration';
+import type { Ownership } from '../../core/constructs/ownership';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/constructs/platform';
 import { defaultMountPath } from '../../core/model/names';
-import { claimMount, mountPath } from '../mounts';
+import { claimMount } from '../mounts';
 
 export interface EngineProps extends PlatformMemberProps {
   /**
@@ -15,10 +17,6 @@ export interface EngineProps extends PlatformMemberProps {
 
 /** The checks that an engine's props need beyond those of every engine. */
 export type EngineShape<Props> = Shape<Omit<Props, keyof EngineProps>>;
-
-/** A mount that someone else made, which grantline uses and never changes or destroys. */
-export const EXISTING = Symbol('existing');
-export type Ownership = typeof EXISTING | undefined;
 
 /** A secrets engine at a path of the platform's Vault. */
 export abstract class Engine extends Declaration {

@@ -2,12 +2,12 @@ import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { host } from '../../core/checks/formats';
 import { port } from '../../core/checks/props';
-import { checkGrant, type Grantee, type GrantHandle } from '../../core/grant/grant';
-import type { GrantOptions } from '../../core/grant/pod';
-import { slug } from '../../core/model/names';
-import { nameInMount } from '../mounts';
-import { EXISTING } from './engine';
-import { Issuer, type IssuerProps, type Service } from './issuer';
+import { nameInMount } from '../../core/checks/vault';
+import { EXISTING } from '../../core/constructs/ownership';
+import { checkGrant } from '../../core/grant/add-grant';
+import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { slug } from '../../core/util/slug';
+import { CredentialEngine, type IssuerProps, type Service } from './credential-engine';
 
 /** `ttl` and `maxTtl` say what its roles have, so that the grantees' tokens outlive their leases. */
 export interface ExistingMountProps extends IssuerProps {
@@ -18,11 +18,10 @@ export interface ExistingMountProps extends IssuerProps {
 }
 
 /** A mount whose connection and roles someone else owns. Nothing in it is changed or destroyed. */
-export class ExistingMount extends Issuer {
-  /** @internal */
+export class ExistingMount extends CredentialEngine {
   protected readonly service: Service;
 
-  /** @internal */
+  /** `engine` says what kind of mount it is. Programs call an engine's `existing()`. */
   constructor(
     scope: Construct,
     id: string,

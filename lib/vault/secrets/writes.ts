@@ -1,7 +1,8 @@
 // What Terraform sends to Vault and cannot read back.
 import { GenericEndpoint } from '@cdktf/provider-vault/lib/generic-endpoint';
 import { Fn, Op, type TerraformResource, Token } from 'cdktf';
-import { maskTokens, terraformJson, TOKENS } from '../../core/cdktf/text';
+import { terraformJson } from '../../core/cdktf/text';
+import { maskTokens, TOKENS } from '../../core/cdktf/tokens';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantor } from '../../core/grant/grant';
 import { digest } from '../../core/model/names';

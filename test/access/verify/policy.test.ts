@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { checkPolicy } from '../../../lib/access/verify/policy';
 import { parsePolicy } from '../../../lib/access/verify/policy-text';
-import type { VaultRule } from '../../../lib/core/grant/grant';
+import type { VaultRule } from '../../../lib/core/model/rules';
 import { policyDocument } from '../../../lib/vault/policy';
 import { seeded } from '../../support/fixture';
 

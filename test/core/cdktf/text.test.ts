@@ -1,6 +1,7 @@
 import { TerraformVariable } from 'cdktf';
 import fc from 'fast-check';
-import { hclString, terraformData, terraformText } from '../../../lib/core/cdktf/text';
+import { terraformData, terraformText } from '../../../lib/core/cdktf/text';
+import { hclString } from '../../../lib/core/util/escape';
 import { evaluate } from '../../live/support/replay/expressions';
 import { awkwardText, fixture, seeded } from '../../support/fixture';
 

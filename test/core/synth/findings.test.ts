@@ -1,4 +1,4 @@
-import { addRisk } from '../../../lib/core/checks/findings';
+import { addRisk } from '../../../lib/core/synth/record';
 import { findingsOf, fixture } from '../../support/fixture';
 
 function risky(...subjects: string[]) {

@@ -1,9 +1,11 @@
 import { Duration } from 'cdk8s';
-import { addWarning, throwError } from '../../../core/checks/findings';
+import { duration } from '../../../core/checks/duration';
+import { throwError } from '../../../core/checks/findings';
+import { dnsLabel } from '../../../core/checks/formats';
 import { anyObject, checkProps, instanceOf, listOf, optional, type Shape, show } from '../../../core/checks/props';
-import { type Delivery, grantOptionsShape } from '../../../core/grant/pod';
-import { duration } from '../../../core/model/lifetime';
-import { dnsLabel } from '../../../core/model/names';
+import type { Delivery } from '../../../core/grant/grant';
+import { grantOptionsShape } from '../../../core/grant/options';
+import { addWarning } from '../../../core/synth/record';
 import { formatSeconds, HOUR } from '../../../core/util/seconds';
 import { suggesting } from '../../../core/util/spelling';
 import { GcpProject } from '../../../gcp/project';

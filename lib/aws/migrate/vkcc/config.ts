@@ -1,11 +1,11 @@
 import { Duration } from 'cdk8s';
 import { throwError } from '../../../core/checks/findings';
 import type { Check } from '../../../core/checks/props';
-import type { GcpRule } from '../../../gcp/project';
+import { mountPath } from '../../../core/checks/vault';
+import type { GcpRule } from '../../../gcp/static-accounts';
 import type { FileValue } from '../../../importers/file-value';
 import { readDocument } from '../../../importers/read-file';
 import { glob } from '../../../kubernetes/namespace/access-rules';
-import { mountPath } from '../../../vault/mounts';
 import type { AwsRule } from '../../account/props';
 import { accountId } from '../../policy/arns';
 import { readDuration } from './duration';

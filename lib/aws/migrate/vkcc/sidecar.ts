@@ -1,14 +1,16 @@
 import { KubernetesAuthBackendRole } from '@cdktf/provider-vault/lib/kubernetes-auth-backend-role';
+import type { TerraformResource } from 'cdktf';
 import type { Container } from 'kubernetes-types/core/v1';
-import { addError, throwError } from '../../../core/checks/findings';
+import { throwError } from '../../../core/checks/findings';
 import { image as imageCheck } from '../../../core/checks/formats';
 import { all, type Check, checkProps, known, matching, optional } from '../../../core/checks/props';
-import { addResource, dependOn } from '../../../core/constructs/resources';
-import type { Grant, Grantee, GrantHandle } from '../../../core/grant/grant';
-import type { Delivery, PodContext, PodPatch } from '../../../core/grant/pod';
+import { addResource } from '../../../core/constructs/resources';
+import type { Delivery, Grant, Grantee, GrantHandle } from '../../../core/grant/grant';
+import type { PodContext, PodIdentity, PodPatch, PodPrincipal } from '../../../core/grant/pod';
 import { dottedName } from '../../../core/model/names';
 import { describeTarget } from '../../../core/model/target';
-import { atSynth } from '../../../core/synth/program';
+import { dependOn } from '../../../core/synth/ordering';
+import { addError } from '../../../core/synth/record';
 import { distinct, groupBy, sortBy } from '../../../core/util/collections';
 import { kubeletText, loginVolume, memoryVolume, sidecar } from '../../../delivery/containers';
 import { nativeFormOf } from '../../../delivery/formats/formats';
@@ -50,6 +52,7 @@ const KEY_FILE = `${mounts.key.mountPath}/sa.json`;
 
 /** One container's work: one credential of one cloud. */
 interface Job {
+  readonly who: Grantee;
   readonly cloud: Cloud;
   /** Both the login role and the role in the engine. */
   readonly role: string;
@@ -61,8 +64,8 @@ const PATHS = /^(?<mount>.+)\/(sts\/(?<aws>[^/]+)|static-account\/(?<gcp>[^/]+)\
 function jobOf(grant: Grant, { login }: Pick<PodContext, 'login'>, roleName: (cloud: Cloud) => string): Job {
   const { mount, aws, gcp, kind } = PATHS.exec(grant.credential?.path ?? '')?.groups ?? {};
   const cloud = aws ? 'aws' : 'gcp';
-  const role = aws ?? gcp;
-  if (role !== roleName(cloud) || grant.options.format || grant.options.keys) {
+  const role = roleName(cloud);
+  if ((aws ?? gcp) !== role || grant.options.format || grant.options.keys) {
     refuseGrant(
       grant,
       `${NAME} serves only AWS sessions and GCP credentials, in its own formats`,
@@ -76,7 +79,7 @@ function jobOf(grant: Grant, { login }: Pick<PodContext, 'login'>, roleName: (cl
     const problem = `it logs in by Kubernetes auth at auth/${AUTH_MOUNT}, not by ${login.method} auth at auth/${login.mount}`;
     fixed(problem, `give the cluster path: '${AUTH_MOUNT}', and a login mode other than 'jwt'`);
   }
-  return { cloud, role: role!, isKey: kind === 'key' };
+  return { who: grant.who, cloud, role, isKey: kind === 'key' };
 }
 
 function handleOf({ cloud, isKey }: Job): GrantHandle {
@@ -121,21 +124,20 @@ function containerOf({ cloud, role, isKey }: Job, { platform: { vault } }: PodCo
 }
 
 /** The sidecar logs in under the name of the engine's role, so the workload's login role gets a twin of that name. */
-function createLoginRole(who: Grantee, name: string, { platform, login, namespace }: PodContext): void {
-  const { policy, token } = who.describe().vault!;
+function createLoginRole(
+  { who, role: name }: Job,
+  pod: PodContext,
+  { policy, token }: PodPrincipal,
+): TerraformResource {
+  const { platform, login, namespace } = pod;
   platform.claimInVault(who, 'login role', `${login.mount}/${name}`);
-  const role = addResource(who, KubernetesAuthBackendRole, [platform.name, ...name.split('_')], {
+  return addResource(who, KubernetesAuthBackendRole, [platform.name, ...name.split('_')], {
     provider: platform.vaultProvider(who),
     backend: login.mount,
     roleName: name,
     ...boundTo({ namespace, serviceAccount: who.name, audience: login.audience }),
     ...tokenArguments(policy, token),
   });
-  dependOn(
-    role,
-    who.prerequisites.filter((each) => each instanceof KubernetesAuthBackendRole),
-  );
-  who.waitFor(role);
 }
 
 /** Vault Agent's endpoints listen where the sidecar does. */
@@ -156,8 +158,14 @@ export function vkccSidecar(options: VkccSidecarOptions = {}): Delivery {
   const { prefix = DEFAULT_PREFIX, image = IMAGE } = options;
   const nameOf = (cloud: string, { namespace, name }: { namespace: string; name: string }): string =>
     [prefix, cloud, namespace, name].join('_');
-  const jobIn = (grant: Grant, pod: Omit<PodContext, 'container'>): Job =>
-    jobOf(grant, pod, (cloud) => nameOf(cloud, pod));
+  const jobIn = (grant: Grant, pod: PodIdentity): Job => jobOf(grant, pod, (cloud) => nameOf(cloud, pod));
+  const jobsIn = (grants: readonly Grant[], pod: PodIdentity): Job[] => {
+    const byCloud = groupBy(
+      grants.map((grant) => jobIn(grant, pod)),
+      ({ cloud }) => cloud,
+    );
+    return sortBy(byCloud, ([cloud]) => cloud).map(([, [job]]) => job);
+  };
 
   return {
     // Two that differ would otherwise be taken for one; their containers collide instead.
@@ -167,18 +175,18 @@ export function vkccSidecar(options: VkccSidecarOptions = {}): Delivery {
       return throwError(who, 'delivery-unsupported', `${NAME} serves workloads only`, 'drop the delivery');
     },
     locate: (grant, pod) => handleOf(jobIn(grant, pod)),
-    patch(grants, pod): PodPatch {
-      const { who } = grants[0]!;
-      const byCloud = groupBy(
-        grants.map((grant) => jobIn(grant, pod)),
-        ({ cloud }) => cloud,
-      );
-      const jobs = sortBy(byCloud, ([cloud]) => cloud).map(([, [job]]) => job!);
-      for (const { cloud, role } of jobs) {
-        checkPort(who, cloud);
-        // By then the workload has its policy.
-        atSynth(who, 'grantees', () => createLoginRole(who, role, pod));
+    createResources(grants, pod, principal) {
+      const twins: TerraformResource[] = [];
+      for (const job of jobsIn(grants, pod)) {
+        const twin = createLoginRole(job, pod, principal);
+        dependOn(twin, [principal.role, ...twins]);
+        twins.push(twin);
       }
+      return twins;
+    },
+    patch(grants, pod): PodPatch {
+      const jobs = jobsIn(grants, pod);
+      for (const { who, cloud } of jobs) checkPort(who, cloud);
       const { ca } = pod.platform.vault;
       const configMap = dottedName([pod.name, 'vkcc']);
       const hasKey = jobs.some(({ isKey }) => isKey);

@@ -1,50 +1,55 @@
 // Logins that are each fine alone, and cannot all work on one Vault.
-import { addError, addRisk } from '../../../core/checks/findings';
-import { atSynth, Program } from '../../../core/synth/program';
-import { remember, sortBy } from '../../../core/util/collections';
-import type { Cluster } from '../cluster';
+import { Program } from '../../../core/synth/program';
+import { addError, addRisk } from '../../../core/synth/record';
+import { sortBy } from '../../../core/util/collections';
 import { isClusterLocal } from './props';
+import type { ClusterContext } from './site';
 
 const REMOTE_MODES = 'mode "jwt", "reviewer-token" or "client-token"';
 
-const clusters = new WeakMap<Program, Cluster[]>();
+/** The clusters of the app. */
+class Clusters extends Set<ClusterContext> {}
+
+export function registerCluster(cluster: ClusterContext): void {
+  Program.of(cluster).singleton(Clusters).add(cluster);
+}
 
 /** The other clusters on its Vault, in a stable order. */
-function neighbours(cluster: Cluster): Cluster[] {
-  const address = ({ platform }: Cluster): string => platform.vault.address.replace(/\/$/, '');
-  const others = clusters.get(Program.of(cluster))!.filter((other) => other !== cluster);
+function neighbours(cluster: ClusterContext): ClusterContext[] {
+  const address = ({ platform }: ClusterContext): string => platform.vault.address.replace(/\/$/, '');
+  const others = [...Program.of(cluster).singleton(Clusters)].filter((other) => other !== cluster);
   return sortBy(others, ({ node }) => node.path).filter((other) => address(other) === address(cluster));
 }
 
-function hostsVault({ props }: Cluster): boolean {
+function hostsVault({ props }: ClusterContext): boolean {
   return props.login.mode === 'in-cluster';
 }
 
 /** The cluster of the same platform in which Vault runs, if that is another one. */
-export function vaultElsewhere(cluster: Cluster): Cluster | undefined {
+export function vaultElsewhere(cluster: ClusterContext): ClusterContext | undefined {
   return neighbours(cluster).find((other) => other.platform === cluster.platform && hostsVault(other));
 }
 
 /** Where Vault asks about this cluster's tokens or keys, if it does. */
-function sourceOf({ props: { login }, issuer }: Cluster): string | undefined {
+function sourceOf({ props: { login }, issuer }: ClusterContext): string | undefined {
   if (login.mode === 'jwt') return login.publicKeys ? undefined : (login.jwksUrl ?? issuer);
   return login.mode === 'in-cluster' ? undefined : login.host;
 }
 
-function checkHosts(cluster: Cluster): void {
+function checkHosts(cluster: ClusterContext): void {
   const first = neighbours(cluster).filter((other) => hostsVault(other) && other.node.path < cluster.node.path);
-  const problem = (other: Cluster): string =>
+  const problem = (other: ClusterContext): string =>
     `it and ${other.node.path} both have login mode "in-cluster", but their Vault runs in only one cluster`;
   const fix = `give the other one ${REMOTE_MODES}`;
   const sibling = first.find(({ platform }) => platform === cluster.platform);
   if (sibling) return addError(cluster, 'vault-in-two-clusters', problem(sibling), fix);
   // Two platforms may well declare one and the same cluster.
-  const target = ({ props: { connection } }: Cluster): unknown => connection?.host ?? connection?.context;
+  const target = ({ props: { connection } }: ClusterContext): unknown => connection?.host ?? connection?.context;
   const stranger = first.find((other) => other.name !== cluster.name && target(other) !== target(cluster));
   if (stranger) addRisk(cluster, 'vault-may-be-elsewhere', problem(stranger), `unless the two are one cluster, ${fix}`);
 }
 
-function checkRemote(cluster: Cluster): void {
+function checkRemote(cluster: ClusterContext): void {
   const source = sourceOf(cluster);
   const twin = neighbours(cluster).find((other) => other.platform === cluster.platform && sourceOf(other) === source);
   if (source && twin && twin.node.path < cluster.node.path) {
@@ -65,7 +70,7 @@ function checkRemote(cluster: Cluster): void {
   }
 }
 
-export function checkNeighbours(cluster: Cluster): void {
-  remember(clusters, Program.of(cluster), () => []).push(cluster);
-  atSynth(cluster, 'checks', () => (hostsVault(cluster) ? checkHosts(cluster) : checkRemote(cluster)));
+export function checkNeighbours(cluster: ClusterContext): void {
+  if (hostsVault(cluster)) checkHosts(cluster);
+  else checkRemote(cluster);
 }

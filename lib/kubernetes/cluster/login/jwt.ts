@@ -1,20 +1,19 @@
 import { throwError } from '../../../core/checks/findings';
-import { dependOn } from '../../../core/constructs/resources';
 import { dottedName } from '../../../core/model/names';
+import { dependOn } from '../../../core/synth/ordering';
 import { jwtAuth } from '../../../vault/auth/jwt';
 import type { ServiceAccountAuth } from '../../../vault/auth/kubernetes';
 import { discoveryBinding } from '../../objects/rbac';
-import type { Cluster } from '../cluster';
 import { apiServerCa, isClusterLocal, type JwtLogin, privateCa } from './props';
-import { applyFirst, authSite, createFirst } from './site';
+import { applyFirst, authSite, type ClusterContext, createFirst } from './site';
 
-function keysComeFromApiServer(cluster: Cluster, issuer: string, { publicKeys, jwksUrl }: JwtLogin): boolean {
+function keysComeFromApiServer(cluster: ClusterContext, issuer: string, { publicKeys, jwksUrl }: JwtLogin): boolean {
   if (publicKeys) return false;
   if (jwksUrl) return /^https:\/\/[^/]+\/openid\/v1\/jwks$/.test(jwksUrl);
   return isClusterLocal(issuer) || issuer === cluster.props.connection?.host?.replace(/\/$/, '');
 }
 
-export function jwtLogin(cluster: Cluster, login: JwtLogin): ServiceAccountAuth {
+export function jwtLogin(cluster: ClusterContext, login: JwtLogin): ServiceAccountAuth {
   const { issuer } = cluster;
   const { publicKeys, jwksUrl, ca } = login;
   if (!issuer) {

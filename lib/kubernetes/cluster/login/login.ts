@@ -1,13 +1,13 @@
-import { addRisk, throwError } from '../../../core/checks/findings';
+import { throwError } from '../../../core/checks/findings';
 import { dottedName, serviceAccountUser } from '../../../core/model/names';
 import type { GranteeDetails } from '../../../core/report/format';
+import { addRisk } from '../../../core/synth/record';
 import { kubernetesAuth, type ServiceAccountAuth } from '../../../vault/auth/kubernetes';
 import { reviewerBinding, splitAccount } from '../../objects/rbac';
-import type { Cluster } from '../cluster';
 import { jwtLogin } from './jwt';
 import { type ClientTokenLogin, type InClusterLogin, isClusterLocal, privateCa } from './props';
 import { reviewerTokenLogin } from './reviewer';
-import { authSite } from './site';
+import { authSite, type ClusterContext } from './site';
 
 export type Reviewer = NonNullable<NonNullable<GranteeDetails['kubernetes']>['reviewer']>;
 
@@ -23,13 +23,13 @@ export interface LoginSetup {
 /** The API server refuses a token for this audience, so a login token is good for nothing else. */
 const AUDIENCE = 'vault';
 
-function bindReviewer(cluster: Cluster, account: string): Reviewer {
+function bindReviewer(cluster: ClusterContext, account: string): Reviewer {
   const binding = dottedName([...authSite(cluster).names, 'vault-reviewer']);
   cluster.manifests.add(reviewerBinding(binding, ...splitAccount(account)), { owner: cluster });
   return { user: serviceAccountUser(...splitAccount(account)), binding };
 }
 
-function inClusterLogin(cluster: Cluster, login: InClusterLogin): LoginSetup {
+function inClusterLogin(cluster: ClusterContext, login: InClusterLogin): LoginSetup {
   const { host = 'https://kubernetes.default.svc', vaultServiceAccount = cluster.platform.vault.serviceAccount } =
     login;
   if (!vaultServiceAccount) {
@@ -40,7 +40,7 @@ function inClusterLogin(cluster: Cluster, login: InClusterLogin): LoginSetup {
   return { auth, audience: AUDIENCE, reviewer: bindReviewer(cluster, vaultServiceAccount) };
 }
 
-function clientTokenLogin(cluster: Cluster, { host, ca, audience }: ClientTokenLogin): LoginSetup {
+function clientTokenLogin(cluster: ClusterContext, { host, ca, audience }: ClientTokenLogin): LoginSetup {
   const problem = `in mode "client-token" Vault shows each login token to the API server, which refuses any audience but its own, and "${audience}"`;
   const fix = 'give the aud of what `kubectl create token default` prints, or use mode "reviewer-token" or "jwt"';
   if (audience === AUDIENCE) throwError(cluster, 'audience-not-api-server', `${problem} is not that`, fix);
@@ -50,7 +50,7 @@ function clientTokenLogin(cluster: Cluster, { host, ca, audience }: ClientTokenL
   return { auth, audience, reviewer: 'client' };
 }
 
-export function setUpLogin(cluster: Cluster): LoginSetup {
+export function setUpLogin(cluster: ClusterContext): LoginSetup {
   const { login } = cluster.props;
   switch (login.mode) {
     case 'in-cluster':

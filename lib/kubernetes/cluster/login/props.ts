@@ -1,6 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { throwError } from '../../../core/checks/findings';
-import { certificates, serviceAccountName, url } from '../../../core/checks/formats';
+import { certificates, dnsLabel, serviceAccountName, url } from '../../../core/checks/formats';
 import {
   all,
   type Check,
@@ -14,7 +14,6 @@ import {
   text,
 } from '../../../core/checks/props';
 import { type SecretInput, secretInput } from '../../../core/constructs/secret-input';
-import { dnsLabel } from '../../../core/model/names';
 
 /** Vault runs in this cluster, and reviews tokens with that of its own pod. */
 export interface InClusterLogin {

@@ -1,12 +1,12 @@
-import { addRisk, throwError } from '../../../core/checks/findings';
-import { addressOf } from '../../../core/constructs/resources';
+import { throwError } from '../../../core/checks/findings';
+import type { Manifest } from '../../../core/model/manifest';
 import { dottedName } from '../../../core/model/names';
-import type { Manifest } from '../../../core/synth/program';
+import { addressOf } from '../../../core/synth/ordering';
+import { addRisk } from '../../../core/synth/record';
 import { kubernetesAuth, sendReviewerToken, type ServiceAccountAuth } from '../../../vault/auth/kubernetes';
 import { kubectl } from '../../objects/kubectl';
-import type { Cluster } from '../cluster';
 import { privateCa, type ReviewerTokenLogin } from './props';
-import { applyFirst, authSite, createFirst } from './site';
+import { applyFirst, authSite, type ClusterContext, createFirst } from './site';
 
 /** A token in a Secret of this type lasts until the Secret is deleted. Any other would expire, or die with a pod. */
 function reviewerObjects(namespace: string, name: string): Manifest[] {
@@ -24,7 +24,7 @@ function reviewerObjects(namespace: string, name: string): Manifest[] {
 
 /** Sets up the mount and the reviewer, and returns the reviewer as `<namespace>/<name>`. */
 export function reviewerTokenLogin(
-  cluster: Cluster,
+  cluster: ClusterContext,
   { host, ca, token, namespace = 'kube-system' }: ReviewerTokenLogin,
 ): { auth: ServiceAccountAuth; account: string } {
   const site = authSite(cluster);

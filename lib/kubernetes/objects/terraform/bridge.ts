@@ -2,10 +2,11 @@ import { TerraformElement, type TerraformMetaArguments, type TerraformProvider, 
 import type { Construct, IConstruct } from 'constructs';
 import type { JobSpec } from 'kubernetes-types/batch/v1';
 import { terraformData } from '../../../core/cdktf/text';
-import { addError, addRisk } from '../../../core/checks/findings';
-import { addResource, dependOn, stackOf } from '../../../core/constructs/resources';
+import { addResource } from '../../../core/constructs/resources';
+import type { Manifest } from '../../../core/model/manifest';
 import { logicalId } from '../../../core/model/names';
-import type { Manifest } from '../../../core/synth/program';
+import { dependOn, stackOf } from '../../../core/synth/ordering';
+import { addError, addRisk } from '../../../core/synth/record';
 import { groupBy, remember } from '../../../core/util/collections';
 import { HOUR } from '../../../core/util/seconds';
 import { describeObject, runsPods } from '../kinds';
@@ -20,7 +21,9 @@ export interface PlacedObject {
   /** Whether a plan that destroys it fails. */
   readonly holdsData?: boolean;
   /** What else must exist first: Terraform resources, or objects of this cluster by `describeObject`. */
-  readonly needs?: () => readonly (TerraformResource | string)[];
+  readonly needs?: readonly (TerraformResource | string)[];
+  /** Is given its Terraform resource, for what must refer to that. */
+  readonly onResource?: (resource: TerraformResource) => void;
 }
 
 export interface BridgeTarget {
@@ -86,11 +89,13 @@ function configOf(placed: PlacedObject, target: BridgeTarget, tokenless: Readonl
     manifest,
     (account) => !tokenless.has(`ServiceAccount ${namespace}/${String(account)}`),
   );
-  for (const field of typed?.uncarried ?? []) {
-    const problem = `${describeObject(manifest)} has ${field}, which ${typed!.type} cannot carry`;
-    addError(owner, 'field-not-carried', problem, "correct or remove the field, or use apply: 'kubectl'");
+  if (typed) {
+    for (const field of typed.uncarried) {
+      const problem = `${describeObject(manifest)} has ${field}, which ${typed.type} cannot carry`;
+      addError(owner, 'field-not-carried', problem, "correct or remove the field, or use apply: 'kubectl'");
+    }
+    return { type: typed.type, body: { ...typed.body, ...waiting(manifest, typed.waits, target.wait) } };
   }
-  if (typed) return { type: typed.type, body: { ...typed.body, ...waiting(manifest, typed.waits, target.wait) } };
   if (Token.isUnresolved(target.connection.host)) {
     const problem = `${describeObject(manifest)} needs ${MANIFEST}, which asks the cluster while planning, but the cluster's host is a Terraform token`;
     addError(
@@ -103,35 +108,38 @@ function configOf(placed: PlacedObject, target: BridgeTarget, tokenless: Readonl
   return { type: MANIFEST, body: { manifest: terraformData(manifest) } };
 }
 
-/** Turns each object into a Terraform resource, ordered after its namespace and after what its pods need. */
-export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): void {
+/** Turns each object into a Terraform resource, ordered after its namespace and after what its pods need. Returns those by `describeObject`. */
+export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): Map<string, TerraformResource> {
   const tokenless = new Set(
     objects
       .filter(({ manifest }) => manifest.automountServiceAccountToken === false)
       .map(({ manifest }) => describeObject(manifest)),
   );
-  const resources = new Map<string, TerraformResource>();
-  for (const placed of objects) {
+  const bridged = objects.map((placed) => {
     checkText(placed);
-    const created = addResource(placed.owner, KubernetesObject, addressParts(target.names, placed.manifest), {
+    const resource = addResource(placed.owner, KubernetesObject, addressParts(target.names, placed.manifest), {
       ...configOf(placed, target, tokenless),
       provider: target.provider(placed.owner),
       lifecycle: placed.holdsData ? { preventDestroy: true } : undefined,
     });
-    resources.set(describeObject(placed.manifest), created);
-  }
-  for (const siblings of groupBy(objects, ({ owner }) => owner).values()) {
+    placed.onResource?.(resource);
+    return { ...placed, resource };
+  });
+  const resources = new Map(bridged.map(({ manifest, resource }) => [describeObject(manifest), resource]));
+
+  for (const siblings of groupBy(bridged, ({ owner }) => owner).values()) {
     // A Service with a load balancer may itself wait for the pods.
     const support = siblings.filter(({ manifest }) => !runsPods(manifest) && manifest.kind !== 'Service');
-    for (const { manifest, needs } of siblings) {
-      const local = runsPods(manifest) ? support.map((each) => describeObject(each.manifest)) : [];
-      const earlier = [`Namespace ${manifest.metadata.namespace}`, ...local, ...(needs?.() ?? [])];
+    for (const { manifest, resource, needs = [] } of siblings) {
+      const local = runsPods(manifest) ? support.map((each) => each.resource) : [];
+      const earlier = [`Namespace ${manifest.metadata.namespace}`, ...local, ...needs];
       dependOn(
-        resources.get(describeObject(manifest))!,
+        resource,
         earlier.flatMap((each) => (typeof each === 'string' ? (resources.get(each) ?? []) : each)),
       );
     }
   }
+  return resources;
 }
 
 /** Makes Terraform forget each object without deleting it. */

@@ -1,4 +1,5 @@
 import { TerraformProvider, type TerraformStack } from 'cdktf';
+import { requireProvider } from '../../../core/cdktf/provider-versions';
 import { terraformData } from '../../../core/cdktf/text';
 import { throwError } from '../../../core/checks/findings';
 import { certificates, url } from '../../../core/checks/formats';
@@ -6,7 +7,6 @@ import { all, anyText, type Check, listOf, object, optional, recordOf, text } fr
 import { requireTerraform } from '../../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../../core/constructs/secret-input';
 import { logicalId } from '../../../core/model/names';
-import { requireProvider } from '../../../core/provider-versions';
 
 /** The release whose schema the typed resources follow. No cdktf bindings exist for it. */
 export const KUBERNETES_PROVIDER = { providerName: 'kubernetes', providerVersion: '3.2.1' } as const;

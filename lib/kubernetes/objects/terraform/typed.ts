@@ -1,5 +1,5 @@
 import { terraformData } from '../../../core/cdktf/text';
-import type { Manifest } from '../../../core/synth/program';
+import type { Manifest } from '../../../core/model/manifest';
 import { isRecord, remember } from '../../../core/util/collections';
 import schema from './schema.json';
 

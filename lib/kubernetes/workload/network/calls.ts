@@ -1,16 +1,17 @@
 import type { Duration } from 'cdk8s';
+import { duration } from '../../../core/checks/duration';
 import { throwError } from '../../../core/checks/findings';
 import { checkProps, optional, type Shape } from '../../../core/checks/props';
-import { addGrant, checkGrant, type GrantHandle } from '../../../core/grant/grant';
-import { type GrantOptions, grantOptionsShape } from '../../../core/grant/pod';
-import { duration } from '../../../core/model/lifetime';
+import { addGrant, checkGrant } from '../../../core/grant/add-grant';
+import type { GrantHandle, GrantOptions } from '../../../core/grant/grant';
+import { grantOptionsShape } from '../../../core/grant/options';
 import { environmentName, serviceAccountUser } from '../../../core/model/names';
 import { distinct } from '../../../core/util/collections';
 import { DAY } from '../../../core/util/seconds';
 import { SHORTEST_TOKEN } from '../../../delivery/containers';
 import { baseNameOf } from '../../../delivery/handle';
 import { principalName } from '../../../vault/policy';
-import type { Workload } from '../workload';
+import type { WorkloadIdentity } from '../identity';
 import type { ServingProps } from './service';
 
 export interface CallOptions extends Pick<GrantOptions, 'name' | 'rename'> {
@@ -29,9 +30,9 @@ const callOptions: Shape<CallOptions> = {
 };
 
 export function grantCall(
-  callee: Workload,
+  callee: WorkloadIdentity,
   serving: ServingProps,
-  caller: Workload,
+  caller: WorkloadIdentity,
   options: CallOptions,
 ): GrantHandle {
   checkProps(callee, options, callOptions);
@@ -41,20 +42,22 @@ export function grantCall(
     const problem = `${caller.node.path} is no workload of cluster "${callee.cluster.name}", so neither its token nor its address can be checked here`;
     throwError(callee, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
   }
-  if (!port || !verifyCallers) {
+  if (!port || !callee.service || !verifyCallers) {
     const problem = `${caller.node.path} is to call it, but it has no ${port ? 'verifyCallers' : 'port'}`;
     throwError(callee, 'not-callable', problem, "give it a port, and verifyCallers: 'token' or 'network'");
   }
   if (options.tokenTtl && verifyCallers === 'network') {
     throwError(callee, 'invalid-prop', 'tokenTtl is set, but callers send no token', "set verifyCallers: 'token'");
   }
-  const url = `http://${callee.service!.name}.${callee.namespace.name}.svc:${servicePort}`;
+  const url = `http://${callee.service.name}.${callee.namespace.name}.svc:${servicePort}`;
   const seconds = options.tokenTtl?.toSeconds() ?? SHORTEST_TOKEN;
   const handle = addGrant(callee, caller, {
     what: { kind: 'workload', name: callee.nameParts.join('/') },
     verb: 'call',
     stem: callee.name,
-    token: verifyCallers === 'token' ? { audience: principalName(callee), seconds } : undefined,
+    ...(verifyCallers === 'token'
+      ? { type: 'token', token: { audience: principalName(callee), seconds } }
+      : { type: 'connection' }),
     settings: { [environmentName(baseNameOf({ options, stem: callee.name }), 'url')]: url },
     destinations: [{ name: callee.node.path, port, peers: [callee.pods] }],
     route: { verifiedBy: verifyCallers },
@@ -64,7 +67,10 @@ export function grantCall(
 }
 
 /** Tells a callee which tokens to accept. */
-export function calleeVariables(callee: Workload, callers: readonly Workload[]): Record<string, string> {
+export function calleeVariables(
+  callee: WorkloadIdentity,
+  callers: readonly WorkloadIdentity[],
+): Record<string, string> {
   const users = distinct(callers.map(({ namespace, name }) => serviceAccountUser(namespace.name, name)));
   return { GRANTLINE_AUDIENCE: principalName(callee), GRANTLINE_CALLERS: users.join(',') };
 }

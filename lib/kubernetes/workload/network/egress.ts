@@ -1,30 +1,13 @@
 import { isIP } from 'node:net';
 import type { NetworkPolicyEgressRule } from 'kubernetes-types/networking/v1';
-import { addError } from '../../../core/checks/findings';
-import { type Check, object, optional } from '../../../core/checks/props';
-import { type Destination, destinationOf, type NetworkPeer, networkPeers } from '../../../core/model/network';
+import { type Destination, destinationOf, type NetworkPeer } from '../../../core/model/network';
+import { addError } from '../../../core/synth/record';
 import { distinctBy } from '../../../core/util/collections';
 import { usesVault } from '../../../vault/policy';
 import { vaultElsewhere } from '../../cluster/login/conflicts';
+import type { WorkloadIdentity } from '../identity';
 import type { CommonWorkloadProps } from '../props';
-import type { Workload } from '../workload';
 import { peerOf } from './policy';
-
-/** Where the cluster's own services live, for namespaces with closed egress. */
-export interface ClusterNetwork {
-  /** @default port 53 of the pods labelled `k8s-app: kube-dns` in `kube-system` */
-  readonly dns?: readonly NetworkPeer[];
-  /**
-   * The addresses that `kubectl get endpointslice kubernetes` shows, on port 443 unless they say otherwise.
-   * @default unknown; a workload that reviews its callers' tokens needs it
-   */
-  readonly apiServer?: readonly NetworkPeer[];
-}
-
-export const clusterNetwork: Check = object<ClusterNetwork>({
-  dns: optional(networkPeers),
-  apiServer: optional(networkPeers),
-});
 
 const KUBE_DNS: readonly NetworkPeer[] = [{ namespace: 'kube-system', podLabels: { 'k8s-app': 'kube-dns' } }];
 
@@ -34,7 +17,7 @@ function ruleFor(peer: NetworkPeer, usualPort?: number, protocols = ['TCP']): Ne
 }
 
 function rulesFor(
-  who: Workload,
+  who: WorkloadIdentity,
   { name, host = '', port, peers }: Destination,
   fix: string,
 ): NetworkPolicyEgressRule[] {
@@ -46,7 +29,7 @@ function rulesFor(
   return found.map((peer) => ruleFor(peer, port));
 }
 
-function vaultRules(who: Workload): NetworkPolicyEgressRule[] {
+function vaultRules(who: WorkloadIdentity): NetworkPolicyEgressRule[] {
   const { address, network } = who.platform.vault;
   // Labels select pods of this cluster only.
   const elsewhere = vaultElsewhere(who.cluster) !== undefined;
@@ -57,7 +40,7 @@ function vaultRules(who: Workload): NetworkPolicyEgressRule[] {
 
 /** What a workload with closed egress may connect to: what its grants need, what it asks for, and then DNS. */
 export function egressRules(
-  who: Workload,
+  who: WorkloadIdentity,
   { egress = [], verifyCallers, vaultAccess }: CommonWorkloadProps,
 ): NetworkPolicyEgressRule[] {
   const { dns = KUBE_DNS, apiServer } = who.cluster.props.network ?? {};

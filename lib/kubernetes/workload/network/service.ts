@@ -1,7 +1,8 @@
 import type { IConstruct } from 'constructs';
 import type { ServiceSpec } from 'kubernetes-types/core/v1';
-import { addRisk, throwError } from '../../../core/checks/findings';
+import { throwError } from '../../../core/checks/findings';
 import { oneOf, optional, port, type Shape } from '../../../core/checks/props';
+import { addRisk } from '../../../core/synth/record';
 import { KINDS, type WorkloadKind } from '../controller';
 
 /** How a workload is reached, and by whom. */

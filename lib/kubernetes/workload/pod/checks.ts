@@ -1,7 +1,7 @@
 // Faults that Kubernetes would report late: after half of a deploy, or only as a Deployment that gets no pods.
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec } from 'kubernetes-types/core/v1';
-import { addError } from '../../../core/checks/findings';
+import { addError } from '../../../core/synth/record';
 import { groupBy } from '../../../core/util/collections';
 import { KINDS, type WorkloadKind } from '../controller';
 

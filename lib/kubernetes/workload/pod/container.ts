@@ -1,7 +1,7 @@
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, VolumeMount } from 'kubernetes-types/core/v1';
 import { throwError } from '../../../core/checks/findings';
-import { image, variableName } from '../../../core/checks/formats';
+import { dnsLabel, image, variableName } from '../../../core/checks/formats';
 import {
   anyText,
   type Check,
@@ -13,7 +13,6 @@ import {
   recordOf,
   type Shape,
 } from '../../../core/checks/props';
-import { dnsLabel } from '../../../core/model/names';
 import { sortedEntries, unlessEmpty } from '../../../core/util/collections';
 import { kubeletText, RESTRICTED } from '../../../delivery/containers';
 import { kubernetesFields } from '../../objects/fields';

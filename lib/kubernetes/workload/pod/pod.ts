@@ -1,10 +1,11 @@
 import { Fn } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, PodTemplateSpec, VolumeMount } from 'kubernetes-types/core/v1';
-import { maskTokens, TOKENS } from '../../../core/cdktf/text';
-import { addError, throwError } from '../../../core/checks/findings';
+import { maskTokens, TOKENS } from '../../../core/cdktf/tokens';
+import { throwError } from '../../../core/checks/findings';
 import type { PodPatch } from '../../../core/grant/pod';
 import { digest } from '../../../core/model/names';
+import { addError } from '../../../core/synth/record';
 import { sortedEntries, unlessEmpty } from '../../../core/util/collections';
 import type { Delivered } from '../../../delivery/pod-grants';
 import { merge } from '../../objects/merge';
@@ -14,6 +15,9 @@ import { containerOf, restricted, variables } from './container';
 import { podVolumes, volumeMounts } from './volumes';
 
 const DEFAULT_USER = 10001;
+
+/** A pod template that has its `spec`, which Kubernetes' own type leaves optional. */
+export type PodTemplate = PodTemplateSpec & { readonly spec: PodSpec };
 
 /** Gives a pod the workload's ServiceAccount, and the safe value of each setting that it leaves out. */
 export function withIdentity(scope: IConstruct, name: string, props: CommonWorkloadProps, pod: PodSpec): PodSpec {
@@ -81,9 +85,9 @@ function mounting(container: Container, mounts: readonly VolumeMount[]): Contain
 }
 
 /** Adds what the grants deliver to a pod: the agents, and the files and variables of the user's own containers. */
-export function withGrants(scope: IConstruct, template: PodTemplateSpec, additions: Additions): PodTemplateSpec {
+export function withGrants(scope: IConstruct, template: PodTemplate, additions: Additions): PodTemplate {
   const { patches, env, settings, files, withheld } = additions;
-  const spec = template.spec!;
+  const { spec } = template;
   const mounts = patches.flatMap((patch) => patch.mounts ?? []);
   const equip = (declared: Container): Container => {
     const container = mounting(declared, files.mounts ?? []);

@@ -1,6 +1,7 @@
 import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
 import type { Container, Probe } from 'kubernetes-types/core/v1';
+import { duration } from '../../../core/checks/duration';
 import { throwError } from '../../../core/checks/findings';
 import {
   anyText,
@@ -13,7 +14,6 @@ import {
   port,
   when,
 } from '../../../core/checks/props';
-import { duration } from '../../../core/model/lifetime';
 import { kubeletText } from '../../../delivery/containers';
 
 /** An HTTP GET with `path`, a command with `command`, and a TCP connection with neither. */

@@ -1,6 +1,6 @@
 import type { PersistentVolumeClaim, Volume, VolumeMount } from 'kubernetes-types/core/v1';
+import { dnsLabel } from '../../../core/checks/formats';
 import { type Check, flag, matching, optional, orToken, recordOf, tagged } from '../../../core/checks/props';
-import { dnsLabel } from '../../../core/model/names';
 import { sortedEntries } from '../../../core/util/collections';
 import { canonicalQuantity, quantity } from '../../objects/quantity';
 import { absolutePath } from './files';

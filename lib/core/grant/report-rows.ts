@@ -1,0 +1,41 @@
+import { maskTokens } from '../cdktf/tokens';
+import type { ReportRows } from '../report/build';
+import type { ReportedGrant } from '../report/format';
+import { distinct, distinctBy, sortBy, sortedEntries, unlessEmpty } from '../util/collections';
+import type { Grant, Grantee } from './grant';
+
+function reportGrant({ who, verb, what, from, rules, route, actsFor, credential, token }: Grant): ReportedGrant {
+  const lease = credential?.lease;
+  return {
+    who: who.id,
+    verb,
+    what: { kind: what.kind, name: what.name, scope: what.scope || undefined, encloses: what.encloses || undefined },
+    from: from.node.path,
+    rules: sortBy(rules ?? [], ({ path }) => path),
+    route: Object.fromEntries(sortedEntries({ ...route, ...(actsFor && { actsFor }) })),
+    credentialPath: credential?.path,
+    lease: lease && { ttl: lease.ttl, maxTtl: lease.maxTtl, renewable: lease.renewable },
+    tokenTtl: token?.seconds,
+  };
+}
+
+/** A grant that is delivered in several forms is still one grant. */
+function reportGrants(who: Grantee, sources: boolean): ReportedGrant[] {
+  const pairs = who.grants.map((grant) => ({ grant, reported: reportGrant(grant) }));
+  return distinctBy(pairs, ({ reported }) => maskTokens(JSON.stringify([reported.what, reported]))).map(
+    ({ grant, reported }) => (sources ? { ...reported, source: grant.source() } : reported),
+  );
+}
+
+export function reportRowsOf(who: Grantee, withSources: boolean): ReportRows {
+  const { name, vault } = who.platform;
+  const { inherits = [], ...details } = who.describe();
+  return {
+    platform: {
+      name,
+      vault: { address: vault.deployAddress ?? vault.address, server: vault.server, namespace: vault.namespace },
+    },
+    grantee: { id: who.id, kind: who.kind, platform: name, ...details, inherits: unlessEmpty(distinct(inherits)) },
+    grants: reportGrants(who, withSources),
+  };
+}

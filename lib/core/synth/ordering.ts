@@ -1,0 +1,46 @@
+// The order in which Terraform applies things.
+import { TerraformDataSource, TerraformModule, TerraformResource, TerraformStack } from 'cdktf';
+import type { IConstruct } from 'constructs';
+import { distinct } from '../util/collections';
+import { addError } from './record';
+
+/** What can have `depends_on`, and stand in one. */
+export type TerraformBlock = TerraformResource | TerraformDataSource | TerraformModule;
+
+export function isBlock(construct: IConstruct): construct is TerraformBlock {
+  return (
+    TerraformResource.isTerraformResource(construct) ||
+    construct instanceof TerraformDataSource ||
+    construct instanceof TerraformModule
+  );
+}
+
+export function stackOf(scope: IConstruct): TerraformStack {
+  return TerraformStack.of(scope);
+}
+
+/** A Terraform address, such as `vault_policy.prod_eu-1_shop_api`. */
+export function addressOf(block: TerraformBlock): string {
+  if (block instanceof TerraformModule) return `module.${block.friendlyUniqueId}`;
+  const prefix = block instanceof TerraformDataSource ? 'data.' : '';
+  return `${prefix}${block.terraformResourceType}.${block.friendlyUniqueId}`;
+}
+
+/** Deploys the stack of `scope` after the stack of `earlier`. */
+export function dependOnStack(scope: IConstruct, earlier: IConstruct): void {
+  const [stack, other] = [stackOf(scope), stackOf(earlier)];
+  if (stack === other || stack.dependencies.includes(other)) return;
+  if (!other.dependsOn(stack)) return stack.addDependency(other);
+  const problem = `it needs ${earlier.node.path}, but stack ${other.node.id} already waits for stack ${stack.node.id}`;
+  addError(scope, 'stack-cycle', problem, 'declare what both stacks share in a third stack');
+}
+
+/** Applies `later` after `earlier`: by `depends_on` in one stack, by the order of stacks otherwise. */
+export function dependOn(later: TerraformBlock, earlier: Iterable<TerraformBlock>): void {
+  const addresses = [...(later.dependsOn ?? [])];
+  for (const target of earlier) {
+    if (target.cdktfStack === later.cdktfStack) addresses.push(addressOf(target));
+    else dependOnStack(later, target);
+  }
+  if (addresses.length > 0) later.dependsOn = distinct(addresses);
+}

@@ -1,0 +1,8 @@
+/** Any text as a DNS label. Different texts can give the same result; `distinctLabel` keeps them apart. */
+export function slug(input: string): string {
+  const letters = input.normalize('NFKD').replace(/\p{Mark}/gu, '');
+  return letters
+    .toLowerCase()
+    .replace(/[^a-z0-9]+/g, '-')
+    .replace(/^-|-$/g, '');
+}

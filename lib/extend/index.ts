@@ -1,0 +1,74 @@
+// `grantline/extend`: what an engine or a delivery is built from. Our own reach the rest of grantline only through it.
+export { terraformData } from '../core/cdktf/text';
+export { duration } from '../core/checks/duration';
+export { throwError } from '../core/checks/findings';
+export { host, url } from '../core/checks/formats';
+export {
+  type Check,
+  flag,
+  listOf,
+  matching,
+  object,
+  oneOf,
+  optional,
+  port,
+  type Shape,
+  text,
+} from '../core/checks/props';
+export type { Declaration } from '../core/constructs/declaration';
+export { type DestroyProps, EXISTING, type Ownership, protection } from '../core/constructs/ownership';
+export type { Platform } from '../core/constructs/platform';
+export { addResource } from '../core/constructs/resources';
+export { type SecretInput, secretInput, type SecretUse } from '../core/constructs/secret-input';
+export { addGrant, checkGrant } from '../core/grant/add-grant';
+export type {
+  CredentialGrant,
+  Delivery,
+  Grant,
+  Grantee,
+  GrantHandle,
+  GrantMechanism,
+  GrantOptions,
+  Grantor,
+  GrantRecord,
+  GrantSpec,
+  GrantTerms,
+  ViaConnection,
+  ViaCredential,
+  ViaToken,
+  ViaVaultApi,
+} from '../core/grant/grant';
+export type { GranteeBase } from '../core/grant/grantee';
+export type { PodContext, PodIdentity, PodLogin, PodPatch, PodPrincipal, VaultAccess } from '../core/grant/pod';
+export type { Source } from '../core/grant/source';
+export type {
+  ConnectionUrl,
+  Credential,
+  Field,
+  Lease,
+  NativeForm,
+  NativeServer,
+  ProjectedToken,
+} from '../core/model/credential';
+export type { Lifetime } from '../core/model/lifetime';
+export type { Destination } from '../core/model/network';
+export type { Capability, VaultRule } from '../core/model/rules';
+export { dependOn, type TerraformBlock } from '../core/synth/ordering';
+export type { ManualStep } from '../core/synth/program';
+export { addError, addManualStep, addRisk, addWarning } from '../core/synth/record';
+export { helperContainer, kubeletText, loginVolume, memoryVolume, sidecar } from '../delivery/containers';
+export { baseNameOf, refuseGrant } from '../delivery/handle';
+export { allowDeployers } from '../vault/deployer-needs';
+export type {
+  AccessPart,
+  CredentialEngine,
+  IssuerProps,
+  RoleAccess,
+  Service,
+} from '../vault/secrets/credential-engine';
+export { Database, type DatabaseProps, type DatabaseShape } from '../vault/secrets/database';
+export type { DatabaseLevel, Dialect, Statements } from '../vault/secrets/dialect';
+export { Engine, type EngineProps, type EngineShape } from '../vault/secrets/engine';
+export { ExistingMount, type ExistingMountProps } from '../vault/secrets/existing';
+export { type EngineRole, Issuer } from '../vault/secrets/issuer';
+export { resendWith } from '../vault/secrets/writes';

@@ -1,0 +1,28 @@
+import type { TerraformResource } from 'cdktf';
+import type { IConstruct } from 'constructs';
+import { all, type Check, known, listOf, object, text } from '../core/checks/props';
+import { capabilityList } from '../core/checks/vault';
+import type { VaultRule } from '../core/model/rules';
+import { Program } from '../core/synth/program';
+import { remember } from '../core/util/collections';
+
+/** A path of a Vault policy, and what is allowed on it. */
+export type DeployerRule = Pick<VaultRule, 'path' | 'capabilities'>;
+
+export const deployerRules: Check = listOf(
+  object<DeployerRule>({ path: all(text, known), capabilities: capabilityList }),
+);
+
+/** By resource. */
+class DeployerNeeds extends Map<IConstruct, DeployerRule[]> {}
+
+/** Says which paths Terraform calls for a Vault resource whose type a `Deployer` does not know. Each one allows them. */
+export function allowDeployers(resource: TerraformResource, rules: readonly DeployerRule[]): void {
+  deployerRules(rules, 'rules', resource);
+  remember(Program.of(resource).singleton(DeployerNeeds), resource, () => []).push(...rules);
+}
+
+/** What `allowDeployers` has said about a resource, if anything. */
+export function deployerNeedsOf(resource: IConstruct): readonly DeployerRule[] | undefined {
+  return Program.of(resource).singleton(DeployerNeeds).get(resource);
+}

@@ -1,0 +1,7 @@
+export { VaultPath, type VaultPathProps } from './raw-path';
+export type { IssuerProps } from './secrets/credential-engine';
+export type { DatabaseAdmin, DatabaseLogin, DatabaseProps, StaticUserProps } from './secrets/database';
+export type { Statements } from './secrets/dialect';
+export type { EngineProps } from './secrets/engine';
+export type { ExistingMount, ExistingMountProps } from './secrets/existing';
+export type { TokenProps } from './token';
