@@ -1,9 +1,11 @@
 // Installs the packages as a user would, into empty projects outside the repository.
-import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { transformSync } from '@swc/core';
 import { appSource, ROOT } from '../support/apps';
+import { guideExample } from '../support/guide';
 
 const scratch = mkdtempSync(join(tmpdir(), 'grantline-package-'));
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
@@ -93,14 +95,17 @@ describe.each([
   test('any export can be the first that a program uses', () => {
     const script = `
       const unload = () => Object.keys(require.cache).filter((file) => file.includes('/grantline/dist/')).forEach((file) => delete require.cache[file]);
-      for (const entry of ['grantline', 'grantline/aws'])
+      for (const entry of ['grantline', 'grantline/aws', 'grantline/extend'])
         for (const name of Object.keys(require(entry))) {
           unload();
           console.log(name, typeof require(entry)[name]);
         }`;
     const exported = run(project, 'node', '-e', script).trim().split('\n');
     expect(exported).toEqual(expect.arrayContaining(['Platform function', 'Bucket function']));
-    expect(exported.filter((line) => !line.endsWith(' function'))).toEqual(['springCloudVault object']);
+    expect(exported.filter((line) => !line.endsWith(' function'))).toEqual([
+      'springCloudVault object',
+      'EXISTING symbol',
+    ]);
   });
 
   test('its command reads the report and writes the page', () => {
@@ -112,6 +117,114 @@ describe.each([
   test('an app without AWS loads no AWS module, although one is installed', () => {
     compileAndRun(project, appSource('without-aws'));
     expect(modulesLoadedBy(project).filter((file) => /provider-aws|grantline\/dist\/aws/.test(file))).toEqual([]);
+  });
+});
+
+describe('a package that adds an engine', () => {
+  const program = `import { App, TerraformStack } from 'cdktf';
+    import { Cluster, Deployer, Namespace, Platform, SecretInput, Workload } from 'grantline';
+    import { accessMatchers, synthesize } from 'grantline/testing';
+    import { HcpTerraform } from 'grantline-hcp';
+
+    const app = new App();
+    const platform = new Platform(new TerraformStack(app, 'prod'), 'prod', { vault: { address: 'https://vault' } });
+    const login = { mode: 'in-cluster', vaultServiceAccount: 'vault/vault' } as const;
+    const shop = new Namespace(new Cluster(platform, 'eu-1', { connection: { context: 'eu-1' }, login }), 'shop');
+    const [api, other] = ['api', 'other'].map((name) => new Workload(shop, name, { image: 'example/app:1' }));
+    new Deployer(platform, 'ci', { login: { mode: 'jwt', issuer: 'https://ci.example.com', claims: { sub: 'infra' } } });
+    const hcp = new HcpTerraform(platform, 'hcp', { token: SecretInput.variable('hcp_token') });
+    hcp.grantUser(api, 'user-a1');
+    if (process.argv[2] === 'more') hcp.grantUser(other, 'user-b2', { format: 'dotenv' });
+    app.synth();
+
+    const output = synthesize(app);
+    const verdicts = [api, other].flatMap((who) =>
+      [accessMatchers.toAllow, accessMatchers.toRefuse].map((matcher) => matcher(output, who, 'use', hcp, 'user-a1').pass),
+    );
+    console.log('verdicts', verdicts.join());`;
+
+  let project: string;
+  const read = (file: string) => readFileSync(join(project, file), 'utf8');
+
+  beforeAll(() => {
+    project = emptyProject('extended');
+    install(project, pack(ROOT), ...PEERS.map(locked));
+    // Built against the installed library, then packed and installed like anyone's package.
+    const source = join(project, 'engine');
+    mkdirSync(source);
+    writeFileSync(join(source, 'index.ts'), guideExample('An engine'));
+    const manifest = {
+      name: 'grantline-hcp',
+      version: '1.0.0',
+      files: ['*.js', '*.d.ts'],
+      peerDependencies: { grantline: '*' },
+    };
+    writeFileSync(join(source, 'package.json'), JSON.stringify(manifest));
+    run(
+      project,
+      'npx',
+      'tsc',
+      '--strict',
+      '--declaration',
+      '--module',
+      'node16',
+      '--target',
+      'es2022',
+      'engine/index.ts',
+    );
+    install(project, pack(source));
+  });
+
+  test('has its grants rendered, matched and covered by a Deployer, without the AWS provider', () => {
+    expect(existsSync(join(project, 'node_modules/@cdktf/provider-aws'))).toBe(false);
+    for (const printed of compileAndRun(project, program)) expect(printed).toContain('verdicts true,false,false,true');
+    const { resource } = JSON.parse(read('cdktf.out/stacks/prod/cdk.tf.json'));
+    const credentials = 'prod/hcp/creds/eu-1_shop_api_user-a1';
+    expect(resource.vault_terraform_cloud_secret_role['prod_hcp_eu-1_shop_api_user-a1'].user_id).toBe('user-a1');
+    expect(resource.vault_policy['prod_eu-1_shop_api'].policy).toContain(`path "${credentials}"`);
+    expect(resource.vault_policy.prod_deployer_ci.policy).toContain('path "prod/hcp/role/+"');
+    expect(read('cdk8s.out/prod/eu-1/manifests.k8s.yaml')).toMatch(
+      new RegExp(`with secret .*${credentials}[^]*HCP_FILE`),
+    );
+  });
+
+  test('shows them in the report and in a diff', () => {
+    expect(run(project, 'npx', '--no', 'grantline', 'access')).toMatch(/shop\/api.*hcp-terraform hcp\/user-a1/);
+    writeFileSync(join(project, 'before.json'), read('cdktf.out/access.json'));
+    run(project, 'node', 'main.cjs', 'more');
+    const diff = spawnSync('npx', ['--no', 'grantline', 'diff', 'before.json', 'cdktf.out/access.json'], {
+      cwd: project,
+      encoding: 'utf8',
+    });
+    expect(diff.stdout).toMatch(/shop\/other.*hcp-terraform hcp\/user-b2/);
+    expect(diff.stdout).not.toContain('user-a1');
+  });
+
+  test('every name in the API reference can be imported', () => {
+    install(project, locked('@cdktf/provider-aws'));
+    const imports = ['grantline', 'grantline/aws', 'grantline/extend', 'grantline/testing'].map((entry, index) => {
+      const page = readFileSync(join(ROOT, 'docs/api', `${entry.replace('/', '-')}.md`), 'utf8');
+      const names = [...page.matchAll(/^### (\w+)$/gm)].map(([, name]) => `${name} as ${name}${index}`);
+      return `import type { ${names.join(', ')} } from '${entry}';`;
+    });
+    expect(imports[0]).toContain('ServingProps');
+    expect(compileAndRun(project, `${imports.join('\n')}\nconsole.log('compiled');`)).toEqual([
+      'compiled\n',
+      'compiled\n',
+    ]);
+  });
+
+  test('gets an error that names both folders if it brings a second copy of grantline', () => {
+    const second = join(project, 'node_modules/grantline-hcp/node_modules/grantline');
+    cpSync(join(project, 'node_modules/grantline'), second, { recursive: true });
+    writeFileSync(
+      join(project, 'twice.cjs'),
+      transformSync(program, { jsc: { parser: { syntax: 'typescript' } }, module: { type: 'commonjs' } }).code,
+    );
+    const { stderr } = spawnSync('node', ['twice.cjs'], { cwd: project, encoding: 'utf8' });
+    expect(stderr).toMatch(
+      /two copies of grantline .*extended\/node_modules\/grantline, .*grantline-hcp\/node_modules\/grantline;.*npm ls grantline.*\(two-copies\)/,
+    );
   });
 });
 

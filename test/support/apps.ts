@@ -25,11 +25,18 @@ export function declareApp(name: string, app: App, edits: Readonly<Record<string
     if (!source.includes(from)) throw new Error(`apps/${name}.ts does not hold ${from}`);
     source = source.split(from).join(to);
   }
+  evaluate(source, dirname(file), app);
+}
+
+/** Runs TypeScript as a module in `folder`, and returns its exports. */
+export function evaluate(source: string, folder: string = ROOT, givenApp?: App): any {
   const { code } = transformSync(source, {
     jsc: { target: 'es2022', parser: { syntax: 'typescript' } },
     module: { type: 'commonjs' },
   });
   // eslint-disable-next-line @typescript-eslint/no-require-imports
-  const load = (id: string): unknown => require(id.startsWith('.') ? resolve(dirname(file), id) : id);
-  new Function('require', 'exports', '__dirname', 'givenApp', code)(load, {}, dirname(file), app);
+  const load = (id: string): unknown => require(id.startsWith('.') ? resolve(folder, id) : id);
+  const exported = {};
+  new Function('require', 'exports', '__dirname', 'givenApp', code)(load, exported, folder, givenApp);
+  return exported;
 }

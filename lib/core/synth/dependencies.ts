@@ -99,11 +99,15 @@ class Dependencies {
   /** kubectl runs after Terraform, applies a file from top to bottom, and waits for nothing. */
   private checkObjects(later: Side, earlier: Side): void {
     if (later.blocks.length + later.objects.length === 0) return;
-    const comesFirst = (object: DeployedObject): boolean =>
-      later.objects.length > 0 &&
-      later.objects.every(({ cluster, position }) => cluster === object.cluster && position > object.position);
-    const missed = earlier.objects.filter((each) => each.isLeftRunning || (!each.resource && !comesFirst(each)));
-    const object = missed.at(-1);
+    // Of a workload, it is the pods that must wait.
+    const pods = later.objects.filter(({ runsPods }) => runsPods);
+    const waiting = pods.length > 0 ? pods : later.objects;
+    const isInTime = (object: DeployedObject): boolean =>
+      !object.runsPods &&
+      waiting.length > 0 &&
+      waiting.every(({ cluster, position }) => cluster === object.cluster && position > object.position);
+    const missed = earlier.objects.filter((each) => (each.resource ? each.isUnawaitedJob : !isInTime(each)));
+    const object = missed.find(({ runsPods }) => runsPods) ?? missed[0];
     if (!object) return;
     const { label, cluster, resource } = object;
     if (resource) {

@@ -37,8 +37,9 @@ export interface DeployedObject {
   readonly resource?: TerraformResource;
   /** Its place in the cluster's YAML file. */
   readonly position: number;
-  /** Whether something that depends on it expects its pods to have run, and nothing waits for that. */
-  readonly isLeftRunning: boolean;
+  readonly runsPods: boolean;
+  /** Whether it is a Job that Terraform creates and does not wait for. */
+  readonly isUnawaitedJob: boolean;
 }
 
 /** The steps of the synth that a construct can take part in. `buildProgram` in steps.ts runs them, in this order. */

@@ -183,8 +183,16 @@ export class Manifests {
     for (const [position, { object, owner, manifest }] of placed.entries()) {
       const label = describeObject(manifest);
       const resource = resources?.get(label);
-      const isLeftRunning = resource ? manifest.kind === 'Job' && !waitForRollout : runsPods(manifest);
-      program.objects.push({ construct: object, owner, cluster: this.scope, label, resource, position, isLeftRunning });
+      program.objects.push({
+        construct: object,
+        owner,
+        cluster: this.scope,
+        label,
+        resource,
+        position,
+        runsPods: runsPods(manifest),
+        isUnawaitedJob: Boolean(resource) && manifest.kind === 'Job' && !waitForRollout,
+      });
     }
   }
 

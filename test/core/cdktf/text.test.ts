@@ -2,11 +2,11 @@ import { TerraformVariable } from 'cdktf';
 import fc from 'fast-check';
 import { terraformData, terraformText } from '../../../lib/core/cdktf/text';
 import { hclString } from '../../../lib/core/util/escape';
-import { evaluate } from '../../live/support/replay/expressions';
 import { awkwardText, fixture, seeded } from '../../support/fixture';
+import { evaluate } from './templates';
 
-const noReferences = (traversal: string[]) => {
-  throw new Error(`The text became a reference to ${traversal}`);
+const noReferences = (reference: string) => {
+  throw new Error(`The text became a reference to ${reference}`);
 };
 
 test.each([

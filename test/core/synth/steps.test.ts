@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
 import { Annotations, App, Aspects, TerraformResource, TerraformStack, Testing } from 'cdktf';
 import { Cluster, KvStore, Namespace, Platform, Postgres, SecretInput, Workload } from 'grantline';
-import { synthesize, testApp } from 'grantline/testing';
+
 import { appNames, declareApp } from '../../support/apps';
-import { admin, fixture } from '../../support/fixture';
+import { admin, findingsOf, fixture } from '../../support/fixture';
 
 describe('app.synth()', () => {
   let folder: string, printed: string;
@@ -126,27 +126,20 @@ test('a secret is an ephemeral variable, which is optional only if every use rot
   expect(synth().terraform.prod!.variable).toEqual({ rotated: { ...secret, default: null }, shared: secret });
 });
 
-test("the shortcut past cdktf's search for tokens changes no output", () => {
-  for (const name of appNames()) {
-    const app = testApp();
-    declareApp(name, app);
-    synthesize(app);
-    for (const stack of app.node.findAll().filter(TerraformStack.isStack)) {
-      const [short, long] = [stack.toTerraform(), TerraformStack.prototype.toTerraform.call(stack)];
-      expect(JSON.parse(JSON.stringify(short))).toEqual(JSON.parse(JSON.stringify(long)));
-    }
-  }
-});
-
-test("cdktf's search for tokens never sees a resource that holds none, not even by name", () => {
-  const { stack, platform, synth } = fixture();
-  new KvStore(platform, 'kv');
-  synth();
-  const mount = stack.node.findAll().find((node: any) => node.terraformResourceType === 'vault_mount') as any;
-  const rendered = jest.spyOn(mount, 'toTerraform');
-  stack.prepareStack();
-  expect(stack.toTerraform().resource.vault_mount).toHaveProperty('prod_kv');
-  expect(rendered.mock.results.map(({ value }) => value)).toEqual([{}, {}]);
+test.each([
+  ['a grant', (store: KvStore, api: Workload) => store.existingSecret('late').grantRead(api)],
+  ['a declaration', (store: KvStore) => new KvStore(store.platform, 'late')],
+])('an Aspect that makes %s fails, and is told what to do in its place', (_case, late) => {
+  const { stack, platform, workload, synth } = fixture();
+  const store = new KvStore(platform, 'kv');
+  workload('api');
+  Aspects.of(stack).add({ visit: (node) => node instanceof Workload && late(store, node) });
+  expect(findingsOf(synth)).toMatchObject([
+    {
+      rule: 'declared-after-synth',
+      fix: expect.stringContaining('in place of an Aspect, loop over app.node.findAll()'),
+    },
+  ]);
 });
 
 test.each([
