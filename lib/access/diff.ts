@@ -1,7 +1,13 @@
 import type { Finding } from '../core/checks/findings';
 import type { Lifetime } from '../core/model/lifetime';
 import type { VaultRule } from '../core/model/rules';
-import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report/format';
+import type {
+  AccessReport,
+  KubernetesDetails,
+  ReportedGrant,
+  ReportedGrantee,
+  VaultDetails,
+} from '../core/report/format';
 import { distinct, groupBy } from '../core/util/collections';
 import { formatSeconds } from '../core/util/seconds';
 import { allowing, touching } from './levels';
@@ -96,7 +102,7 @@ function changedGrants(before: readonly Access[], after: readonly Access[]): Cha
   const old = groupBy(before.filter(isOwn), accessKey);
   const grants = (rows: readonly Access[]): ReportedGrant[] => rows.map(({ grant }) => grant);
   return [...groupBy(after.filter(isOwn), accessKey)].flatMap(([key, rows]) => {
-    const [row, same] = [rows[0]!, old.get(key)];
+    const [row, same] = [rows[0], old.get(key)];
     // A lower level has another role, which is no news. A longer life still is.
     const earlier = same ?? allowing(before, row);
     if (!earlier) return [];
@@ -108,14 +114,14 @@ function changedGrants(before: readonly Access[], after: readonly Access[]): Cha
 }
 
 /** The rules of a policy that no grant explains. An administrator's follow each new resource, and limit nothing. */
-function ownRules({ vault }: ReportedGrantee, rows: readonly Access[]): string[] {
+function ownRules(vault: VaultDetails, rows: readonly Access[]): string[] {
   if (rows.some(({ verb }) => verb === ADMINISTER)) return [];
   const granted = new Set(rows.flatMap(({ grant }) => grant.rules.map(({ path }) => path)));
-  return permissions(vault!.rules.filter(({ path }) => !granted.has(path)));
+  return permissions(vault.rules.filter(({ path }) => !granted.has(path)));
 }
 
-function describeLogin({ vault, kubernetes }: ReportedGrantee): string {
-  const { method, mount, role, audience } = vault!.login;
+function describeLogin(vault: VaultDetails, kubernetes?: KubernetesDetails): string {
+  const { method, mount, role, audience } = vault.login;
   const mode = kubernetes && `mode ${kubernetes.loginMode}`;
   return [`${method} at auth/${mount}`, role && `role ${role}`, audience && `audience ${audience}`, mode]
     .filter(Boolean)
@@ -134,9 +140,9 @@ function changedGrantee({ who: old, rows: oldRows }: Side, { who, rows }: Side):
   const terms = compareText('exposure', was, is, !narrower);
   if (old?.vault && who.vault) {
     terms.push(
-      ...compareText('login', describeLogin(old), describeLogin(who)),
+      ...compareText('login', describeLogin(old.vault, old.kubernetes), describeLogin(who.vault, who.kubernetes)),
       ...compareLifetimes('Vault token lifetime', old.vault.token, who.vault.token),
-      ...compareSets('Vault rules', ownRules(old, oldRows), ownRules(who, rows)),
+      ...compareSets('Vault rules', ownRules(old.vault, oldRows), ownRules(who.vault, rows)),
     );
   }
   return terms.map((each) => ({ who: who.id, ...each }));
@@ -158,7 +164,7 @@ function beyond(rows: readonly Access[], others: readonly Access[]): Difference[
     if (!row || known.has(key)) return [];
     const comparable = others.filter(({ platform }) => platform === row.platform);
     if (allowing(comparable, row)) return [];
-    const shared = [...groupBy(touching(comparable, row), accessKey).values()].map(([first]) => first!);
+    const shared = [...groupBy(touching(comparable, row), accessKey).values()].map(([first]) => first);
     const kept = shared.map((each) => ({ verb: each.verb, what: describeWhat(each) }));
     const { who, verb, grant } = row;
     return [{ who: who.id, verb, what: describeWhat(row), through: describeThrough(row), kept, source: grant.source }];

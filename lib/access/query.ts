@@ -1,6 +1,6 @@
 import { type Target, targetName } from '../core/model/target';
 import type { AccessReport, ReportedGrantee } from '../core/report/format';
-import { distinct } from '../core/util/collections';
+import { distinct, isNonEmpty, type NonEmpty } from '../core/util/collections';
 import { nearest } from '../core/util/spelling';
 import { CommandError } from './errors';
 
@@ -17,11 +17,11 @@ function suggest(word: string, candidates: readonly string[]): string {
 }
 
 /** The grantees that `api`, `shop/api` or `shop/*` names. That there are none is an error: it is likely a slip. */
-export function findGrantees({ grantees }: AccessReport, pattern: string): ReportedGrantee[] {
+export function findGrantees({ grantees }: AccessReport, pattern: string): NonEmpty<ReportedGrantee> {
   const exact = grantees.find(({ id }) => id === pattern);
   const matches = endsWithPattern(pattern);
   const found = exact ? [exact] : grantees.filter(({ id }) => matches(id));
-  if (found.length > 0) return found;
+  if (isNonEmpty(found)) return found;
   const tails = grantees.map(({ id }) => id.split('/').slice(-pattern.split('/').length).join('/'));
   throw new CommandError(`no grantee in the report matches "${pattern}"${suggest(pattern, tails)}`);
 }

@@ -92,7 +92,7 @@ export function command<const Declared extends Options>(definition: Definition<D
       if (token.kind !== 'option') continue;
       const option = Object.hasOwn(options, token.name) ? options[token.name] : undefined;
       checkOption(token.name, token.rawName, token.value, option, options);
-      if (seen.has(token.name) && option!.value && !option!.repeats)
+      if (seen.has(token.name) && option?.value && !option.repeats)
         throw new CommandError(`${token.rawName} is given twice`);
       seen.add(token.name);
     }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { CommandError } from '../access/errors';
 import { Cluster } from '../access/verify/cluster';
 import { Vault } from '../access/verify/vault';
-import { clusterOf, type Servers } from '../access/verify/verifier';
+import { clusterOf, isWorkload, type Servers } from '../access/verify/verifier';
 import { UNKNOWN } from '../core/cdktf/tokens';
 import type { AccessReport, ReportedGrantee } from '../core/report/format';
 import { distinct } from '../core/util/collections';
@@ -70,8 +70,8 @@ function clustersOf(
   grantees: readonly ReportedGrantee[],
   { contexts, kubeconfig, timeoutSeconds }: ServerOptions,
 ): Map<string, Cluster> {
-  const workloads = grantees.filter(({ kubernetes }) => kubernetes);
-  const declared = new Map(workloads.map((who) => [clusterOf(who), who.kubernetes!.context]));
+  const workloads = grantees.filter(isWorkload);
+  const declared = new Map(workloads.map((who) => [clusterOf(who), who.kubernetes.context]));
   const ids = [...declared.keys()];
   for (const given of contexts) {
     const [, name, context] = /^(?:([^=]+)=)?(.+)$/s.exec(given)!;

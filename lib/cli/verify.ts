@@ -40,8 +40,8 @@ function printResults(results: readonly Verified[]): void {
     const more = same.length > MOST_NAMES ? ` and ${same.length - MOST_NAMES} more` : '';
     const names = same.slice(0, MOST_NAMES).map(({ who }) => who);
     print(
-      `${paint('red', same[0]!.cause)} ${printable(names.join(', '))}${more}`,
-      `  ${printable(same[0]!.problem)}`,
+      `${paint('red', same[0].cause)} ${printable(names.join(', '))}${more}`,
+      `  ${printable(same[0].problem)}`,
       '',
     );
   }

@@ -118,7 +118,7 @@ export class GcpProject extends Engine {
   }
 
   /** @internal */
-  override createRoles(): void {
+  override createGranteeRoles(): void {
     this.staticAccounts.create();
   }
 

@@ -3,7 +3,7 @@ import type { Grant } from '../core/grant/grant';
 import { serverBinary } from '../core/model/server';
 import { describeTarget } from '../core/model/target';
 import { Program } from '../core/synth/program';
-import { distinct } from '../core/util/collections';
+import { distinct, type NonEmpty } from '../core/util/collections';
 import { shellCommand } from '../core/util/shell';
 import { printable } from '../core/util/table';
 import type { Directory } from './directory';
@@ -26,11 +26,11 @@ function sheet(entry: Entry, grants: readonly Grant[]): string {
 /** A sheet of commands to hand to each person, and to the members of each open group. It holds no secret. */
 export function writeInstructions(directory: Directory): void {
   const readers = [
-    ...[...directory.people.values()].map((person) => [person, ...person.groups]),
-    ...directory.groups.filter(({ open }) => open).map((group) => [group]),
+    ...[...directory.people.values()].map((person): NonEmpty<Entry> => [person, ...person.groups]),
+    ...directory.groups.filter(({ open }) => open).map((group): NonEmpty<Entry> => [group]),
   ];
   for (const entries of readers) {
-    const entry = entries[0]!;
+    const [entry] = entries;
     const file = `people/${[entry.platform.name, ...entry.nameParts].join('/')}.txt`;
     Program.of(directory).files.set(
       file,

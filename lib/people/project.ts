@@ -7,6 +7,7 @@ import type { Platform } from '../core/constructs/platform';
 import { checkGrant } from '../core/grant/add-grant';
 import type { Grant, GrantHandle } from '../core/grant/grant';
 import { GranteeBase } from '../core/grant/grantee';
+import { distinctLabel } from '../core/model/names';
 import type { GranteeDetails } from '../core/report/format';
 import { Program } from '../core/synth/program';
 import { claim } from '../core/synth/record';
@@ -52,7 +53,7 @@ export class ProjectMember extends GranteeBase {
     readonly project: Project,
     readonly person: Person,
   ) {
-    super(project, person.nameParts.at(-1)!, {}, {});
+    super(project, distinctLabel(person.name), {}, {});
     this.platform = person.platform;
     this.nameParts = [project.directory.name, 'project', project.name, this.name];
     person.memberships.push(this);

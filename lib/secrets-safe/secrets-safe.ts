@@ -157,7 +157,7 @@ export class SecretsSafe extends Declaration {
   }
 
   /** The server has no Terraform provider, so its side of the grants is written for an administrator to load. @internal */
-  override createRoles(): void {
+  override createGranteeRoles(): void {
     const rules = holdersOf(this).flatMap(([, grants]) =>
       distinctBy(grants, ({ route }) => String(route.resource)).map(({ route }) => ({
         principalUri: route.principal,

@@ -65,7 +65,9 @@ export class VaultServer extends Declaration {
       // Behind a name of your own, a pod's packets may go anywhere.
       network: address ? undefined : [{ namespace, podLabels: layout.podLabels, port: API_PORT }],
     };
-    const outside = [this.vaultProps.address, deployAddress].map((each) => destinationOf(this.name, each).host!);
+    const outside = [this.vaultProps.address, deployAddress].flatMap(
+      (each) => destinationOf(this.name, each).host ?? [],
+    );
     this.certificateNames = distinct([layout.serviceHost, layout.hostOf('*'), '127.0.0.1', ...outside]);
 
     // No node is ready before the operator has initialised one, so there is no rollout to wait for.
@@ -147,7 +149,8 @@ export class VaultServer extends Declaration {
     this.add(objects.nodeService(layout));
     this.add(objects.networkPolicy(layout));
     if (layout.pods.length > 1) this.add(objects.disruptionBudget(layout));
-    if (tls.mode === 'cert-manager') this.add(objects.certificate(layout, tls, tlsSecret!, this.certificateNames));
+    if (tls.mode === 'cert-manager' && tlsSecret)
+      this.add(objects.certificate(layout, tls, tlsSecret, this.certificateNames));
   }
 
   private exec(pod: string, words: readonly string[], prompts: boolean): string {
@@ -156,7 +159,7 @@ export class VaultServer extends Declaration {
   }
 
   /** @internal */
-  override renderManifests(): void {
+  override renderClusterObjects(): void {
     this.manifests.render();
   }
 

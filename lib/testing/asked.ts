@@ -55,12 +55,13 @@ function byConstruct(report: AccessReport, construct: IConstruct, scope?: string
   const isOn = ({ what, grant, sameAs = grant }: Access): boolean =>
     wholes.some((whole) => contains(whole, what)) &&
     (sameAs.from === from || sameAs.rules.some(({ path }) => paths.has(path)));
-  const meets = ({ path }: VaultRule): boolean => covers(path, vaultPattern!) || covers(vaultPattern!, path);
+  const meets = ({ path }: VaultRule): boolean =>
+    vaultPattern !== undefined && (covers(path, vaultPattern) || covers(vaultPattern, path));
   return {
     label: targets[0] ? describeTarget(targets[0]) : [from, scope].filter(Boolean).join('/'),
     targets,
     isOn,
-    isReachedBy: (row) => Boolean(vaultPattern) && !row.sameAs && !isOn(row) && row.grant.rules.some(meets),
+    isReachedBy: (row) => !row.sameAs && !isOn(row) && row.grant.rules.some(meets),
   };
 }
 

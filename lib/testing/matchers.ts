@@ -60,9 +60,8 @@ function ask(subject: unknown, [who, verb, what, scope]: Question, everyVerb: bo
   const asked = resolveResource(report, what, scope);
   if (!everyVerb) checkVerb(report, verb);
   const found = findGrantees(report, typeof who === 'string' ? who : String(who?.id));
-  if (found.length > 1)
-    throw new Error(`"${who}" names ${found.length} grantees, such as ${found[0]!.id} and ${found[1]!.id}`);
-  const { id } = found[0]!;
+  const [{ id }, second] = found;
+  if (second) throw new Error(`"${who}" names ${found.length} grantees, such as ${id} and ${second.id}`);
   const rows = reach.get(id) ?? [];
   return { id, asked, rows, onResource: rows.filter(asked.isOn) };
 }

@@ -1,4 +1,4 @@
-import type { KubernetesDetails, ReportedGrantee, VaultDetails } from '../../core/report/format';
+import type { KubernetesDetails, VaultDetails } from '../../core/report/format';
 import { formatSeconds } from '../../core/util/seconds';
 import { describeLifetime } from '../words';
 import { type Drift, quoted, strings } from './drift';
@@ -87,6 +87,6 @@ function checkLifetime(name: string, role: Role, { token }: VaultDetails): Drift
 }
 
 /** Whom the role admits, and for how long. `name` stands for it in messages. */
-export function checkRole(name: string, role: Role, { vault, kubernetes }: ReportedGrantee): Drift[] {
-  return [...(kubernetes ? checkBinding(name, role, vault!, kubernetes) : []), ...checkLifetime(name, role, vault!)];
+export function checkRole(name: string, role: Role, vault: VaultDetails, kubernetes?: KubernetesDetails): Drift[] {
+  return [...(kubernetes ? checkBinding(name, role, vault, kubernetes) : []), ...checkLifetime(name, role, vault)];
 }

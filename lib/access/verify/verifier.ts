@@ -1,4 +1,10 @@
-import type { AccessReport, ReportedGrant, ReportedGrantee, VaultDetails } from '../../core/report/format';
+import type {
+  AccessReport,
+  KubernetesDetails,
+  ReportedGrant,
+  ReportedGrantee,
+  VaultDetails,
+} from '../../core/report/format';
 import { distinct, groupBy, remember } from '../../core/util/collections';
 import type { Cluster } from './cluster';
 import type { Drift } from './drift';
@@ -9,7 +15,7 @@ import type { Session, Vault } from './vault';
 
 export interface Servers {
   vault(who: ReportedGrantee): Vault;
-  cluster(who: ReportedGrantee): Cluster;
+  cluster(who: ReportedWorkload): Cluster;
 }
 
 export interface Verified {
@@ -19,9 +25,16 @@ export interface Verified {
   readonly drift: readonly Drift[];
 }
 
+/** A grantee that runs in a cluster. */
+export type ReportedWorkload = ReportedGrantee & { readonly kubernetes: KubernetesDetails };
+
+export function isWorkload(who: ReportedGrantee): who is ReportedWorkload {
+  return who.kubernetes !== undefined;
+}
+
 /** `prod/eu-1`. */
-export function clusterOf({ platform, kubernetes }: ReportedGrantee): string {
-  return `${platform}/${kubernetes!.cluster}`;
+export function clusterOf({ platform, kubernetes }: ReportedWorkload): string {
+  return `${platform}/${kubernetes.cluster}`;
 }
 
 /** Compares one grantee at a time with the servers. */
@@ -42,16 +55,16 @@ export class Verifier {
   ) {
     this.grants = groupBy(report.grants, ({ who }) => who);
     this.declaredRoles = new Set(report.grantees.map(({ vault }) => `${vault?.login.mount} ${vault?.login.role}`));
-    const loggingIn = report.grantees.filter(({ vault, kubernetes }) => vault && kubernetes);
-    this.clusterLogins = new Map(loggingIn.map((who) => [clusterOf(who), who.vault!.login]));
+    const workloads = report.grantees.filter(isWorkload);
+    this.clusterLogins = new Map(workloads.flatMap((who) => (who.vault ? [[clusterOf(who), who.vault.login]] : [])));
     const calls = report.grants.filter(({ what, tokenTtl }) => what.kind === 'workload' && tokenTtl);
     this.reviewing = new Set(calls.map(({ who, what }) => `${who.split('/')[0]}/${what.name}`));
   }
 
   async verify(who: ReportedGrantee): Promise<Verified> {
     const inVault = who.vault ? await this.checkVault(who, who.vault) : [];
-    const otherRoles = who.kubernetes ? await this.checkOtherRoles(who) : [];
-    const inCluster = who.kubernetes ? await this.checkWorkload(who, inVault) : [];
+    const otherRoles = isWorkload(who) ? await this.checkOtherRoles(who) : [];
+    const inCluster = isWorkload(who) ? await this.checkWorkload(who, inVault) : [];
     return {
       who: who.id,
       by: who.vault && who.kubernetes ? 'login' : 'configuration',
@@ -79,11 +92,11 @@ export class Verifier {
     if (!policies.includes(policy))
       drift.push({ cause: 'policy-missing', problem: `${name} lacks the policy ${policy}` });
     for (const extra of policies) if (extra !== policy) drift.push(await describeExtraPolicy(vault, extra, name));
-    return [...drift, ...checkRole(name, role, who)];
+    return [...drift, ...checkRole(name, role, declared, who.kubernetes)];
   }
 
   /** Another role on the cluster's mount is another way in, also for a workload that was granted nothing in Vault. */
-  private async checkOtherRoles(who: ReportedGrantee): Promise<Drift[]> {
+  private async checkOtherRoles(who: ReportedWorkload): Promise<Drift[]> {
     const login = this.clusterLogins.get(clusterOf(who));
     if (!login) return [];
     const [vault, { mount }, folder] = [this.servers.vault(who), login, roleFolder(login)!];
@@ -97,15 +110,15 @@ export class Verifier {
       return found;
     });
     return roles
-      .filter(([, role]) => mayAdmit(role, who.kubernetes!))
+      .filter(([, role]) => mayAdmit(role, who.kubernetes))
       .map(([name, role]) => {
         const problem = `the role ${folder}/${name} is not in the report, and admits it with the policies ${policiesOf(role).join(', ')}`;
         return { cause: 'extra-role', problem };
       });
   }
 
-  private async checkWorkload(who: ReportedGrantee, known: readonly Drift[]): Promise<Drift[]> {
-    const [cluster, account] = [this.servers.cluster(who), who.kubernetes!];
+  private async checkWorkload(who: ReportedWorkload, known: readonly Drift[]): Promise<Drift[]> {
+    const [cluster, account] = [this.servers.cluster(who), who.kubernetes];
     const { namespace, serviceAccount } = account;
     const jwt = who.vault && (await cluster.requestToken(namespace, serviceAccount, who.vault.login.audience));
     if (!(who.vault ? jwt : await cluster.hasServiceAccount(namespace, serviceAccount))) {
@@ -116,7 +129,7 @@ export class Verifier {
         },
       ];
     }
-    const drift = jwt ? await this.logIn(who, jwt, known) : [];
+    const drift = who.vault && jwt ? await this.logIn(who, who.vault, jwt, known) : [];
     if (this.reviewing.has(who.id) && !(await cluster.mayReviewTokens(userOf(account)))) {
       const problem = `it cannot check its callers: no ClusterRoleBinding gives ${userOf(account)} system:auth-delegator`;
       drift.push({ cause: 'reviewer-unbound', problem });
@@ -124,13 +137,18 @@ export class Verifier {
     return drift;
   }
 
-  private async logIn(who: ReportedGrantee, jwt: string, known: readonly Drift[]): Promise<Drift[]> {
-    const [vault, declared, account] = [this.servers.vault(who), who.vault!, who.kubernetes!];
+  private async logIn(
+    who: ReportedWorkload,
+    declared: VaultDetails,
+    jwt: string,
+    known: readonly Drift[],
+  ): Promise<Drift[]> {
+    const [vault, account] = [this.servers.vault(who), who.kubernetes];
     const { mount, role } = declared.login;
     const reply = await vault.send('POST', `auth/${mount}/login`, undefined, { role, jwt });
     const { auth } = reply;
     if (auth) {
-      const drift = await this.checkSession(who, auth, known).catch(async (error: unknown) => {
+      const drift = await this.checkSession(who, declared, auth, known).catch(async (error: unknown) => {
         await vault.revoke(auth);
         throw error;
       });
@@ -144,8 +162,13 @@ export class Verifier {
     return [await remember(this.refusals, key, explain)];
   }
 
-  private async checkSession(who: ReportedGrantee, auth: Session, known: readonly Drift[]): Promise<Drift[]> {
-    const [vault, { policy, rules }] = [this.servers.vault(who), who.vault!];
+  private async checkSession(
+    who: ReportedGrantee,
+    { policy, rules }: VaultDetails,
+    auth: Session,
+    known: readonly Drift[],
+  ): Promise<Drift[]> {
+    const vault = this.servers.vault(who);
     const drift: Drift[] = [];
     // The role's policies were checked already. These come from Vault's identities.
     for (const extra of auth.identity_policies ?? []) {

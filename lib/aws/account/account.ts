@@ -181,7 +181,7 @@ export class AwsAccount extends Engine {
   }
 
   /** @internal */
-  override createRoles(): void {
+  override createGranteeRoles(): void {
     buildAccount(this.iam, [...this.accessByGrantee.values()], Program.of(this).all(AwsAccount));
   }
 

@@ -29,7 +29,7 @@ export interface Boundary {
   readonly arn: string;
   /** Left out for one that someone else keeps. */
   readonly resources: readonly TerraformResource[];
-  /** Records a fault for each action that the boundary would take away from a grant. */
+  /** Records an error for each action that the boundary would take away from a grant. */
   check(who: Grantee, statements: readonly Statement[]): void;
 }
 

@@ -106,7 +106,7 @@ export function webIdentityTrust(iam: Iam): (who: Workload) => Trust {
     iam.claim(account, 'OIDC provider', issuer);
     const config = {
       provider: account.provider(account),
-      url: terraformText(cluster.issuer!),
+      url: terraformText(`https://${issuer}`),
       clientIdList: [AUDIENCE],
     };
     return [addResource(account, IamOpenidConnectProvider, [...iam.names, cluster.name], config)];

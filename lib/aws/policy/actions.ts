@@ -35,7 +35,7 @@ export function dataActions(service: string): string[] {
 }
 
 export function serviceOf(action: string): string {
-  return action.split(':')[0]!.toLowerCase();
+  return action.replace(/:.*/s, '').toLowerCase();
 }
 
 /** The actions that change who may use a resource of those services. Spelled out, so that `s3:Get*` overlaps none. */

@@ -101,7 +101,8 @@ function canonical({ actions, resources, conditions = {} }: Statement): Statemen
 
 function oneOrMany(values: readonly string[]): string | string[] {
   const all = ordered(values);
-  return all.length === 1 ? all[0]! : all;
+  const [only] = all;
+  return only !== undefined && all.length === 1 ? only : all;
 }
 
 /** A list of a statement of which any one entry must match, so that statements can be joined and cut along it. */
@@ -115,7 +116,8 @@ function soleCondition({ conditions = {} }: Statement): [operator: string, key: 
   const all = Object.entries(conditions).flatMap(([operator, keys]) =>
     Object.entries(keys).map(([key, values]): [string, string, string[]] => [operator, key, [values].flat()]),
   );
-  return all.length === 1 && /^(ForAnyValue:)?String(Equals|Like)$/.test(all[0]![0]) ? all[0] : undefined;
+  const [only] = all;
+  return only && all.length === 1 && /^(ForAnyValue:)?String(Equals|Like)$/.test(only[0]) ? only : undefined;
 }
 
 const RESOURCES: Axis = { get: ({ resources }) => resources, set: (each, resources) => ({ ...each, resources }) };
@@ -123,8 +125,10 @@ const ACTIONS: Axis = { get: ({ actions }) => actions, set: (each, actions) => (
 const CONDITION_VALUES: Axis = {
   get: (each) => soleCondition(each)?.[2] ?? [],
   set(each, values) {
-    const [operator, key] = soleCondition(each) ?? [];
-    return operator ? { ...each, conditions: { [operator]: { [key!]: values } } } : each;
+    const sole = soleCondition(each);
+    if (!sole) return each;
+    const [operator, key] = sole;
+    return { ...each, conditions: { [operator]: { [key]: values } } };
   },
 };
 

@@ -50,11 +50,11 @@ export abstract class Declaration extends Construct {
   }
 
   /** @internal */
-  createRoles?(): void;
+  createGranteeRoles?(): void;
   /** @internal */
   createPrincipal?(): void;
   /** @internal */
-  renderManifests?(): void;
+  renderClusterObjects?(): void;
   /** @internal */
   finishSynth?(): void;
 

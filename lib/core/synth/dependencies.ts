@@ -43,22 +43,17 @@ class Dependencies {
     const earlier = this.sideOf(target, (child) => encloses && (child === source || this.declarations.has(child)));
     if (!later.isOurs && !earlier.isOurs) return;
     if (!this.roots.has(target.node.root)) {
-      return this.warn(
-        later,
-        earlier,
-        'this app does not deploy it',
-        "create it in this app, or in a namespace's chart",
-      );
+      const fix = "create it in this app, or in a namespace's chart";
+      return this.warn(later, earlier, 'this app does not deploy it', fix);
     }
     const cycle = this.findCycle(later, earlier);
-    if (cycle)
-      return this.warn(later, earlier, cycle, 'depend on a smaller part of it, or remove one of the two dependencies');
+    if (cycle) {
+      const fix = 'depend on a smaller part of it, or remove one of the two dependencies';
+      return this.warn(later, earlier, cycle, fix);
+    }
     for (const block of later.blocks) {
       dependOn(block, earlier.blocks);
-      this.graph.add(
-        block,
-        earlier.blocks.filter(({ cdktfStack }) => cdktfStack === block.cdktfStack),
-      );
+      this.graph.add(block, earlier.blocks);
     }
     this.checkObjects(later, earlier);
   }

@@ -45,11 +45,11 @@ export interface DeployedObject {
 /** The steps of the synth that a construct can take part in. `buildProgram` in steps.ts runs them, in this order. */
 export interface SynthSteps {
   /** An engine or an account makes a role for each grantee. */
-  createRoles?(): void;
+  createGranteeRoles?(): void;
   /** A grantee makes its policy, its login and its pod. */
   createPrincipal?(): void;
   /** A cluster turns its objects into YAML and Terraform resources. */
-  renderManifests?(): void;
+  renderClusterObjects?(): void;
   /** For what must see the finished whole: checks between declarations, and a deployer's policy. */
   finishSynth?(): void;
 }

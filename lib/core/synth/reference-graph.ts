@@ -19,7 +19,7 @@ export class ReferenceGraph {
 
   /** Tells the graph of a `depends_on` that was added since it was first asked. */
   add(later: TerraformElement, earlier: readonly TerraformElement[]): void {
-    this.edges.get(later)?.push(...earlier);
+    this.edges.get(later)?.push(...earlier.filter(({ cdktfStack }) => cdktfStack === later.cdktfStack));
   }
 
   /** The first of `goals` that any of `starts` is, or waits for, however indirectly. */

@@ -25,9 +25,9 @@ export function buildProgram(program: Program): Finding[] {
   };
   if (program.isOpen) {
     program.isOpen = false;
-    step((each) => each.createRoles?.());
+    step((each) => each.createGranteeRoles?.());
     step((each) => each.createPrincipal?.());
-    step((each) => each.renderManifests?.());
+    step((each) => each.renderClusterObjects?.());
     step((each) => each.finishSynth?.());
     findings.collect(() => orderDependencies(program));
   }

@@ -23,6 +23,10 @@ export function distinctBy<T>(items: Iterable<T>, key: (item: T) => string): T[]
 
 export type NonEmpty<T> = [T, ...T[]];
 
+export function isNonEmpty<T>(items: T[]): items is NonEmpty<T> {
+  return items.length > 0;
+}
+
 export function groupBy<T, K>(items: Iterable<T>, key: (item: T) => K): Map<K, NonEmpty<T>> {
   const groups = new Map<K, NonEmpty<T>>();
   for (const item of items) {

@@ -33,8 +33,10 @@ function problemIn(
     const keyword = /^\{\{-?\s*(\w+)/.exec(code)?.[1] ?? '';
     if (['define', 'block'].includes(keyword)) return [`uses ${keyword}`, 'write the text out in its place'];
     const key = /[\s({|]\.([A-Za-z_]\w*)/g;
-    const unknown = depth > 0 ? undefined : [...code.matchAll(key)].find(([, name]) => keys && !keys.includes(name!));
-    if (unknown) return [`uses .${unknown[1]}, which is no key`, `its keys are: ${keys!.join(', ')}`];
+    if (keys && depth === 0) {
+      const unknown = [...code.matchAll(key)].find(([, name = '']) => !keys.includes(name));
+      if (unknown) return [`uses .${unknown[1]}, which is no key`, `its keys are: ${keys.join(', ')}`];
+    }
     if (['if', 'range', 'with'].includes(keyword)) depth++;
     if (keyword === 'end' && --depth < 0) return ['has an {{ end }} too many', 'remove it'];
   }

@@ -127,7 +127,7 @@ export abstract class MongoCompatible extends Database {
       const problem = `creation[0].db is "${String(document.db)}", but applications log in at "${AUTH_SOURCE}"`;
       throwError(this, 'invalid-statement', problem, 'leave it out, and name the database in each role');
     }
-    return (document.roles as Partial<MongoRole>[]).map(({ role, db = AUTH_SOURCE }) => ({ role: role!, db }));
+    return (document.roles as { role: string; db?: string }[]).map(({ role, db = AUTH_SOURCE }) => ({ role, db }));
   }
 
   private statementsFor(roles: readonly MongoRole[]): Statements {

@@ -82,11 +82,11 @@ export class Postgres extends Database {
     const { mode = 'verify-full', ca, caFileOnVault } = tls;
     this.checkTls(tls);
 
-    const lasting = (suffix: string): string => joinName([...this.names, suffix], LONGEST_IDENTIFIER);
+    const groupRole = (suffix: string): string => joinName([...this.names, suffix], LONGEST_IDENTIFIER);
     const roles: GroupRoles = {
-      read: lasting('reader'),
-      'read-write': lasting('writer'),
-      owner: ownerRole ?? lasting('owner'),
+      read: groupRole('reader'),
+      'read-write': groupRole('writer'),
+      owner: ownerRole ?? groupRole('owner'),
     };
     const layout = { roles, schemas: distinct(schemas), ownerExists: ownerRole !== undefined };
     const rest = `${hostAndPort(host, port)}/${encodeURIComponent(database)}?sslmode=${mode}`;

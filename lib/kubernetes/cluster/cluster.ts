@@ -91,7 +91,7 @@ export class Cluster extends Declaration {
   }
 
   /** @internal */
-  override renderManifests(): void {
+  override renderClusterObjects(): void {
     this.manifests.render();
   }
 

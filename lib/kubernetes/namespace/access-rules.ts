@@ -23,7 +23,7 @@ function stepOf(piece: string): Step {
   if (!piece.startsWith('[')) return (character) => codeOf(character) === codeOf(piece);
   const negated = piece[1] === '^';
   const members = [...piece.slice(negated ? 2 : 1, -1).matchAll(new RegExp(MEMBER, 'gsu'))];
-  const ranges = members.map(([, low, high = low]) => [codeOf(low!), codeOf(high!)] as const);
+  const ranges = members.map(([, low = '', high = low]) => [codeOf(low), codeOf(high)] as const);
   return (character) => negated !== ranges.some(([low, high]) => low <= codeOf(character) && codeOf(character) <= high);
 }
 
@@ -35,17 +35,17 @@ function piecesOf(pattern: string): string[] {
 export function matchesGlob(pattern: string, value: string): boolean {
   const characters = [...value];
   // reached[n]: the pattern so far can match the first n characters. Nothing is tried twice.
-  let reached = [true, ...characters.map(() => false)];
+  let reached: (boolean | undefined)[] = [true, ...characters.map(() => false)];
   for (const step of piecesOf(pattern).map(stepOf)) {
-    const next = [step === '*' && reached[0]!];
+    const next = [step === '*' && reached[0]];
     for (const [index, character] of characters.entries()) {
       next.push(
-        step === '*' ? reached[index + 1]! || (next[index]! && character !== '/') : reached[index]! && step(character),
+        step === '*' ? reached[index + 1] || (next[index] && character !== '/') : reached[index] && step(character),
       );
     }
     reached = next;
   }
-  return reached[characters.length]!;
+  return reached[characters.length] === true;
 }
 
 export const glob: Check = all(text, known, (value, field, place) => {
@@ -68,7 +68,7 @@ export interface NamespaceRule {
 type Rule<Key extends string> = NamespaceRule & { readonly [Name in Key]?: readonly string[] };
 
 /**
- * Records a fault at `who` unless one rule admits its namespace together with all of `wanted`, which holds a value
+ * Records an error at `who` unless one rule admits its namespace together with all of `wanted`, which holds a value
  * for each list: `{ roles: 'reader' }`. Without rules, and for grantees outside a cluster, everything is admitted.
  */
 export function checkAccessRules<Key extends string>(

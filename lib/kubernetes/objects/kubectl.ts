@@ -19,8 +19,8 @@ export function kubectl({ kubeconfig, context }: KubectlTarget, args: readonly s
 
 /** `apps/v1/Deployment` as `kubectl delete` takes it: `deployment.apps`. */
 function resourceName(id: string): string {
-  const [group, , kind] = id.split('/');
-  return `${kind!.toLowerCase()}${group === 'core' ? '' : `.${group}`}`;
+  const [group, , kind = ''] = id.split('/');
+  return `${kind.toLowerCase()}${group === 'core' ? '' : `.${group}`}`;
 }
 
 /**

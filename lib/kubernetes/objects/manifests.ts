@@ -161,7 +161,7 @@ export class Manifests {
     return sortBy(placed, ({ manifest }) => applyOrder(manifest));
   }
 
-  /** Writes the YAML and the Terraform resources. The owner calls it in the step `renderManifests`. */
+  /** Writes the YAML and the Terraform resources. The owner calls it in the step `renderClusterObjects`. */
   render(): void {
     const { apply = 'terraform', connection = {}, waitForRollout = true } = this.props;
     const owner = dottedName(this.names, 63);

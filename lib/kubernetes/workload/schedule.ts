@@ -22,9 +22,9 @@ const FIELDS: readonly Field[] = [
 function fits(item: string, { least, most, words = [] }: Field): boolean {
   const match = /^(?:[*?]|(\w+)(?:-(\w+))?)(?:\/0*[1-9]\d*)?$/.exec(item.toLowerCase());
   if (!match) return false;
-  const [, from, to = from] = match;
+  const [, from = '', to = from] = match;
   const valueOf = (word: string): number => (/^\d+$/.test(word) ? Number(word) : least + words.indexOf(word));
-  return !from || (least <= valueOf(from) && valueOf(from) <= valueOf(to!) && valueOf(to!) <= most);
+  return !from || (least <= valueOf(from) && valueOf(from) <= valueOf(to) && valueOf(to) <= most);
 }
 
 export const schedule: Check = orToken(

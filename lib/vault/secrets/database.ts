@@ -202,8 +202,8 @@ export abstract class Database extends Issuer<Statements> {
   }
 
   /** The connection lists the roles that may use it, so it is written with them. @internal */
-  override createRoles(): void {
-    super.createRoles();
+  override createGranteeRoles(): void {
+    super.createGranteeRoles();
     const { username, password, rotate } = this.settings.admin;
     const { block, connection, passwordArguments } = this.dialect;
     const roles = [...this.effectiveRoles.map(({ name }) => name), ...distinct(this.staticRoles)];

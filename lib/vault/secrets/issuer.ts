@@ -55,7 +55,7 @@ export abstract class Issuer<Rights> extends CredentialEngine {
   }
 
   /** @internal */
-  override createRoles(): void {
+  override createGranteeRoles(): void {
     for (const role of this.effectiveRoles) {
       const resource = this.createRole(role);
       dependOn(resource, [this.ready]);

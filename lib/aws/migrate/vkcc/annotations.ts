@@ -154,8 +154,8 @@ export function importVkccServiceAccounts(file: string, props: VkccImportProps):
   }
   const annotated = readDocuments(file)
     .flatMap((document) => serviceAccounts(document))
-    .map((account) => account.get('metadata'))
-    .map((metadata) => ({ metadata: metadata!, annotations: annotationsOf(metadata) }))
+    .flatMap((account) => account.get('metadata') ?? [])
+    .map((metadata) => ({ metadata, annotations: annotationsOf(metadata) }))
     .filter(({ annotations }) => Object.keys(annotations).length > 0);
   if (annotated.length === 0) {
     throwError(

@@ -44,7 +44,7 @@ export interface ClientTokenLogin extends RemoteApiServer {
   readonly audience: string;
 }
 
-/** Vault reviews tokens with the lasting token of a ServiceAccount that may do nothing else. */
+/** Vault reviews tokens with the long-lived token of a ServiceAccount that may do nothing else. */
 export interface ReviewerTokenLogin extends RemoteApiServer {
   readonly mode: 'reviewer-token';
   /**
