@@ -1,4 +1,4 @@
-// `grantline/extend`: what an engine or a delivery is built from. Our own reach the rest of grantline only through it.
+// `grantline/extend`: what an engine or a delivery is built from. Ours use nothing else of grantline but pure helpers.
 export { terraformData } from '../core/cdktf/text';
 export { duration } from '../core/checks/duration';
 export { throwError } from '../core/checks/findings';
