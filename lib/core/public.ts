@@ -1,6 +1,6 @@
 export { type Acknowledgement, type Finding, GrantlineError, type Severity } from './checks/findings';
 export type { DeclarationProps } from './constructs/declaration';
-export type { DestroyProps } from './constructs/ownership';
+export type { DestroyProps, TakeOverProps } from './constructs/ownership';
 export {
   type Images,
   Platform,

@@ -31,6 +31,7 @@ import {
   type RoleAccess,
   type SecretInput,
   secretInput,
+  sendSecret,
   type Service,
   type Shape,
   url,
@@ -76,7 +77,11 @@ export type ConsulRights = { readonly service: string } | { readonly policy: str
 export class Consul extends Issuer<ConsulRights> {
   /** A mount of Vault's Consul engine that someone else owns, with its roles. */
   static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
-    return new ExistingMount(scope, id, props, TOKENS);
+    return new ExistingMount(scope, id, props, {
+      ...TOKENS,
+      mountType: ConsulSecretBackend.tfResourceType,
+      roleType: ConsulSecretBackendRole.tfResourceType,
+    });
   }
 
   readonly mount: ConsulSecretBackend;
@@ -101,9 +106,9 @@ export class Consul extends Issuer<ConsulRights> {
       scheme,
       caCert: ca && terraformText(ca),
     });
-    this.mount.addOverride('token_wo', token.argument(this));
     // Configured without a token, Vault would try to bootstrap Consul's ACL system.
-    this.mount.addOverride('token_wo_version', resendWith([address, ca ?? '', `${token.name} ${token.version}`]));
+    const version = resendWith([address, ca ?? '', `${token.name} ${token.version}`]);
+    sendSecret(this.mount, 'token_wo', token.argument(this), version);
   }
 
   /** Read and list the keys below a prefix. The synth prints the command that creates the policy in Consul. */

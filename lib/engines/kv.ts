@@ -1,4 +1,4 @@
-import { KvSecretV2 } from '@cdktf/provider-vault/lib/kv-secret-v2';
+import { KvSecretV2, type KvSecretV2Config } from '@cdktf/provider-vault/lib/kv-secret-v2';
 import { Mount } from '@cdktf/provider-vault/lib/mount';
 import type { TerraformResource } from 'cdktf';
 import { type Construct, Dependable } from 'constructs';
@@ -8,6 +8,7 @@ import { checkProps, integer, recordOf, show } from '../core/checks/props';
 import { literalPath } from '../core/checks/vault';
 import { fieldsOf } from '../core/model/credential';
 import { digest } from '../core/model/names';
+import { checkWrites } from '../core/state/write-check';
 import { sortedEntries } from '../core/util/collections';
 import { hclString } from '../core/util/escape';
 import { slug } from '../core/util/slug';
@@ -18,6 +19,7 @@ import {
   dependOn,
   type DestroyProps,
   Engine,
+  type EngineData,
   type EngineProps,
   type EngineShape,
   EXISTING,
@@ -49,7 +51,8 @@ export interface ExistingSecretProps {
   readonly keys?: readonly string[];
 }
 
-export interface GeneratedSecretProps {
+/** Without `allowDestroy` of its own, it has that of its store. */
+export interface GeneratedSecretProps extends DestroyProps {
   /** @default 'value' */
   readonly key?: string;
   /**
@@ -58,7 +61,7 @@ export interface GeneratedSecretProps {
    */
   readonly bytes?: number;
   /**
-   * Raise it for a new value. A change of `key` or `bytes` gives one too.
+   * Raise it for a new value. Version 1 is written only where no secret exists yet.
    * @default 1
    */
   readonly version?: number;
@@ -77,17 +80,26 @@ const generatedShape: Shape<GeneratedSecretProps> = {
   key: optional(composedName),
   bytes: optional(integer(16, 256)),
   version: optional(integer(1)),
+  allowDestroy: optional(flag),
 };
+
+/** What the guard calls each. */
+const [STORE, SECRET, GENERATED] = ['KV store', 'secret', 'generated secret'];
 
 /** A KV version 2 mount. */
 export class KvStore extends Engine {
   /** A KV version 2 mount that someone else owns. */
-  static existing(scope: Construct, id: string, props: EngineProps & { readonly path: string }): KvStore {
+  static existing(
+    scope: Construct,
+    id: string,
+    props: Omit<EngineProps, 'takeOver'> & { readonly path: string },
+  ): KvStore {
     return new KvStore(scope, id, props, EXISTING);
   }
 
   /** Left out for an existing mount. */
   readonly mount?: Mount;
+  private readonly allowDestroy?: boolean;
 
   constructor(scope: Construct, id: string, props?: KvStoreProps);
   /** @internal */
@@ -98,7 +110,11 @@ export class KvStore extends Engine {
       const problem = `the mount path "${this.path}" has a segment "data", at which Terraform's provider cuts it`;
       throwError(this, 'reserved-path', problem, 'give another name or path');
     }
-    if (ownership) return;
+    this.allowDestroy = props.allowDestroy;
+    if (ownership) {
+      this.disownData(STORE, [Mount.tfResourceType]);
+      return;
+    }
     this.mount = addResource(this, Mount, this.names, {
       provider: this.platform.vaultProvider(this),
       path: this.path,
@@ -107,11 +123,13 @@ export class KvStore extends Engine {
       options: { version: '2' },
       lifecycle: protection(props),
     });
+    this.protectData({ kind: STORE, resources: [this.mount], allowDestroy: props.allowDestroy });
   }
 
-  /** Writes a secret. */
-  secret(path: string, values: Readonly<Record<string, SecretInput>>): KvSecret {
+  /** Writes a secret. Without `allowDestroy` of its own, it has that of its store. */
+  secret(path: string, values: Readonly<Record<string, SecretInput>>, props: DestroyProps = {}): KvSecret {
     this.checkPath(path);
+    checkProps(this, props, shape);
     recordOf(composedName, secretInput)(values, `the secret ${show(path)}`, this);
     const entries = sortedEntries(values);
     if (entries.length === 0) {
@@ -120,6 +138,7 @@ export class KvStore extends Engine {
     return this.write(
       path,
       entries.map(([key, value]) => ({ key, expression: value.expression(this), source: [value.name, value.version] })),
+      { ...props, kind: SECRET },
     );
   }
 
@@ -134,13 +153,19 @@ export class KvStore extends Engine {
     // Terraform's uuid() is 16 bytes from the system's secure source, drawn at the apply, with no fixed bits.
     const draws = Array.from({ length: Math.ceil(bytes / 16) }, () => 'uuid()');
     const expression = `substr(replace(join("", [${draws.join(', ')}]), "-", ""), 0, ${2 * bytes})`;
-    return this.write(path, [{ key, expression, source: [bytes, version] }]);
+    const { allowDestroy = this.allowDestroy } = props;
+    // Check-and-set: a value that exists, as after `existingSecret`, must not be drawn anew. The provider cannot change
+    // this option without sending the value again, so it is ignored until the version is raised.
+    const ifAbsent = { options: allowDestroy ? undefined : { cas: '0' }, lifecycle: { ignoreChanges: ['options'] } };
+    const data = { kind: GENERATED, allowDestroy, settings: `${bytes} bytes as ${key}` };
+    return this.write(path, [{ key, expression, source: [bytes, version] }], data, version === 1 ? ifAbsent : {});
   }
 
-  /** A secret that someone else writes. */
+  /** A secret that someone else writes. If the program wrote it before, Terraform forgets it and leaves it in place. */
   existingSecret(path: string, props: ExistingSecretProps = {}): KvSecret {
     this.checkPath(path);
     checkProps(this, props, { keys: optional(listOf(composedName, 1)) });
+    this.disownPart([SECRET, GENERATED], [KvSecretV2.tfResourceType], path.split('/'));
     return new KvSecret(this, path, props.keys, this.mount);
   }
 
@@ -152,19 +177,34 @@ export class KvStore extends Engine {
     return new KvFolder(this, `${name}/`, this.mount);
   }
 
-  private write(path: string, values: readonly WrittenValue[]): KvSecret {
+  private write(
+    path: string,
+    values: readonly WrittenValue[],
+    { allowDestroy = this.allowDestroy, ...data }: Omit<EngineData, 'resources'>,
+    more: Partial<KvSecretV2Config> = {},
+  ): KvSecret {
+    if (this.formerPath) {
+      const problem = `the store's path changes from "${this.formerPath}" to "${this.path}", and Terraform would delete the secret ${show(path)} and write it anew`;
+      const fix = `give the store path: '${this.formerPath}', or declare the secret with existingSecret(), which keeps its value`;
+      throwError(this, 'cannot-move', problem, fix);
+    }
     this.platform.claimInVault(this, 'secret', `${this.path}/${path}`);
     const fields = values.map(({ key, expression }) => `${hclString(key)} = ${expression}`);
     const sent = JSON.stringify(values.map(({ key, source }) => [key, ...source]));
+    // Changes with any key or version, and only then: that is what makes Terraform send the values.
+    const version = parseInt(digest(sent, 7), 16) + 1;
     const written = addResource(this, KvSecretV2, [...this.names, ...path.split('/')], {
       provider: this.platform.vaultProvider(this),
       mount: this.path,
       name: terraformText(path),
       dataJsonWo: `\${jsonencode({${fields.join(', ')}})}`,
-      // Changes with any key or version, and only then: that is what makes Terraform send the values.
-      dataJsonWoVersion: parseInt(digest(sent, 7), 16) + 1,
+      dataJsonWoVersion: version,
       disableRead: true,
+      ...more,
     });
+    checkWrites(written, version);
+    const atThisPath = this.history.filter((identity) => identity.path === this.path);
+    this.protectPart({ ...data, allowDestroy, resources: [written] }, path.split('/'), atThisPath);
     dependOn(written, this.mount ? [this.mount] : []);
     const keys = values.map(({ key }) => key);
     return new KvSecret(this, path, keys, written);

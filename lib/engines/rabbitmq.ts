@@ -127,7 +127,11 @@ function partsOf(verb: string, type: string, names: readonly string[] | undefine
 export class RabbitMq extends Issuer<RabbitMqPermissions> {
   /** A mount of Vault's RabbitMQ engine that someone else owns, with its roles. */
   static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
-    return new ExistingMount(scope, id, props, USERS);
+    return new ExistingMount(scope, id, props, {
+      ...USERS,
+      mountType: RabbitmqSecretBackend.tfResourceType,
+      roleType: RabbitmqSecretBackendRole.tfResourceType,
+    });
   }
 
   readonly mount: RabbitmqSecretBackend;

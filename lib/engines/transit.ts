@@ -24,6 +24,8 @@ import {
   optional,
   type Ownership,
   protection,
+  takeOver,
+  throwError,
   type VaultRule,
   type ViaVaultApi,
 } from '../extend';
@@ -54,7 +56,7 @@ export interface SigningKeyProps extends EngineProps, DestroyProps {
   readonly rotateEvery?: Duration;
 }
 
-export interface ExistingSigningKeyProps extends EngineProps {
+export interface ExistingSigningKeyProps extends Omit<EngineProps, 'takeOver'> {
   /** The transit mount. */
   readonly path: string;
   /** It must suit the key's type. */
@@ -76,6 +78,8 @@ const existingShape: EngineShape<ExistingSigningKeyProps> = {
   algorithm,
   key: optional(nameInMount),
 };
+
+const KIND = 'signing key';
 
 type AnyProps = SigningKeyProps & Partial<ExistingSigningKeyProps>;
 
@@ -99,8 +103,16 @@ export class SigningKey extends Engine {
   constructor(scope: Construct, id: string, props: AnyProps = {}, ownership?: Ownership) {
     super(scope, id, props, ownership ? existingShape : shape, ownership);
     this.algorithm = props.algorithm ?? 'ES256';
-    this.keyName = props.key ?? this.name;
-    if (ownership) return;
+    this.keyName = props.key ?? this.originalNames[1];
+    if (ownership) {
+      this.disownData(KIND, [Mount.tfResourceType, TransitSecretBackendKey.tfResourceType]);
+      return;
+    }
+    if (this.formerPath) {
+      const problem = `its path changes from "${this.formerPath}" to "${this.path}", and Terraform would delete the key to do that`;
+      const fix = `give it path: '${this.formerPath}', or deploy it as SigningKey.existing, run vault secrets move, and deploy it with takeOver`;
+      throwError(this, 'cannot-move', problem, fix);
+    }
     const common = { provider: this.platform.vaultProvider(this), lifecycle: protection(props) };
     this.mount = addResource(this, Mount, this.names, { ...common, path: this.path, type: 'transit' });
     this.key = addResource(this, TransitSecretBackendKey, this.names, {
@@ -117,6 +129,9 @@ export class SigningKey extends Engine {
       lifecycle: { ...common.lifecycle, ignoreChanges: ['min_decryption_version'] },
     });
     dependOn(this.key, [this.mount]);
+    if (props.takeOver) takeOver(this.key, `${this.path}/keys/${this.keyName}`);
+    const settings = `key ${this.keyName} of type ${KEY_TYPES[this.algorithm]}`;
+    this.protectData({ kind: KIND, resources: [this.mount, this.key], settings, allowDestroy: props.allowDestroy });
   }
 
   /** Sign anything with the key, without verify. */

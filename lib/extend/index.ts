@@ -53,6 +53,7 @@ export type {
 export type { Lifetime } from '../core/model/lifetime';
 export type { Destination } from '../core/model/network';
 export type { Capability, VaultRule } from '../core/model/rules';
+export { takeOver } from '../core/state/moves';
 export { dependOn, type TerraformBlock } from '../core/synth/ordering';
 export type { ManualStep } from '../core/synth/program';
 export { addError, addManualStep, addRisk, addWarning } from '../core/synth/record';
@@ -68,7 +69,13 @@ export type {
 } from '../vault/secrets/credential-engine';
 export { Database, type DatabaseProps, type DatabaseShape } from '../vault/secrets/database';
 export type { DatabaseLevel, Dialect, Statements } from '../vault/secrets/dialect';
-export { Engine, type EngineProps, type EngineShape } from '../vault/secrets/engine';
-export { ExistingMount, type ExistingMountProps } from '../vault/secrets/existing';
+export {
+  Engine,
+  type EngineData,
+  type EngineProps,
+  type EngineShape,
+  type FormerEngine,
+} from '../vault/secrets/engine';
+export { ExistingMount, type ExistingMountProps, type MountKind } from '../vault/secrets/existing';
 export { type EngineRole, Issuer } from '../vault/secrets/issuer';
-export { resendWith } from '../vault/secrets/writes';
+export { resendWith, sendSecret } from '../vault/secrets/writes';

@@ -13,6 +13,7 @@ import {
   optional,
   tagged,
 } from '../core/checks/props';
+import { type DestroyProps } from '../core/constructs/ownership';
 import { addResource } from '../core/constructs/resources';
 import { type SecretInput, secretInput } from '../core/constructs/secret-input';
 import { checkGrant } from '../core/grant/add-grant';
@@ -26,7 +27,7 @@ import { distinct } from '../core/util/collections';
 import { formatSeconds } from '../core/util/seconds';
 import { globs } from '../kubernetes/namespace/access-rules';
 import { Engine, type EngineProps, type EngineShape } from '../vault/secrets/engine';
-import { writeOnce } from '../vault/secrets/writes';
+import { preventReplacement, writeOnce } from '../vault/secrets/writes';
 import {
   type AccessTokenOptions,
   accountName,
@@ -51,7 +52,8 @@ export type GcpVaultIdentity =
       readonly rotate: boolean;
     };
 
-export interface GcpProjectProps extends EngineProps, NetworkProps {
+/** `allowDestroy` concerns a key that Vault has rotated, and that only Vault knows. */
+export interface GcpProjectProps extends EngineProps, NetworkProps, DestroyProps {
   /** The project of service accounts that are named without an address, and the pods' `GOOGLE_CLOUD_PROJECT`. */
   readonly projectId: string;
   readonly vaultIdentity: GcpVaultIdentity;
@@ -73,6 +75,7 @@ const shape: EngineShape<GcpProjectProps> = {
   rules: optional(listOf(object<GcpRule>({ namespaces: globs, serviceAccounts: globs }))),
   keys: optional(object(lifetimeShape)),
   network: optional(networkPeers),
+  allowDestroy: optional(flag),
 };
 
 /** Vault's engine for a Google Cloud project. It hands out credentials of service accounts that already exist. */
@@ -108,6 +111,8 @@ export class GcpProject extends Engine {
       credentialsWo: key && (key.rotate ? this.firstKey(key.credentials) : key.credentials.argument(this)),
       credentialsWoVersion: key?.credentials.version,
     });
+    // The provider cannot take a key away from a mount.
+    this.mountVariant = props.vaultIdentity.mode;
     this.ready = key?.rotate ? this.rotateKey(key.credentials) : this.mount;
   }
 
@@ -135,7 +140,12 @@ export class GcpProject extends Engine {
 
   /** Runs again only for a new mount or a new version of the key. */
   private rotateKey({ version }: SecretInput): TerraformResource {
-    return writeOnce(this, 'rotate-root', `${this.path}/config/rotate-root`, { mount: this.mount.accessor, version });
+    const { allowDestroy } = this.props;
+    const data = { mount: this.mount.accessor, version };
+    const rotation = writeOnce(this, 'rotate-root', `${this.path}/config/rotate-root`, data);
+    this.protectData({ kind: 'rotated key of the GCP project', resources: [rotation], allowDestroy });
+    if (!allowDestroy && !this.formerPath) preventReplacement(this.mount, rotation);
+    return rotation;
   }
 
   private checkKeyIsNotShared({ name }: SecretInput): void {

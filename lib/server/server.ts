@@ -9,6 +9,7 @@ import { granteesOf } from '../core/grant/grantee';
 import type { Manifest } from '../core/model/manifest';
 import { destinationOf } from '../core/model/network';
 import { serverImage } from '../core/model/server';
+import { protect } from '../core/state/guard';
 import { dependOnStack, stackOf } from '../core/synth/ordering';
 import { addError } from '../core/synth/record';
 import { joinSynthesis } from '../core/synth/steps';
@@ -125,8 +126,8 @@ export class VaultServer extends Declaration {
     return { layout, product, image, seal, tlsSecret: tls.mode === 'none' ? undefined : tlsSecret };
   }
 
-  private add(manifest: Manifest, holdsData?: boolean): ApiObject {
-    return this.manifests.add(manifest, { owner: this, holdsData });
+  private add(manifest: Manifest): ApiObject {
+    return this.manifests.add(manifest, { owner: this });
   }
 
   private addSurroundings({ layout, product, seal, tlsSecret }: NodePod): void {
@@ -142,8 +143,11 @@ export class VaultServer extends Declaration {
       extraConfig,
     });
     const data = { [CONFIG_FILE]: config, [CA_FILE]: this.vaultProps.ca };
-    // Deleting the namespace would delete the volumes.
-    if (createNamespace) this.add(namespaceObject(layout.namespace, { allowDestroy }), !allowDestroy);
+    const namespace = namespaceObject(layout.namespace, { allowDestroy });
+    if (createNamespace) this.add(namespace);
+    else this.manifests.disown(namespace, this);
+    // Under another name or in another namespace, its nodes would start with new, empty volumes.
+    protect(this, { labels: [`Vault server ${layout.namespace}/${this.name}`], allowDestroy, resources: [] });
     this.add(objects.inNamespace(layout, 'v1', 'ServiceAccount', { automountServiceAccountToken: false }));
     this.add(objects.inNamespace(layout, 'v1', 'ConfigMap', { data }));
     this.add(objects.nodeService(layout));

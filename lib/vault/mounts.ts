@@ -1,10 +1,16 @@
+import { TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { throwError } from '../core/checks/findings';
 import type { Platform } from '../core/constructs/platform';
+import { digest } from '../core/model/names';
+import { StackState } from '../core/state/stack-state';
+import { addressOf, dependOnAddress, stackOf } from '../core/synth/ordering';
 import { Program, type SynthSteps } from '../core/synth/program';
 import { addError } from '../core/synth/record';
+import { distinct, groupBy } from '../core/util/collections';
 
 const RESERVED = ['sys', 'auth', 'audit', 'cubbyhole', 'identity'];
+const MOUNT_TYPES = /^vault_(mount|database_secrets_mount|[a-z]+_secret_backend|([a-z]+_)?auth_backend)$/;
 
 interface ClaimedMount {
   readonly scope: IConstruct;
@@ -26,6 +32,21 @@ class MountTable implements SynthSteps {
         const problem = `the mount "${path}" lies inside the mount "${path.slice(0, index)}" of ${outer.node.path}`;
         addError(scope, 'nested-mount', problem, 'give one of the two another path');
       }
+    }
+  }
+
+  /**
+   * A new mount may take the path of one that the same deploy destroys. Terraform would do both at once, unless both
+   * depend on something that changes: it then destroys first.
+   */
+  keepState(): void {
+    const [first] = this.mounts;
+    const resources = first ? [...Program.of(first.scope).resources].filter(TerraformResource.isTerraformResource) : [];
+    const mounts = resources.filter(({ terraformResourceType }) => MOUNT_TYPES.test(terraformResourceType));
+    for (const [stack, own] of groupBy(mounts, stackOf)) {
+      const input = digest(distinct(own.map(addressOf)).join());
+      const record = StackState.of(stack).addRecord('grantline_mounts', { input });
+      for (const mount of own) dependOnAddress(mount, record);
     }
   }
 }

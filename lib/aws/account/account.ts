@@ -96,7 +96,15 @@ export class AwsAccount extends Engine {
     checkProviderSettings(this);
     this.provider = perStack((stack) => createProvider(this, stack));
     this.iam = new Iam(this);
-    if (props.vaultIdentity.mode !== 'none') this.mount = createMount(this);
+    this.checkNamesAreKept();
+    const { vaultIdentity, allowDestroy } = props;
+    if (vaultIdentity.mode === 'none') return;
+    this.mount = createMount(this);
+    // Each mode has another type of resource for the mount.
+    this.mountVariant = vaultIdentity.mode;
+    if (vaultIdentity.mode !== 'user') return;
+    const kind = 'IAM user key of the AWS account';
+    this.protectData({ kind, resources: [this.mount], settings: `account ${this.accountId}`, allowDestroy });
   }
 
   /** Who Vault is in this account. An existing role must trust this ARN. */
@@ -241,5 +249,13 @@ export class AwsAccount extends Engine {
       throwError(from, 'unresolved-token', problem, 'give the ARN as a plain value');
     }
     this.roleUses.push({ who, roleArn });
+  }
+
+  private checkNamesAreKept(): void {
+    if (this.history.every(({ names }) => names.join() === this.names.join())) return;
+    const problem = "formerly gives another name or platform, but IAM's users and boundaries are named after both";
+    const fix =
+      'keep the name with the prop `name`, or declare a second account and give each resource formerly: { account }';
+    throwError(this, 'cannot-move', problem, fix);
   }
 }

@@ -8,6 +8,7 @@ import {
   anyObject,
   callback,
   type Check,
+  flag,
   instanceOf,
   integer,
   known,
@@ -19,6 +20,7 @@ import {
   tagged,
   when,
 } from '../../core/checks/props';
+import { type DestroyProps } from '../../core/constructs/ownership';
 import { networkPeers, type NetworkProps } from '../../core/model/network';
 import { isRecord } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
@@ -92,7 +94,8 @@ export type ProviderSettings = Omit<
   'alias' | 'region' | 'allowedAccountIds' | 'forbiddenAccountIds' | 'accessKey' | 'secretKey' | 'token'
 >;
 
-export interface AwsAccountProps extends EngineProps, NetworkProps {
+/** `allowDestroy` concerns the key of Vault's IAM user, which only Vault knows. */
+export interface AwsAccountProps extends EngineProps, NetworkProps, DestroyProps {
   /** Terraform refuses to work in any other account. */
   readonly accountId: string;
   readonly region: string;
@@ -152,6 +155,7 @@ const boundary: Check = when(
 const endpoint = optional(all(known, url));
 
 export const accountShape: EngineShape<AwsAccountProps> = {
+  allowDestroy: optional(flag),
   accountId,
   region,
   vaultIdentity: tagged('mode', { role: { arn: orToken(roleArn) }, user: {}, none: {} }),

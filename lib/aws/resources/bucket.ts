@@ -7,6 +7,7 @@ import { EXISTING, type Ownership, protection } from '../../core/constructs/owne
 import { addResource } from '../../core/constructs/resources';
 import { checkGrant } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { takeOver } from '../../core/state/moves';
 import { dependOn } from '../../core/synth/ordering';
 import { Directory } from '../../people/directory';
 import { Group } from '../../people/group';
@@ -35,6 +36,11 @@ export interface HomesOptions {
 
 const kind: ResourceKind = {
   service: 's3',
+  types: [
+    S3Bucket.tfResourceType,
+    S3BucketPublicAccessBlock.tfResourceType,
+    S3BucketServerSideEncryptionConfigurationA.tfResourceType,
+  ],
   name: matching(
     'a bucket name: 3 to 63 lower-case letters, digits, and inner "-" or ".", and no IP address or name that S3 reserves',
     /^(?!.*\.\.|(\d+\.){3}\d+$|xn--|sthree-|.*(-s3alias|--ol-s3|--x-s3)$)[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/,
@@ -125,6 +131,7 @@ export class Bucket extends EncryptedResource {
       forceDestroy: props.allowDestroy,
       lifecycle: protection(props),
     });
+    if (props.takeOver) takeOver(bucket, this.name);
     const blocked = {
       blockPublicAcls: true,
       blockPublicPolicy: true,

@@ -2,7 +2,7 @@ import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { instanceOf, optional } from '../../core/checks/props';
-import type { DestroyProps, Ownership } from '../../core/constructs/ownership';
+import { type DestroyProps, type Ownership, type TakeOverProps } from '../../core/constructs/ownership';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { dependOn } from '../../core/synth/ordering';
 import type { Statement } from '../policy/statements';
@@ -19,7 +19,7 @@ export interface KeyChoice {
   readonly key?: Key;
 }
 
-export interface EncryptedProps extends AwsResourceProps, DestroyProps, KeyChoice {}
+export interface EncryptedProps extends AwsResourceProps, DestroyProps, TakeOverProps, KeyChoice {}
 export interface ExistingEncryptedProps extends ExistingProps, KeyChoice {}
 
 /** A resource that holds data, which a key of the user's may encrypt. */

@@ -1,19 +1,28 @@
+import { DataAwsKmsAlias } from '@cdktf/provider-aws/lib/data-aws-kms-alias';
 import { KmsAlias } from '@cdktf/provider-aws/lib/kms-alias';
 import { KmsKey } from '@cdktf/provider-aws/lib/kms-key';
 import type { Construct } from 'constructs';
 import { matching } from '../../core/checks/props';
-import { type DestroyProps, EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
+import {
+  type DestroyProps,
+  EXISTING,
+  type Ownership,
+  protection,
+  type TakeOverProps,
+} from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { takeOver } from '../../core/state/moves';
 import { ACTIONS } from '../policy/actions';
 import { parseArn, regionalArn } from '../policy/arns';
 import type { Conditions, Statement } from '../policy/statements';
 import { AwsResource, type AwsResourceProps, type ExistingProps, type ResourceKind } from './resource';
 
-export interface KeyProps extends AwsResourceProps, DestroyProps {}
+export interface KeyProps extends AwsResourceProps, DestroyProps, TakeOverProps {}
 
 const kind: ResourceKind = {
   service: 'kms',
+  types: [KmsKey.tfResourceType, KmsAlias.tfResourceType],
   name: matching(
     'an alias without "alias/": up to 250 letters, digits, "/", "_" and "-"',
     /^(?!aws\/|alias\/)[\w/-]{1,250}$/,
@@ -45,8 +54,14 @@ export class Key extends AwsResource {
       enableKeyRotation: true,
       lifecycle: protection(props),
     });
-    const alias = { provider, name: kind.resource(this.name), targetKeyId: this.resource.keyId };
-    this.requires.push(addResource(this, KmsAlias, this.names, alias));
+    const config = { provider, name: kind.resource(this.name), targetKeyId: this.resource.keyId };
+    const alias = addResource(this, KmsAlias, this.names, config);
+    this.requires.push(alias);
+    if (!props.takeOver) return;
+    // AWS picked the key's id, so Terraform looks it up by the alias.
+    const lookUp = addResource(this, DataAwsKmsAlias, [...this.names, 'existing'], { provider, name: config.name });
+    takeOver(this.resource, lookUp.targetKeyId);
+    takeOver(alias, config.name);
   }
 
   /** Encrypt, and make data keys. */

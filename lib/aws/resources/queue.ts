@@ -4,8 +4,9 @@ import { matching } from '../../core/checks/props';
 import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { takeOver } from '../../core/state/moves';
 import { ACTIONS } from '../policy/actions';
-import { regionalArn, serviceUrl } from '../policy/arns';
+import { type Arn, parseArn, regionalArn, serviceUrl } from '../policy/arns';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
 import type { ResourceKind } from './resource';
 
@@ -13,15 +14,18 @@ export type QueueProps = EncryptedProps;
 
 const NAME = /[\w-]{1,80}|[\w-]{1,75}\.fifo/;
 
+const urlOf = (arn: Arn): string => `${serviceUrl('sqs', arn.region)}/${arn.account}/${arn.resource}`;
+
 const kind: ResourceKind = {
   service: 'sqs',
+  types: [SqsQueue.tfResourceType],
   name: matching(
     'a queue name: up to 80 letters, digits, "_" and "-", or with ".fifo"',
     new RegExp(`^(${NAME.source})$`),
   ),
   arn: regionalArn('sqs', NAME, 'jobs'),
   resource: (name) => name,
-  variable: ['queue-url', (arn) => `${serviceUrl('sqs', arn.region)}/${arn.account}/${arn.resource}`],
+  variable: ['queue-url', urlOf],
 };
 
 /** An encrypted SQS queue. A name that ends in `.fifo` makes it first in, first out. */
@@ -47,6 +51,7 @@ export class Queue extends EncryptedResource {
       ...(this.key ? { kmsMasterKeyId: this.key.arn } : { sqsManagedSseEnabled: true }),
       lifecycle: protection(props),
     });
+    if (props.takeOver) takeOver(queue, urlOf(parseArn(this.arn)));
     this.resource = this.created(queue);
   }
 

@@ -1,19 +1,35 @@
-import { type TerraformResource, Token } from 'cdktf';
+import { TerraformResource, Token } from 'cdktf';
 import type { Construct } from 'constructs';
+import { throwError } from '../../core/checks/findings';
 import { all, type Check, flag, instanceOf, known, optional } from '../../core/checks/props';
 import { ancestor, Declaration, type DeclarationProps } from '../../core/constructs/declaration';
-import type { Ownership } from '../../core/constructs/ownership';
+import { type DestroyProps, type Ownership } from '../../core/constructs/ownership';
 import type { Platform } from '../../core/constructs/platform';
 import { checkGrant } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { environmentName } from '../../core/model/names';
 import type { Target } from '../../core/model/target';
+import { disown, protect } from '../../core/state/guard';
+import { addressesOf, formerly, historyOf, moveResources } from '../../core/state/moves';
 import { claim } from '../../core/synth/record';
 import { AwsAccount } from '../account/account';
 import type { Permissions } from '../account/build';
 import { type Arn, parseArn } from '../policy/arns';
 
+/** How a resource was declared before an edit. Give only what has changed. */
+export interface FormerAwsResource {
+  /** It must have the same id and region. */
+  readonly account?: AwsAccount;
+  /** Only a `Key` can be renamed. AWS knows every other resource by its name. */
+  readonly name?: string;
+}
+
 export interface AwsResourceProps extends DeclarationProps {
+  /**
+   * Keeps the deployed resource when it moves to another `AwsAccount`. List several edits with the oldest first.
+   * @default the edit declares another resource
+   */
+  readonly formerly?: FormerAwsResource | readonly FormerAwsResource[];
   /**
    * Names the account from another stack.
    * @default the enclosing AwsAccount
@@ -40,6 +56,8 @@ export interface ResourceKind {
   resource(name: string): string;
   /** How applications name it to an SDK, and the end of that variable's name. */
   readonly variable?: readonly [suffix: string, value: (arn: Arn, whole: string) => string];
+  /** The Terraform types of what it creates, which Terraform forgets when it becomes `existing`. */
+  readonly types?: readonly string[];
   /** The checks of its props, and of those that only one which grantline creates has. */
   readonly shape?: Readonly<Record<string, Check>>;
   readonly ownShape?: Readonly<Record<string, Check>>;
@@ -53,23 +71,27 @@ export abstract class AwsResource extends Declaration {
   /** What must exist before it can be used. Add the Terraform resources that you create. */
   readonly requires: TerraformResource[] = [];
   private readonly givenArn?: string;
+  /** Its declared names, earlier ones first. */
+  private readonly history: readonly string[][];
+  private readonly owned?: DestroyProps;
 
   /** Give `EXISTING` of `grantline/extend` as `ownership` for one that someone else creates. */
   protected constructor(
     scope: Construct,
     id: string,
-    props: ExistingProps,
+    props: ExistingProps & DestroyProps,
     private readonly kind: ResourceKind,
     ownership?: Ownership,
   ) {
     const rest: ResourceKind['shape'] = ownership
       ? { arn: optional(kind.arn) }
-      : { allowDestroy: optional(flag), ...kind.ownShape };
+      : { allowDestroy: optional(flag), takeOver: optional(flag), ...kind.ownShape };
+    const account = optional(instanceOf(AwsAccount));
     super(
       scope,
       id,
       props,
-      { account: optional(instanceOf(AwsAccount)), ...kind.shape, ...rest },
+      { account, formerly: formerly({ account, name: optional(kind.name) }), ...kind.shape, ...rest },
       all(known, kind.name),
     );
     this.account = props.account ?? ancestor(this, AwsAccount, 'account');
@@ -78,7 +100,38 @@ export abstract class AwsResource extends Declaration {
     const place = { s3: ':', iam: `:${accountId}` }[kind.service] ?? `${region}:${accountId}`;
     this.givenArn = props.arn;
     this.arn = props.arn ?? `arn:${partition}:${kind.service}:${place}:${kind.resource(this.name)}`;
+    this.history = historyOf(props.formerly).map((former) => this.namesOf(former));
+    this.owned = ownership ? undefined : { allowDestroy: props.allowDestroy };
     if (!ownership) claim(this, 'AWS resource', this.arn, 'aws');
+  }
+
+  /** What AWS cannot change without replacing the resource. @internal */
+  protected get fixedSettings(): string[] {
+    return [this.account.accountId, this.account.region];
+  }
+
+  /** @internal */
+  override keepState(): void {
+    const { service, types = [] } = this.kind;
+    const labels = this.history.map((names) => `${service} ${names.join('/')}`);
+    if (this.owned) {
+      const resources = this.node.children.filter(TerraformResource.isTerraformResource);
+      moveResources(resources, this.history);
+      protect(this, { ...this.owned, labels, resources, settings: this.fixedSettings.join(' ') });
+    } else if (types.length > 0) {
+      // Terraform needs a resource's provider even to forget it.
+      this.account.provider(this);
+      disown(this, { labels, addresses: types.flatMap((type) => addressesOf(type, this.history)) });
+    }
+  }
+
+  private namesOf({ account = this.account, name = this.name }: FormerAwsResource): string[] {
+    if (name !== this.name && this.kind.service !== 'kms') {
+      const problem = `formerly.name is "${name}", but AWS cannot rename it`;
+      const fix = `keep name: '${name}', or declare "${name}" as existing beside the new one, and copy the data`;
+      throwError(this, 'cannot-move', problem, fix);
+    }
+    return [account.platform.name, account.name, name];
   }
 
   /** The declared names from which the addresses of its Terraform resources start. */

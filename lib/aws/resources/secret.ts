@@ -1,9 +1,11 @@
+import { DataAwsSecretsmanagerSecret } from '@cdktf/provider-aws/lib/data-aws-secretsmanager-secret';
 import { SecretsmanagerSecret } from '@cdktf/provider-aws/lib/secretsmanager-secret';
 import type { Construct } from 'constructs';
 import { matching } from '../../core/checks/props';
 import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { takeOver } from '../../core/state/moves';
 import { ACTIONS } from '../policy/actions';
 import { regionalArn } from '../policy/arns';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
@@ -16,6 +18,7 @@ const ANY_SUFFIX = '-??????';
 
 const kind: ResourceKind = {
   service: 'secretsmanager',
+  types: [SecretsmanagerSecret.tfResourceType],
   name: matching('a secret name: up to 512 letters, digits and "/_+=.@-"', /^[\w/+=.@-]{1,512}$/),
   arn: regionalArn('secretsmanager', /secret:[\w/+=.@!-]+-[A-Za-z0-9]{6}/, 'secret:stripe-a1B2c3'),
   resource: (name) => `secret:${name}${ANY_SUFFIX}`,
@@ -45,6 +48,9 @@ export class Secret extends EncryptedResource {
     this.resource = this.created(
       addResource(this, SecretsmanagerSecret, this.names, { ...config, lifecycle: protection(props) }),
     );
+    if (!props.takeOver) return;
+    const lookUp = { provider: config.provider, name: this.name };
+    takeOver(this.resource, addResource(this, DataAwsSecretsmanagerSecret, [...this.names, 'existing'], lookUp).arn);
   }
 
   grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {

@@ -6,6 +6,7 @@ import { matching, object, oneOf, optional, text } from '../../core/checks/props
 import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { takeOver } from '../../core/state/moves';
 import { stackOf } from '../../core/synth/ordering';
 import { ACTIONS } from '../policy/actions';
 import { lastName, regionalArn } from '../policy/arns';
@@ -32,6 +33,7 @@ const attribute = object<TableAttribute>({ name: text, type: optional(oneOf(...O
 
 const kind: ResourceKind = {
   service: 'dynamodb',
+  types: [DynamodbTable.tfResourceType],
   name: matching('a table name: 3 to 255 letters, digits, "_", "-" and "."', /^[\w.-]{3,255}$/),
   arn: regionalArn('dynamodb', /table\/[\w.-]{3,255}/, 'table/carts'),
   resource: (name) => `table/${name}`,
@@ -107,7 +109,7 @@ export class Table extends EncryptedResource {
         'give two attributes',
       );
     }
-    return addResource(this, DynamodbTable, this.names, {
+    const table = addResource(this, DynamodbTable, this.names, {
       provider: this.account.provider(this),
       name: this.name,
       billingMode: 'PAY_PER_REQUEST',
@@ -117,6 +119,17 @@ export class Table extends EncryptedResource {
       serverSideEncryption: this.key && { enabled: true, kmsKeyArn: this.keyArn(this.key) },
       lifecycle: protection(props),
     });
+    if (props.takeOver) takeOver(table, this.name);
+    return table;
+  }
+
+  /** @internal */
+  protected override get fixedSettings(): string[] {
+    const attributes = this.resource?.attributeInput;
+    return [
+      ...super.fixedSettings,
+      ...(Array.isArray(attributes) ? attributes : []).map(({ name, type }) => `${name}:${type}`),
+    ];
   }
 
   /** DynamoDB reports the key behind an alias, which Terraform would take for a change at every plan. */

@@ -4,6 +4,7 @@ import { matching } from '../../core/checks/props';
 import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { takeOver } from '../../core/state/moves';
 import { ACTIONS } from '../policy/actions';
 import { regionalArn } from '../policy/arns';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
@@ -15,6 +16,7 @@ const NAME = /[\w-]{1,256}|[\w-]{1,251}\.fifo/;
 
 const kind: ResourceKind = {
   service: 'sns',
+  types: [SnsTopic.tfResourceType],
   name: matching(
     'a topic name: up to 256 letters, digits, "_" and "-", or with ".fifo"',
     new RegExp(`^(${NAME.source})$`),
@@ -47,6 +49,7 @@ export class Topic extends EncryptedResource {
       kmsMasterKeyId: this.key?.arn ?? 'alias/aws/sns',
       lifecycle: protection(props),
     });
+    if (props.takeOver) takeOver(topic, this.arn);
     this.resource = this.created(topic);
   }
 

@@ -6,17 +6,19 @@ import { IamRolePolicy } from '@cdktf/provider-aws/lib/iam-role-policy';
 import { KmsAlias } from '@cdktf/provider-aws/lib/kms-alias';
 import { KmsKey } from '@cdktf/provider-aws/lib/kms-key';
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
-import type { TerraformResource } from 'cdktf';
+import { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { requireProvider } from '../../core/cdktf/provider-versions';
 import { terraformJson, terraformText } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
-import { url } from '../../core/checks/formats';
+import { dnsLabel, url } from '../../core/checks/formats';
 import { all, flag, instanceOf, known, matching, optional, orToken, tagged } from '../../core/checks/props';
 import type { DeclarationProps, OwnShape } from '../../core/constructs/declaration';
 import { type DestroyProps, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import { joinName, logicalId } from '../../core/model/names';
+import { protect } from '../../core/state/guard';
+import { formerly, historyOf, moveResources } from '../../core/state/moves';
 import { dependOn, stackOf } from '../../core/synth/ordering';
 import { addWarning, claim } from '../../core/synth/record';
 import { httpsUrl } from '../../kubernetes/cluster/login/props';
@@ -49,6 +51,11 @@ export type SealIdentity =
     };
 
 export interface KmsSealProps extends DeclarationProps, DestroyProps {
+  /**
+   * Keeps the deployed key when the seal is renamed. List several edits with the oldest first.
+   * @default the edit declares another key
+   */
+  readonly formerly?: { readonly name: string } | readonly { readonly name: string }[];
   /** Terraform refuses to work in any other account. */
   readonly accountId: string;
   readonly region: string;
@@ -82,6 +89,7 @@ const shape: OwnShape<KmsSealProps> = {
   permissionsBoundary: optional(orToken(matching("an IAM policy's ARN", /^arn:aws[a-z-]*:iam::\w+:policy\/\S+$/))),
   provider: optional(instanceOf(AwsProvider)),
   allowDestroy: optional(flag),
+  formerly: formerly({ name: dnsLabel() }),
 };
 
 /** One way of assuming the role. */
@@ -101,6 +109,8 @@ export class KmsSeal extends Seal {
   /** Who the server is in AWS: an `AwsAccount` takes it as `vaultIdentity`. */
   readonly roleArn: string;
   private readonly names: readonly string[];
+  /** Its declared names, earlier ones first. */
+  private readonly history: readonly string[][];
   private readonly provider: AwsProvider;
   private server?: SealedServer;
 
@@ -111,7 +121,9 @@ export class KmsSeal extends Seal {
   ) {
     super(scope, id, props, shape);
     this.names = [this.name, 'seal'];
-    this.roleName = joinName(this.names, 64);
+    this.history = historyOf(props.formerly).map(({ name = this.name }) => [name, 'seal']);
+    // The nodes' configuration names the alias, and a node that restarts must still find it.
+    this.roleName = joinName(this.history[0] ?? this.names, 64);
     this.roleArn = `arn:${partitionOf(props.region)}:iam::${props.accountId}:role/${this.roleName}`;
     claim(this, 'IAM role', this.roleName, props.accountId);
     requireProvider(stackOf(this), 'aws');
@@ -126,6 +138,14 @@ export class KmsSeal extends Seal {
   /** @internal */
   override finishSynth(): void {
     if (!this.server) addWarning(this, 'unused-seal', 'no server is unsealed by it', "pass it as a server's `seal`");
+  }
+
+  /** @internal */
+  override keepState(): void {
+    const { accountId, region, allowDestroy } = this.props;
+    const labels = this.history.map(([name]) => `KMS seal ${name}`);
+    moveResources(this.node.children.filter(TerraformResource.isTerraformResource), this.history);
+    protect(this, { labels, allowDestroy, resources: [this.key], settings: `${accountId} ${region} ${this.roleName}` });
   }
 
   /** @internal */

@@ -1,4 +1,5 @@
 import type { TerraformStack } from 'cdktf';
+import { isRecord } from '../util/collections';
 
 /**
  * From the oldest release that the live suite runs, up to the next major one. The bindings would pin their own
@@ -10,14 +11,19 @@ export const PROVIDER_VERSIONS = {
   vault: '>= 5.8.0, < 6.0.0',
 } as const;
 
-interface StackOverrides {
-  readonly rawOverrides?: { terraform?: { required_providers?: Record<string, { version?: unknown } | undefined> } };
+/** cdktf has no public way to read an override, and a second one would replace the user's. */
+function overrideUnlessSet(stack: TerraformStack, path: string, value: string): void {
+  const { rawOverrides } = stack as unknown as { rawOverrides?: unknown };
+  const set = path.split('.').reduce((parent, key) => (isRecord(parent) ? parent[key] : undefined), rawOverrides);
+  if (set === undefined) stack.addOverride(path, value);
+}
+
+/** Write-only arguments and ephemeral variables came with this version, in Terraform and OpenTofu alike. */
+export function requireTerraform(stack: TerraformStack): void {
+  overrideUnlessSet(stack, 'terraform.required_version', '>= 1.11');
 }
 
 /** Puts our range in place of the bindings' exact version, unless the user has overridden the version. */
 export function requireProvider(stack: TerraformStack, name: keyof typeof PROVIDER_VERSIONS): void {
-  // cdktf has no public way to read an override, and a second one would replace the user's.
-  const overridden = (stack as unknown as StackOverrides).rawOverrides?.terraform?.required_providers?.[name];
-  if (overridden?.version === undefined)
-    stack.addOverride(`terraform.required_providers.${name}.version`, PROVIDER_VERSIONS[name]);
+  overrideUnlessSet(stack, `terraform.required_providers.${name}.version`, PROVIDER_VERSIONS[name]);
 }

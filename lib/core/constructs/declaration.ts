@@ -57,6 +57,8 @@ export abstract class Declaration extends Construct {
   renderClusterObjects?(): void;
   /** @internal */
   finishSynth?(): void;
+  /** @internal */
+  keepState?(): void;
 
   /** Accepts one risk or warning that was found at this construct. The reason appears in the access report. */
   acknowledge(acknowledgement: Acknowledgement): void {

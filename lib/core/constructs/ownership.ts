@@ -1,12 +1,23 @@
 export interface DestroyProps {
   /**
-   * Lets Terraform destroy it, and the data in it.
-   * @default false: a plan that would destroy it fails
+   * Lets Terraform destroy it, and the data in it. Deploy this first, and only then make the edit that destroys it.
+   * @default false: a plan that would destroy it fails, also if the construct is gone from the program
    */
   readonly allowDestroy?: boolean;
 }
 
-/** The `lifecycle` of a resource that holds data. */
+export interface TakeOverProps {
+  /**
+   * Imports what already exists on the server, in place of creating it. Remove the prop after that deploy.
+   * @default false
+   */
+  readonly takeOver?: boolean;
+}
+
+/**
+ * The `lifecycle` of a resource that holds data, which also stops a replacement that an override would force. Not for
+ * a resource whose creation can fail half-way: Terraform could then not replace it.
+ */
 export function protection({ allowDestroy }: DestroyProps): { preventDestroy: true } | undefined {
   return allowDestroy ? undefined : { preventDestroy: true };
 }

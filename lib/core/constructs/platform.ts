@@ -1,7 +1,7 @@
 import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
 import type { TerraformProvider, TerraformStack } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
-import { requireProvider } from '../cdktf/provider-versions';
+import { requireProvider, requireTerraform } from '../cdktf/provider-versions';
 import { terraformText } from '../cdktf/text';
 import { throwError } from '../checks/findings';
 import { certificates, image, isLoopback, serviceAccountName, url } from '../checks/formats';
@@ -13,7 +13,7 @@ import { addWarning, claim } from '../synth/record';
 import { joinSynthesis } from '../synth/steps';
 import { isRecord } from '../util/collections';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from './declaration';
-import { perStack, requireTerraform } from './resources';
+import { perStack } from './resources';
 /** What Vault has built in and OpenBao takes as an external plugin. */
 export type Plugin = 'aws' | 'consul' | 'gcp' | 'ldap' | 'mongodb';
 
@@ -130,6 +130,11 @@ export class Platform extends Declaration {
     if (this.vault.server !== 'openbao' || this.vault.plugins?.includes(plugin)) return;
     const fix = `register it on the server and declare it with vault: { plugins: ['${plugin}'] }, or use Vault`;
     throwError(scope, 'server-lacks-plugin', `OpenBao has no ${plugin} plugin built in`, fix);
+  }
+
+  /** Terraform needs the provider to destroy the last of the platform's resources. @internal */
+  override keepState(): void {
+    this.vaultProvider(this);
   }
 
   private checkServer(): void {

@@ -32,8 +32,3 @@ export function addResource<Resource extends TerraformElement, Config>(
   claim(scope, 'Terraform address', `${type}.${id}`, stackOf(scope).node.path);
   return created;
 }
-
-/** Write-only arguments and ephemeral variables came with this version, in Terraform and OpenTofu alike. */
-export function requireTerraform(stack: TerraformStack): void {
-  stack.addOverride('terraform.required_version', '>= 1.11');
-}

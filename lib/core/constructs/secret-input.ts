@@ -2,7 +2,7 @@ import { type TerraformStack, TerraformVariable } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { LIBRARY_FOLDER, throwTwoCopies } from '../checks/copies';
 import { throwError } from '../checks/findings';
-import { type Check, checkProps, integer, matching, optional } from '../checks/props';
+import { type Check, checkProps, flag, integer, matching, optional } from '../checks/props';
 import { stackOf } from '../synth/ordering';
 import { Program } from '../synth/program';
 import { isRecord } from '../util/collections';
@@ -13,6 +13,11 @@ export interface SecretInputOptions {
    * @default 1
    */
   readonly version?: number;
+  /**
+   * Whether the value may be an empty text.
+   * @default false: the plan fails, because a CI secret that is not set arrives as an empty variable
+   */
+  readonly allowEmpty?: boolean;
 }
 
 const RESERVED = 'source|version|providers|count|for_each|lifecycle|depends_on|locals';
@@ -45,8 +50,17 @@ class SecretVariable extends TerraformVariable {
 
   private required = false;
   private stored = false;
+  private refusesEmpty = false;
 
-  addUse(use: SecretUse): void {
+  addUse(use: SecretUse, allowEmpty: boolean): void {
+    if (use !== 'once' && !allowEmpty && !this.refusesEmpty) {
+      this.refusesEmpty = true;
+      const name = this.friendlyUniqueId;
+      this.addValidation({
+        condition: `\${var.${name} != ""}`,
+        errorMessage: `TF_VAR_${name} is empty. Set it, or pass allowEmpty to SecretInput.variable if an empty value is right.`,
+      });
+    }
     this.required ||= use !== 'once';
     this.stored ||= use === 'stored';
     this.addOverride('ephemeral', !this.stored);
@@ -59,19 +73,22 @@ export class SecretInput {
   /** An ephemeral Terraform variable, given as `TF_VAR_<name>`. It reaches neither a plan file nor state. */
   static variable(name: string, options: SecretInputOptions = {}): SecretInput {
     terraformName(name, 'the name', 'SecretInput.variable');
-    checkProps(`SecretInput.variable(${name})`, options, { version: optional(integer(1)) });
-    return new SecretInput(name, options.version ?? 1);
+    checkProps(`SecretInput.variable(${name})`, options, { version: optional(integer(1)), allowEmpty: optional(flag) });
+    return new SecretInput(name, options.version ?? 1, options.allowEmpty ?? false);
   }
 
   private constructor(
     readonly name: string,
     readonly version: number,
+    private readonly allowEmpty: boolean,
   ) {}
 
-  /** The Terraform expression for the value, `var.<name>`. It declares the variable in the stack of `scope`. */
+  /** The Terraform expression for the value. It declares the variable in the stack of `scope`. */
   expression(scope: IConstruct, use: SecretUse = 'always'): string {
-    SecretVariable.in(stackOf(scope), this.name).addUse(use);
-    return `var.${this.name}`;
+    SecretVariable.in(stackOf(scope), this.name).addUse(use, this.allowEmpty);
+    const value = `var.${this.name}`;
+    // Where a value may be left out, an empty one counts as left out.
+    return use === 'once' && !this.allowEmpty ? `(${value} == "" ? null : ${value})` : value;
   }
 
   /** The value as a whole argument. Give it to a write-only argument: Terraform refuses it anywhere else. */

@@ -1,5 +1,11 @@
 // The order in which Terraform applies things.
-import { TerraformDataSource, TerraformModule, TerraformResource, TerraformStack } from 'cdktf';
+import {
+  TerraformDataSource,
+  TerraformModule,
+  TerraformResource,
+  type TerraformResourceLifecycle,
+  TerraformStack,
+} from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { distinct } from '../util/collections';
 import { addError } from './record';
@@ -43,4 +49,18 @@ export function dependOn(later: TerraformBlock, earlier: Iterable<TerraformBlock
     else dependOnStack(later, target);
   }
   if (addresses.length > 0) later.dependsOn = distinct(addresses);
+}
+
+/** The same for an address of this stack that no construct stands for. */
+export function dependOnAddress(later: TerraformBlock, address: string): void {
+  later.dependsOn = distinct([...(later.dependsOn ?? []), address]);
+}
+
+export function addLifecycle(resource: TerraformResource, settings: TerraformResourceLifecycle): void {
+  resource.lifecycle = { ...resource.lifecycle, ...settings };
+}
+
+/** Replaces `resource` whenever the value at `reference`, or the resource there, changes. */
+export function replaceWith(resource: TerraformResource, reference: string): void {
+  addLifecycle(resource, { replaceTriggeredBy: [...(resource.lifecycle?.replaceTriggeredBy ?? []), reference] });
 }

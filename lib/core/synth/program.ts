@@ -52,6 +52,8 @@ export interface SynthSteps {
   renderClusterObjects?(): void;
   /** For what must see the finished whole: checks between declarations, and a deployer's policy. */
   finishSynth?(): void;
+  /** Once every resource exists: says what Terraform must protect, move, import or forget. */
+  keepState?(): void;
 }
 
 /** The same key in every copy of grantline, so that a second copy finds the first one's program. */

@@ -8,6 +8,7 @@ import { writeStacks } from '../cdktf/shortcut';
 import { type Finding, throwError } from '../checks/findings';
 import { buildReport } from '../report/build';
 import type { AccessReport } from '../report/format';
+import { guardStacks } from '../state/guard';
 import { orderDependencies } from './dependencies';
 import { stackOf } from './ordering';
 import { MANIFESTS_FILE, Output } from './output';
@@ -30,6 +31,8 @@ export function buildProgram(program: Program): Finding[] {
     step((each) => each.renderClusterObjects?.());
     step((each) => each.finishSynth?.());
     findings.collect(() => orderDependencies(program));
+    step((each) => each.keepState?.());
+    guardStacks(program);
   }
   return findings.resolve();
 }

@@ -82,7 +82,7 @@ export class Postgres extends Database {
     const { mode = 'verify-full', ca, caFileOnVault } = tls;
     this.checkTls(tls);
 
-    const groupRole = (suffix: string): string => joinName([...this.names, suffix], LONGEST_IDENTIFIER);
+    const groupRole = (suffix: string): string => joinName([...this.originalNames, suffix], LONGEST_IDENTIFIER);
     const roles: GroupRoles = {
       read: groupRole('reader'),
       'read-write': groupRole('writer'),

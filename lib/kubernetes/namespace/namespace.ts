@@ -2,9 +2,10 @@ import { type ApiObject, type Chart, Lazy } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { flag, instanceOf, oneOf, optional } from '../../core/checks/props';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../../core/constructs/declaration';
-import { type DestroyProps, EXISTING, type Ownership } from '../../core/constructs/ownership';
+import { type DestroyProps, EXISTING, type Ownership, type TakeOverProps } from '../../core/constructs/ownership';
 import type { Manifest } from '../../core/model/manifest';
 import { dottedName, labelKeys } from '../../core/model/names';
+import { formerly } from '../../core/state/moves';
 import { Cluster } from '../cluster/cluster';
 import { checkOutside, type Deployers, deployers, subjectsOf } from '../cluster/deployers';
 import { labels } from '../objects/labels';
@@ -26,9 +27,15 @@ export interface ExistingNamespaceProps extends DeclarationProps {
    * @default the cluster's alone. Without any, whoever may create a pod here can run it as any workload.
    */
   readonly deployers?: Deployers;
+  /**
+   * Keeps the deployed namespace and its objects when it moves to another `Cluster` of the same real cluster. List
+   * several edits with the oldest first.
+   * @default the edit declares another namespace
+   */
+  readonly formerly?: { readonly cluster: Cluster } | readonly { readonly cluster: Cluster }[];
 }
 
-export interface NamespaceProps extends ExistingNamespaceProps, DestroyProps {
+export interface NamespaceProps extends ExistingNamespaceProps, DestroyProps, TakeOverProps {
   /** Added to the one that enforces the `restricted` Pod Security Standard, which they can replace. */
   readonly labels?: Readonly<Record<string, string>>;
 }
@@ -39,8 +46,14 @@ const existingShape: OwnShape<ExistingNamespaceProps> = {
   cluster: optional(instanceOf(Cluster)),
   egress: optional(oneOf('open', 'closed')),
   deployers: optional(deployers),
+  formerly: formerly({ cluster: instanceOf(Cluster) }),
 };
-const shape: OwnShape<NamespaceProps> = { ...existingShape, labels: optional(labels), allowDestroy: optional(flag) };
+const shape: OwnShape<NamespaceProps> = {
+  ...existingShape,
+  labels: optional(labels),
+  allowDestroy: optional(flag),
+  takeOver: optional(flag),
+};
 
 export function namespaceObject(name: string, props: Pick<NamespaceProps, 'labels' | 'allowDestroy'>): Manifest {
   const all = {
@@ -76,10 +89,19 @@ export class Namespace extends Declaration {
     this.egress = props.egress ?? 'open';
     this.deployers = [this.cluster.props.deployers ?? [], props.deployers ?? []].flat();
     if (this.egress === 'closed') this.closeEgress();
-    if (ownership) return;
+    const { manifests } = this.cluster;
+    if (props.formerly)
+      manifests.moveNamespace(
+        this,
+        [props.formerly].flat().map(({ cluster }) => cluster.manifests),
+      );
     const manifest = namespaceObject(this.name, props);
+    if (ownership) {
+      manifests.disown(manifest, this);
+      return;
+    }
     this.restricted = manifest.metadata.labels?.[ENFORCE] === 'restricted';
-    this.apiObject = this.cluster.manifests.add(manifest, { owner: this, holdsData: !props.allowDestroy });
+    this.apiObject = manifests.add(manifest, { owner: this, takeOver: props.takeOver });
   }
 
   /** The scope for cdk8s and cdk8s-plus objects of your own in this namespace. They are deployed with the rest. */

@@ -52,3 +52,10 @@ export function applyOrder(manifest: Manifest): string {
 }
 
 export const LARGEST_CONFIG_MAP = 1024 * 1024;
+
+/** Deleting one of these deletes data that no deploy brings back. */
+export const DATA_KINDS = ['CustomResourceDefinition', 'Namespace', 'PersistentVolume', 'PersistentVolumeClaim'];
+
+export function holdsData({ kind }: Manifest): boolean {
+  return DATA_KINDS.includes(kind);
+}

@@ -2,7 +2,7 @@ import type { Manifest } from '../../core/model/manifest';
 import { labelKeys } from '../../core/model/names';
 import { distinct } from '../../core/util/collections';
 import { shellCommand, shellWord } from '../../core/util/shell';
-import { CLUSTER_KINDS, kindId, NAMESPACED_KINDS } from './kinds';
+import { CLUSTER_KINDS, DATA_KINDS, kindId, NAMESPACED_KINDS } from './kinds';
 
 export interface KubectlTarget {
   readonly context?: string;
@@ -40,9 +40,7 @@ export function applyCommand(
     ...objects.filter(({ metadata }) => !metadata.namespace).map(kindId),
   ]);
   const namespaced = distinct([...NAMESPACED_KINDS, ...inNamespaces.map(kindId)]);
-  // These hold data, so pruning leaves them alone.
-  const prunable = (id: string): boolean =>
-    !/\/(Namespace|PersistentVolume(Claim)?|CustomResourceDefinition)$/.test(id);
+  const prunable = (id: string): boolean => !DATA_KINDS.some((kind) => id.endsWith(`/${kind}`));
   const allowed = [...namespaced, ...clusterWide].filter(prunable).map((id) => `--prune-allowlist=${id}`);
   const elsewhere = distinct(inNamespaces.map(({ metadata }) => `metadata.namespace!=${metadata.namespace}`));
   const remove = (kinds: readonly string[], ...flags: string[]): string[] => [

@@ -14,7 +14,7 @@ import { isRecord, sortBy } from '../../core/util/collections';
 import { toYaml } from '../../core/util/yaml';
 import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP, runsPods } from './kinds';
 import { applyCommand } from './kubectl';
-import { bridge, handOver, type PlacedObject } from './terraform/bridge';
+import { bridge, forget, type PlacedObject } from './terraform/bridge';
 import { type ClusterConnection, clusterConnection, KubernetesProvider } from './terraform/provider';
 import { typedResourceType } from './terraform/typed';
 
@@ -87,6 +87,8 @@ export class Manifests {
   private readonly app = new Cdk8sApp();
   private readonly chartOwners = new Map<Chart, Placement>();
   private readonly placements = new Map<ApiObject, Placement>();
+  private readonly foreign: PlacedObject[] = [];
+  private readonly formerNames = new Map<string, readonly (readonly string[])[]>();
   private readonly own: Chart;
   private count = 0;
   /** The Kubernetes provider in the stack of `scope`. */
@@ -138,6 +140,21 @@ export class Manifests {
     return object;
   }
 
+  /** Says that someone else owns an object. If the program owned it before, Terraform forgets it. */
+  disown(manifest: Manifest, owner: Construct): void {
+    this.foreign.push({ manifest, owner });
+  }
+
+  /** Says that a namespace and its objects were declared in other clusters before, the oldest first. */
+  moveNamespace(namespace: Construct & { readonly name: string }, former: readonly Manifests[]): void {
+    this.formerNames.set(
+      namespace.name,
+      former.map(({ names }) => names),
+    );
+    // Terraform destroys what does not move, such as an admission policy, through the old provider.
+    for (const each of former) if (each.props.connection) each.provider(namespace);
+  }
+
   /** Says where an object belongs, also one that the user made. */
   place(object: ApiObject, placement: Placement): void {
     this.placements.set(object, placement);
@@ -177,9 +194,16 @@ export class Manifests {
       applyCommand:
         apply === 'kubectl' ? (folder) => applyCommand(folder, objects, { ...connection, owner }) : undefined,
     });
-    const target = { names: this.names, connection, provider: this.provider, wait: waitForRollout };
+    const target = {
+      names: this.names,
+      connection,
+      provider: this.provider,
+      wait: waitForRollout,
+      formerNames: this.formerNames,
+    };
     const resources = apply === 'terraform' ? bridge(placed, target) : undefined;
-    if (this.props.handOver) handOver(placed, target);
+    if (this.props.handOver) forget(placed, target);
+    if (resources || this.props.handOver) forget(this.foreign, target);
     for (const [position, { object, owner, manifest }] of placed.entries()) {
       const label = describeObject(manifest);
       const resource = resources?.get(label);

@@ -11,7 +11,7 @@ import type { Grantee } from '../../core/grant/grant';
 import type { Lifetime } from '../../core/model/lifetime';
 import { dependOn } from '../../core/synth/ordering';
 import type { GranteePolicy } from '../policy';
-import { resendWith } from '../secrets/writes';
+import { resendWith, sendSecret } from '../secrets/writes';
 import { type TokenArguments, tokenArguments } from '../token';
 import { type AuthSite, createAuthMount, type TokenCeiling } from './mount';
 
@@ -118,11 +118,8 @@ export function sendReviewerToken(
   token: SecretInput,
   secret: { readonly namespace: string; readonly name: string },
 ): void {
-  config.addOverride('token_reviewer_jwt_wo', token.argument(config));
-  config.addOverride(
-    'token_reviewer_jwt_wo_version',
-    resendWith([review.host, review.ca ?? '', String(token.version)]),
-  );
+  const version = resendWith([review.host, review.ca ?? '', String(token.version)]);
+  sendSecret(config, 'token_reviewer_jwt_wo', token.argument(config), version);
   const holder = `${claimsOf(token.expression(config))}["kubernetes.io/serviceaccount/secret.name"]`;
   config.addOverride('lifecycle.precondition', [
     {

@@ -9,6 +9,7 @@ import { addResource } from '../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
 import { dependOn } from '../../core/synth/ordering';
 import { claimMount } from '../mounts';
+import { sendSecret } from '../secrets/writes';
 import {
   checkUnencrypted,
   type DirectoryAuth,
@@ -121,8 +122,7 @@ export class LdapAuth implements DirectoryAuth {
       // The provider takes these or a `tune`, not both. Vault's own ceiling covers the longest login.
       ...sessionArguments(seconds),
     });
-    this.mount.addOverride('bindpass_wo', bind.password.argument(scope));
-    this.mount.addOverride('bindpass_wo_version', bind.password.version);
+    sendSecret(this.mount, 'bindpass_wo', bind.password.argument(scope), bind.password.version);
   }
 
   admitPerson(person: DirectoryEntry): DirectoryLogin {

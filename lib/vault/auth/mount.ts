@@ -1,6 +1,7 @@
 import { AuthBackend } from '@cdktf/provider-vault/lib/auth-backend';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
+import { addArguments } from '../../core/cdktf/arguments';
 import type { Platform } from '../../core/constructs/platform';
 import { addResource } from '../../core/constructs/resources';
 import type { Lifetime } from '../../core/model/lifetime';
@@ -27,25 +28,25 @@ const UNSET = {
 
 /** An auth mount's maximum silently caps its tokens, so the mount is tuned to cover each role's. */
 export class TokenCeiling {
-  private seconds = 0;
+  private seconds = DAY + HOUR;
 
-  constructor(private readonly mount: TerraformResource) {
-    this.cover({ ttl: HOUR, maxTtl: DAY + HOUR });
+  constructor(mount: TerraformResource) {
+    addArguments(mount, () => ({ tune: [this.tune] }));
   }
 
   cover({ maxTtl }: Lifetime): void {
-    if (maxTtl <= this.seconds) return;
-    this.seconds = maxTtl;
-    this.mount.addOverride('tune', [
-      {
-        ...UNSET,
-        // In whole hours, as Vault reports them back.
-        default_lease_ttl: '1h',
-        max_lease_ttl: `${Math.ceil(maxTtl / HOUR)}h`,
-        listing_visibility: 'hidden',
-        token_type: 'default-service',
-      },
-    ]);
+    this.seconds = Math.max(this.seconds, maxTtl);
+  }
+
+  private get tune(): object {
+    return {
+      ...UNSET,
+      // In whole hours, as Vault reports them back.
+      default_lease_ttl: '1h',
+      max_lease_ttl: `${Math.ceil(this.seconds / HOUR)}h`,
+      listing_visibility: 'hidden',
+      token_type: 'default-service',
+    };
   }
 }
 

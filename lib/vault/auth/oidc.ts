@@ -12,6 +12,7 @@ import { dependOn, stackOf } from '../../core/synth/ordering';
 import { distinct } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
 import { claimMount } from '../mounts';
+import { sendSecret } from '../secrets/writes';
 import {
   checkUnencrypted,
   type DirectoryAuth,
@@ -156,10 +157,7 @@ export class OidcAuth implements DirectoryAuth {
       }),
       jwtSupportedAlgs: ALGORITHMS,
     });
-    if (type === 'oidc') {
-      mount.addOverride('oidc_client_secret_wo', clientSecret.argument(scope));
-      mount.addOverride('oidc_client_secret_wo_version', clientSecret.version);
-    }
+    if (type === 'oidc') sendSecret(mount, 'oidc_client_secret_wo', clientSecret.argument(scope), clientSecret.version);
     new TokenCeiling(mount).cover({ ttl: seconds, maxTtl: seconds });
     return { path, resource: mount };
   }

@@ -2,8 +2,9 @@ import { DatabaseSecretBackendRole } from '@cdktf/provider-vault/lib/database-se
 import { DatabaseSecretBackendStaticRole } from '@cdktf/provider-vault/lib/database-secret-backend-static-role';
 import { DatabaseSecretsMount } from '@cdktf/provider-vault/lib/database-secrets-mount';
 import type { Duration } from 'cdk8s';
-import type { TerraformResource } from 'cdktf';
+import { Lazy, type TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
+import { addArguments, finalArguments } from '../../core/cdktf/arguments';
 import { terraformData } from '../../core/cdktf/text';
 import { maskTokens } from '../../core/cdktf/tokens';
 import { duration } from '../../core/checks/duration';
@@ -21,20 +22,22 @@ import {
   text,
 } from '../../core/checks/props';
 import { plainUsername } from '../../core/checks/vault';
+import { type DestroyProps } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { digest } from '../../core/model/names';
+import { checkWrites } from '../../core/state/write-check';
 import { dependOn } from '../../core/synth/ordering';
 import { Program } from '../../core/synth/program';
 import { distinct } from '../../core/util/collections';
 import { DAY } from '../../core/util/seconds';
 import type { IssuerProps, RoleAccess, Service } from './credential-engine';
 import { type DatabaseLevel, type Dialect, RANKS, type Statements } from './dialect';
-import { ExistingMount, type ExistingMountProps } from './existing';
+import { ExistingMount, type ExistingMountProps, STATIC_USER } from './existing';
 import { type EngineRole, Issuer } from './issuer';
 import { type AccountUse, ServerAccounts } from './server-accounts';
-import { writeOnce } from './writes';
+import { preventReplacement, writeOnce } from './writes';
 
 /** The account with which Vault creates and drops users. */
 export interface DatabaseAdmin {
@@ -44,14 +47,16 @@ export interface DatabaseAdmin {
   readonly rotate: boolean;
 }
 
-export interface DatabaseProps extends IssuerProps {
+/** `allowDestroy` concerns the passwords that only Vault knows: a rotated admin's, and those of static users. */
+export interface DatabaseProps extends IssuerProps, DestroyProps {
   readonly host: string;
   /** @default the server's usual port */
   readonly port?: number;
   readonly admin: DatabaseAdmin;
 }
 
-export interface StaticUserProps {
+/** Without `allowDestroy` of its own, it has that of its database. */
+export interface StaticUserProps extends DestroyProps {
   /** A user that exists already. Vault replaces its password at the deploy. */
   readonly username: string;
   /** @default 24 hours */
@@ -71,17 +76,25 @@ const shape: Shape<Omit<DatabaseProps, keyof IssuerProps>> = {
   host,
   port: optional(port),
   admin: object<DatabaseAdmin>({ username: text, password: secretInput, rotate: flag }),
+  allowDestroy: optional(flag),
 };
 
 const statementList = listOf(text, 1);
 const SHORTEST_ROTATION = 5;
+const KIND = 'database';
 const USERS = { route: 'databaseRole', keys: ['username', 'password'] };
 
 /** A database whose grantees get users that expire. */
 export abstract class Database extends Issuer<Statements> {
   /** A mount of Vault's database engine that someone else owns, with its roles. */
   static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
-    return new ExistingMount(scope, id, props, { ...USERS, kind: 'database', hasStaticRoles: true });
+    return new ExistingMount(scope, id, props, {
+      ...USERS,
+      kind: KIND,
+      mountType: DatabaseSecretsMount.tfResourceType,
+      roleType: DatabaseSecretBackendRole.tfResourceType,
+      staticRoleType: DatabaseSecretBackendStaticRole.tfResourceType,
+    });
   }
 
   /** Mount and connection are one resource: apart, a destroy removes the connection that revoking needs. */
@@ -138,16 +151,22 @@ export abstract class Database extends Issuer<Statements> {
   /** A user with a fixed name, whose password Vault replaces on a schedule. All its grantees share it. */
   staticUser(name: string, props: StaticUserProps): DatabaseLogin {
     this.claimLogin(name);
-    checkProps(this, props, { username: plainUsername, rotationPeriod: optional(duration(SHORTEST_ROTATION)) });
+    checkProps(this, props, {
+      username: plainUsername,
+      rotationPeriod: optional(duration(SHORTEST_ROTATION)),
+      allowDestroy: optional(flag),
+    });
     const role = addResource(this, DatabaseSecretBackendStaticRole, [...this.names, name], {
       provider: this.platform.vaultProvider(this),
       backend: this.path,
       name,
-      dbName: this.name,
+      dbName: this.connectionName,
       username: props.username,
       rotationPeriod: props.rotationPeriod?.toSeconds() ?? DAY,
     });
     dependOn(role, [this.ready]);
+    const { username: settings, allowDestroy = this.settings.allowDestroy } = props;
+    this.protectPart({ kind: STATIC_USER, resources: [role], settings, allowDestroy }, [name]);
     this.staticRoles.push(name);
     this.useAccount({ username: props.username, as: `the static user "${name}"`, rotated: true });
     return this.login(name, `user/${name}`, (who, access) =>
@@ -164,6 +183,11 @@ export abstract class Database extends Issuer<Statements> {
   /** @internal */
   protected override get ready(): TerraformResource {
     return this.rotation ?? this.mount;
+  }
+
+  /** The provider would replace the mount to rename its connection. */
+  private get connectionName(): string {
+    return this.originalNames[1];
   }
 
   private grantLevel(who: Grantee, level: DatabaseLevel, options: GrantOptions): GrantHandle {
@@ -192,7 +216,7 @@ export abstract class Database extends Issuer<Statements> {
       provider: this.platform.vaultProvider(who),
       backend: this.path,
       name,
-      dbName: this.name,
+      dbName: this.connectionName,
       creationStatements: [...creation],
       revocationStatements: revocation && [...revocation],
       renewStatements: renewal && [...renewal],
@@ -208,22 +232,51 @@ export abstract class Database extends Issuer<Statements> {
     const { block, connection, passwordArguments } = this.dialect;
     const roles = [...this.effectiveRoles.map(({ name }) => name), ...distinct(this.staticRoles)];
     const needed = rotate ? 'once' : 'always';
-    this.mount.addOverride(block, [
-      {
-        ...terraformData({ ...connection, name: this.name, allowed_roles: roles, username }),
-        ...(passwordArguments?.(password, needed) ?? {
-          password_wo: password.argument(this, needed),
-          password_wo_version: password.version,
-        }),
-      },
-    ]);
+    const settings = {
+      ...terraformData({ ...connection, name: this.connectionName, allowed_roles: roles, username }),
+      ...(passwordArguments?.(password, needed) ?? {
+        password_wo: password.argument(this, needed),
+        password_wo_version: password.version,
+      }),
+    };
+    addArguments(this.mount, () => ({ [block]: [settings] }));
+    checkWrites(this.mount, password.version);
+    this.clearUnsetArguments();
     this.useAccount({ username, as: 'the admin', rotated: rotate });
+    if (this.rotation) this.protectAdmin(this.rotation);
+  }
+
+  /** The provider never sends an argument that was removed, such as a CA, and Vault would keep the old value. */
+  private clearUnsetArguments(): void {
+    const { block, connection } = this.dialect;
+    const unset = Object.keys(connection).filter((key) => connection[key] === undefined);
+    if (unset.length === 0) return;
+    const request = writeOnce(this, 'clear-unset', `${this.path}/config/${this.connectionName}`, {});
+    // An override or an Aspect may still set one of them.
+    const produce = (): string => {
+      const final = (finalArguments(this.mount)[block] as Record<string, unknown>[] | undefined)?.[0];
+      return JSON.stringify(
+        Object.fromEntries(unset.flatMap((key) => (final?.[key] === undefined ? [[key, '']] : []))),
+      );
+    };
+    request.dataJson = Lazy.stringValue({ produce });
+    dependOn(request, [this.mount]);
+    // Both read the connection and write it back.
+    if (this.rotation) dependOn(this.rotation, [request]);
+  }
+
+  private protectAdmin(rotation: TerraformResource): void {
+    const { admin, host, allowDestroy } = this.settings;
+    const { block, port } = this.dialect;
+    const settings = `${block} ${admin.username}@${host}:${port}, first named ${this.originalNames.join('/')}`;
+    this.protectData({ kind: KIND, resources: [rotation], settings, allowDestroy });
+    if (!allowDestroy && !this.formerPath) preventReplacement(this.mount, rotation);
   }
 
   /** Runs once, and again only for a new mount or a new version of the first password. */
   private rotateAdmin(): TerraformResource {
     const data = { mount: this.mount.accessor, version: this.settings.admin.password.version };
-    return writeOnce(this, 'rotate-root', `${this.path}/rotate-root/${this.name}`, data);
+    return writeOnce(this, 'rotate-root', `${this.path}/rotate-root/${this.connectionName}`, data);
   }
 
   private useAccount(use: Omit<AccountUse, 'by'>): void {

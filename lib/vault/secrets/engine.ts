@@ -1,27 +1,76 @@
+import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import { type Check, optional, type Shape } from '../../core/checks/props';
+import { throwError } from '../../core/checks/findings';
+import { dnsLabel } from '../../core/checks/formats';
+import { type Check, flag, instanceOf, optional, type Shape } from '../../core/checks/props';
 import { mountPath } from '../../core/checks/vault';
 import { Declaration } from '../../core/constructs/declaration';
-import type { Ownership } from '../../core/constructs/ownership';
-import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/constructs/platform';
-import { defaultMountPath } from '../../core/model/names';
+import type { DestroyProps, Ownership, TakeOverProps } from '../../core/constructs/ownership';
+import { memberShape, Platform, type PlatformMemberProps, platformOf } from '../../core/constructs/platform';
+import { defaultMountPath, logicalId } from '../../core/model/names';
+import { disown, protect } from '../../core/state/guard';
+import { addressesOf, formerly, historyOf, moveResources, resourcesNamed, takeOver } from '../../core/state/moves';
+import { StackState } from '../../core/state/stack-state';
+import { replaceWith } from '../../core/synth/ordering';
 import { claimMount } from '../mounts';
 
-export interface EngineProps extends PlatformMemberProps {
+/** How an engine was declared before an edit. Give only what has changed. */
+export interface FormerEngine {
+  readonly name?: string;
+  /** It must use the same Vault. */
+  readonly platform?: Platform;
+  /** Vault moves the mount with its data, and revokes the credentials that it has issued. */
+  readonly path?: string;
+}
+
+export interface EngineProps extends PlatformMemberProps, TakeOverProps {
   /**
    * Where it is mounted in Vault.
    * @default `<platform>/<name>`
    */
   readonly path?: string;
+  /**
+   * Keeps the deployed engine when its name, platform or path changes. List several edits with the oldest first.
+   * @default the edit declares another engine
+   */
+  readonly formerly?: FormerEngine | readonly FormerEngine[];
 }
 
 /** The checks that an engine's props need beyond those of every engine. */
 export type EngineShape<Props> = Shape<Omit<Props, keyof EngineProps>>;
 
+/** What an engine holds that no deploy could make again. */
+export interface EngineData extends DestroyProps {
+  /** What Terraform's error calls it, such as `KV store`. State keeps this, so never change it. */
+  readonly kind: string;
+  /** The resources that hold it. */
+  readonly resources: readonly TerraformResource[];
+  /** What must stay as it is, because a change would replace or overwrite the data. */
+  readonly settings?: string;
+}
+
+/** An engine as one version of the program declared it. */
+export interface EngineIdentity {
+  readonly names: readonly [platform: string, name: string];
+  readonly path: string;
+}
+
+const formerShape = { name: optional(dnsLabel()), platform: optional(instanceOf(Platform)), path: optional(mountPath) };
+
+/** A login or a policy may have an address that starts like an engine's. */
+const IN_AN_ENGINE = /^vault_(?!policy$|identity_|(\w+_)?auth_backend)/;
+
 /** A secrets engine at a path of the platform's Vault. */
 export abstract class Engine extends Declaration {
   readonly platform: Platform;
   readonly path: string;
+  /** Left out where the engine does not own it. */
+  abstract readonly mount?: TerraformResource;
+  /** What `formerly` lists, and last the present declaration. @internal */
+  protected readonly history: readonly EngineIdentity[];
+  /** Where a change of this cannot be made in place, and so replaces the mount with all that is in it. @internal */
+  protected mountVariant?: string;
+  private readonly takesOver: boolean;
 
   protected constructor(
     scope: Construct,
@@ -30,9 +79,15 @@ export abstract class Engine extends Declaration {
     shape: Readonly<Record<string, Check>>,
     ownership?: Ownership,
   ) {
-    super(scope, id, props, { ...memberShape, path: ownership ? mountPath : optional(mountPath), ...shape });
+    const own: Record<string, Check> = ownership ? { path: mountPath } : { path: optional(mountPath), takeOver: optional(flag) };
+    super(scope, id, props, { ...memberShape, ...own, formerly: formerly(formerShape), ...shape });
     this.platform = platformOf(this, props);
     this.path = props?.path ?? defaultMountPath(this.platform.name, this.name);
+    this.history = historyOf(props?.formerly).map(({ platform = this.platform, name = this.name, path }) => {
+      this.checkSameVault(platform);
+      return { names: [platform.name, name], path: path ?? props?.path ?? defaultMountPath(platform.name, name) };
+    });
+    this.takesOver = props?.takeOver ?? false;
     this.platform.claimInVault(this, 'engine name', `${this.platform.name}/${this.name}`);
     if (!ownership) claimMount(this, this.platform, 'secrets', this.path);
   }
@@ -41,4 +96,75 @@ export abstract class Engine extends Declaration {
   protected get names(): string[] {
     return [this.platform.name, this.name];
   }
+
+  /** Its first names in `formerly`. Use them for what cannot be renamed on the server, such as a key. */
+  protected get originalNames(): readonly [platform: string, name: string] {
+    return this.history[0]?.names ?? [this.platform.name, this.name];
+  }
+
+  /** Where the mount was, if the last edit in `formerly` moves it. @internal */
+  protected get formerPath(): string | undefined {
+    const path = this.history.at(-2)?.path;
+    return path === this.path ? undefined : path;
+  }
+
+  /** Makes a plan fail that would lose the data, also once the engine is gone from the program. */
+  protected protectData(data: EngineData): void {
+    this.protectPart(data, []);
+  }
+
+  /** For an existing mount: if the program owned it before, Terraform forgets these types of resource. */
+  protected disownData(kind: string | undefined, types: readonly string[]): void {
+    this.disownPart(kind ? [kind] : [], types, []);
+  }
+
+  /** `part` follows the engine's names in the addresses of something in the mount. @internal */
+  protected protectPart({ kind, ...data }: EngineData, part: readonly string[], history = this.history): void {
+    protect(this, { ...data, labels: history.map((identity) => labelOf(kind, identity, part)) });
+  }
+
+  /** `scope` is in the stack that would have had the resources. @internal */
+  protected disownPart(
+    kinds: readonly string[],
+    types: readonly string[],
+    part: readonly string[],
+    scope: Construct = this,
+  ): void {
+    // Terraform needs a resource's provider even to forget it.
+    this.platform.vaultProvider(scope);
+    const names = this.history.map(({ names }) => [...names, ...part]);
+    disown(scope, {
+      labels: kinds.flatMap((kind) => this.history.map((identity) => labelOf(kind, identity, part))),
+      addresses: types.flatMap((type) => addressesOf(type, names)),
+    });
+  }
+
+  /** @internal */
+  override keepState(): void {
+    const { mount, history, mountVariant } = this;
+    const resources = (): TerraformResource[] =>
+      resourcesNamed(this, this.names).filter(({ terraformResourceType }) => IN_AN_ENGINE.test(terraformResourceType));
+    if (history.length > 1)
+      moveResources(
+        resources(),
+        history.map(({ names }) => names),
+      );
+    if (!mount) return;
+    if (this.takesOver) takeOver(mount, this.path);
+    if (!mountVariant) return;
+    const name = `grantline_variant_${logicalId(this.names)}`;
+    const variant = StackState.of(this).addRecord(name, { triggers_replace: mountVariant });
+    // Another stack is planned later, and then finds by itself that its roles are gone.
+    for (const each of resources()) if (each.cdktfStack === mount.cdktfStack) replaceWith(each, variant);
+  }
+
+  private checkSameVault(former: Platform): void {
+    if (former.vaultId === this.platform.vaultId) return;
+    const problem = `formerly.platform "${former.name}" uses another Vault or Vault namespace, and Terraform cannot move data there`;
+    throwError(this, 'cannot-move', problem, 'keep the old engine as `existing`, declare a new one, and copy the data');
+  }
+}
+
+function labelOf(kind: string, { names, path }: EngineIdentity, part: readonly string[]): string {
+  return `${kind} ${[...names, ...part].join('/')} at ${path}`;
 }

@@ -10,15 +10,29 @@ import { slug } from '../../core/util/slug';
 import { CredentialEngine, type IssuerProps, type Service } from './credential-engine';
 
 /** `ttl` and `maxTtl` say what its roles have, so that the grantees' tokens outlive their leases. */
-export interface ExistingMountProps extends IssuerProps {
+export interface ExistingMountProps extends Omit<IssuerProps, 'takeOver'> {
   readonly path: string;
   /** Of the server that accepts its credentials. */
   readonly host: string;
   readonly port: number;
 }
 
+/** What kind of mount an existing one is. */
+export interface MountKind extends Pick<Service, 'kind' | 'route' | 'keys'> {
+  /** The Terraform type of such a mount. If the program owned the mount before, Terraform forgets it. */
+  readonly mountType: string;
+  /** The same for the roles that are granted. */
+  readonly roleType: string;
+  /** @default it has no static roles */
+  readonly staticRoleType?: string;
+}
+
+/** What the guard calls a static role, whose password only Vault knows. */
+export const STATIC_USER = 'static user';
+
 /** A mount whose connection and roles someone else owns. Nothing in it is changed or destroyed. */
 export class ExistingMount extends CredentialEngine {
+  readonly mount = undefined;
   protected readonly service: Service;
 
   /** `engine` says what kind of mount it is. Programs call an engine's `existing()`. */
@@ -26,21 +40,25 @@ export class ExistingMount extends CredentialEngine {
     scope: Construct,
     id: string,
     props: ExistingMountProps,
-    private readonly engine: Pick<Service, 'kind' | 'route' | 'keys'> & { readonly hasStaticRoles?: boolean },
+    private readonly engine: MountKind,
   ) {
     super(scope, id, props, { host, port }, EXISTING);
     const address = { host: props.host, port: props.port };
     this.service = { ...engine, ...address, constants: address };
+    this.disownData(engine.kind, [engine.mountType]);
   }
 
   /** Credentials of one of its roles. What they allow is up to the role's owner. */
   grantRole(who: Grantee, role: string, options: GrantOptions = {}): GrantHandle {
-    return this.grantExisting(who, 'creds', role, options);
+    const handle = this.grantExisting(who, 'creds', role, options);
+    this.disownPart([], [this.engine.roleType], role.split('_'), who);
+    return handle;
   }
 
   /** The current password of one of a database's static roles. */
   grantStaticRole(who: Grantee, role: string, options: GrantOptions = {}): GrantHandle {
-    if (!this.engine.hasStaticRoles) {
+    const { staticRoleType } = this.engine;
+    if (!staticRoleType) {
       throwError(
         this,
         'engine-cannot-enforce',
@@ -48,7 +66,9 @@ export class ExistingMount extends CredentialEngine {
         'use grantRole()',
       );
     }
-    return this.grantExisting(who, 'static-creds', role, options);
+    const handle = this.grantExisting(who, 'static-creds', role, options);
+    this.disownPart([STATIC_USER], [staticRoleType], [role]);
+    return handle;
   }
 
   private grantExisting(who: Grantee, folder: 'creds' | 'static-creds', role: string, options: GrantOptions) {

@@ -20,7 +20,7 @@ export interface EngineRole<Rights> {
 
 /** An engine that issues expiring credentials at `<path>/creds/<role>`, with a role for each grantee and access. */
 export abstract class Issuer<Rights> extends CredentialEngine {
-  abstract readonly mount: TerraformResource;
+  abstract override readonly mount: TerraformResource;
 
   private readonly roles = new Map<string, EngineRole<Rights>>();
 

@@ -1,3 +1,4 @@
+import { addArguments } from '../../../core/cdktf/arguments';
 import { throwError } from '../../../core/checks/findings';
 import type { Manifest } from '../../../core/model/manifest';
 import { dottedName } from '../../../core/model/names';
@@ -58,7 +59,7 @@ export function reviewerTokenLogin(
     const problem = `the lasting token of the reviewer ${namespace}/${name} reaches Terraform's state`;
     addRisk(cluster, 'secret-in-state', problem, fix, 'reviewer token');
     createFirst(cluster, objects, (secret) =>
-      auth.config.addOverride('token_reviewer_jwt', `\${${addressOf(secret)}.data.token}`),
+      addArguments(auth.config, () => ({ token_reviewer_jwt: `\${${addressOf(secret)}.data.token}` })),
     );
   }
   return { auth, account: `${namespace}/${name}` };

@@ -1,15 +1,18 @@
-import { TerraformElement, type TerraformMetaArguments, type TerraformProvider, TerraformResource, Token } from 'cdktf';
+import { type TerraformMetaArguments, type TerraformProvider, TerraformResource, Token } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import type { JobSpec } from 'kubernetes-types/batch/v1';
+import type { PersistentVolumeClaimSpec } from 'kubernetes-types/core/v1';
 import { terraformData } from '../../../core/cdktf/text';
 import { addResource } from '../../../core/constructs/resources';
 import type { Manifest } from '../../../core/model/manifest';
-import { logicalId } from '../../../core/model/names';
-import { dependOn, stackOf } from '../../../core/synth/ordering';
+import { labelKeys } from '../../../core/model/names';
+import { disown, protect } from '../../../core/state/guard';
+import { addressesOf, moveResources, takeOver } from '../../../core/state/moves';
+import { addLifecycle, dependOn } from '../../../core/synth/ordering';
 import { addError, addRisk } from '../../../core/synth/record';
-import { groupBy, remember } from '../../../core/util/collections';
+import { groupBy } from '../../../core/util/collections';
 import { HOUR } from '../../../core/util/seconds';
-import { describeObject, runsPods } from '../kinds';
+import { describeObject, holdsData, runsPods } from '../kinds';
 import { type ClusterConnection, KUBERNETES_PROVIDER } from './provider';
 import { toTypedResource, typedResourceType } from './typed';
 
@@ -18,8 +21,8 @@ export interface PlacedObject {
   readonly manifest: Manifest;
   /** Its resource goes into this construct's stack. An owner's pods wait for its other objects. */
   readonly owner: Construct;
-  /** Whether a plan that destroys it fails. */
-  readonly holdsData?: boolean;
+  /** Whether Terraform imports it in place of creating it. */
+  readonly takeOver?: boolean;
   /** What else must exist first: Terraform resources, or objects of this cluster by `describeObject`. */
   readonly needs?: readonly (TerraformResource | string)[];
   /** Is given its Terraform resource, for what must refer to that. */
@@ -31,6 +34,8 @@ export interface BridgeTarget {
   readonly connection: ClusterConnection;
   readonly provider: (scope: IConstruct) => TerraformProvider;
   readonly wait: boolean;
+  /** By namespace, the `names` of the clusters that it was declared in before. */
+  readonly formerNames: ReadonlyMap<string, readonly (readonly string[])[]>;
 }
 
 interface ObjectConfig extends TerraformMetaArguments {
@@ -57,6 +62,37 @@ function addressParts(names: readonly string[], manifest: Manifest): string[] {
   const { namespace, name } = manifest.metadata;
   const kind = typedResourceType(manifest) ? [] : [manifest.kind.toLowerCase()];
   return [...names, ...kind, ...(namespace ? [namespace] : []), ...name.split('.')];
+}
+
+/** The `names` under which an object was declared, with the present ones last. */
+function historyOf({ kind, metadata }: Manifest, { names, formerNames }: BridgeTarget): (readonly string[])[] {
+  return [...(formerNames.get(kind === 'Namespace' ? metadata.name : (metadata.namespace ?? '')) ?? []), names];
+}
+
+function labelsOf(manifest: Manifest, history: readonly (readonly string[])[]): string[] {
+  return history.map((names) => `${describeObject(manifest)} in ${names.join('/')}`);
+}
+
+/** What a claim cannot change without being replaced. */
+function fixedSettings({ kind, spec }: Manifest): string | undefined {
+  if (kind !== 'PersistentVolumeClaim') return undefined;
+  const { accessModes, storageClassName, volumeMode, volumeName } = (spec ?? {}) as PersistentVolumeClaimSpec;
+  return ['claim', accessModes, storageClassName, volumeMode, volumeName].filter(Boolean).join(' ');
+}
+
+function keepState(
+  { manifest, owner, ...placed }: PlacedObject,
+  resource: TerraformResource,
+  target: BridgeTarget,
+): void {
+  const history = historyOf(manifest, target);
+  if (history.length > 1) moveResources([resource], history);
+  if (placed.takeOver) takeOver(resource, manifest.metadata.name);
+  if (!holdsData(manifest)) return;
+  const allowDestroy = manifest.metadata.labels?.[labelKeys.disposable] === 'true';
+  if (!allowDestroy) addLifecycle(resource, { preventDestroy: true });
+  const labels = labelsOf(manifest, history);
+  protect(owner, { labels, allowDestroy, resources: [resource], settings: fixedSettings(manifest) });
 }
 
 function checkText({ manifest, owner }: PlacedObject): void {
@@ -120,8 +156,8 @@ export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): 
     const resource = addResource(placed.owner, KubernetesObject, addressParts(target.names, placed.manifest), {
       ...configOf(placed, target, tokenless),
       provider: target.provider(placed.owner),
-      lifecycle: placed.holdsData ? { preventDestroy: true } : undefined,
     });
+    keepState(placed, resource, target);
     placed.onResource?.(resource);
     return { ...placed, resource };
   });
@@ -142,28 +178,16 @@ export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): 
   return resources;
 }
 
-/** Makes Terraform forget each object without deleting it. */
-export function handOver(objects: readonly PlacedObject[], target: BridgeTarget): void {
-  const removed = new Map<Construct, object[]>();
+/** Makes Terraform forget each object that it may have created, without deleting it. */
+export function forget(objects: readonly PlacedObject[], target: BridgeTarget): void {
   for (const { manifest, owner } of objects) {
+    // Terraform needs a resource's provider even to forget it.
     target.provider(owner);
-    const from = `${typedResourceType(manifest) ?? MANIFEST}.${logicalId(addressParts(target.names, manifest))}`;
-    remember(removed, stackOf(owner), () => []).push({ from, lifecycle: { destroy: false } });
-  }
-  // Several clusters may be handed over in one stack, and an override of one key would replace the last.
-  for (const [stack, blocks] of removed) new RemovedBlocks(stack, `removed-${logicalId(target.names)}`, blocks);
-}
-
-class RemovedBlocks extends TerraformElement {
-  constructor(
-    scope: Construct,
-    id: string,
-    private readonly blocks: readonly object[],
-  ) {
-    super(scope, id);
-  }
-
-  override toTerraform(): object {
-    return { removed: this.blocks };
+    const history = historyOf(manifest, target);
+    const addresses = addressesOf(
+      typedResourceType(manifest) ?? MANIFEST,
+      history.map((names) => addressParts(names, manifest)),
+    );
+    disown(owner, { addresses, labels: holdsData(manifest) ? labelsOf(manifest, history) : [] });
   }
 }

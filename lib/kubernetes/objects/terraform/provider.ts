@@ -1,10 +1,9 @@
 import { TerraformProvider, type TerraformStack } from 'cdktf';
-import { requireProvider } from '../../../core/cdktf/provider-versions';
+import { requireProvider, requireTerraform } from '../../../core/cdktf/provider-versions';
 import { terraformData } from '../../../core/cdktf/text';
 import { throwError } from '../../../core/checks/findings';
 import { certificates, url } from '../../../core/checks/formats';
 import { all, anyText, type Check, listOf, object, optional, recordOf, text } from '../../../core/checks/props';
-import { requireTerraform } from '../../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../../core/constructs/secret-input';
 import { logicalId } from '../../../core/model/names';
 
