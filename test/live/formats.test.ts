@@ -5,7 +5,7 @@ import { TerraformStack } from 'cdktf';
 import { parse as parseDotenv } from 'dotenv';
 import fc from 'fast-check';
 import { Duration, type Format, type GrantOptions, KvStore, Machine, Platform } from 'grantline';
-import { checkGrant, grant } from '../../lib/core/grant';
+import { addGrant, checkGrant } from 'grantline/extend';
 import { seeded } from '../support/fixture';
 import { type LiveMachine, setUpMachine, startMachine } from './servers/machine';
 import { install as installParsers, readers } from './servers/parsers';
@@ -65,7 +65,8 @@ function grantUrl(store: KvStore, who: Machine, index: number): void {
   const path = `${store.path}/data/few`;
   const fields = { username: { key: `K${index}` }, password: { key: `K${index + 1}` } };
   checkGrant(store, who, {});
-  grant(store, who, {
+  addGrant(store, who, {
+    type: 'credential',
     ...{ what: { kind: 'kv', name: 'secrets', scope: 'few' }, verb: 'read', stem: 'url' },
     rules: [{ path, capabilities: ['read'] }],
     credential: { path, nested: true, fields, url: { scheme: 'postgresql', rest: 'db.example.com:5432/orders' } },

@@ -15,7 +15,7 @@ import {
   SecretInput,
   Workload,
 } from 'grantline';
-import { distinctLabel } from '../../lib/core/names';
+import { distinctLabel } from '../../lib/core/model/names';
 import { type LiveCluster, startCluster } from './servers/cluster';
 import { type Accounts, type LiveOidc, startOidc } from './servers/oidc';
 import { type LivePostgres, startPostgres } from './servers/postgres';

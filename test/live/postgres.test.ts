@@ -2,7 +2,7 @@ import { rootCertificates } from 'node:tls';
 import type { App } from 'cdktf';
 import fc from 'fast-check';
 import { Postgres, SecretInput } from 'grantline';
-import { sqlLiteral } from '../../lib/vault/engines/postgres-sql';
+import { sqlLiteral } from '../../lib/engines/database/postgres-sql';
 import { awkwardText, seeded } from '../support/fixture';
 import { EngineDeployment } from './engines/support';
 import { type LiveCluster, startCluster } from './servers/cluster';

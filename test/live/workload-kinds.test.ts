@@ -2,7 +2,7 @@ import { Duration } from 'cdk8s';
 import * as kplus from 'cdk8s-plus-33';
 import type { App } from 'cdktf';
 import { KvStore, Namespace, SecretInput, Workload } from 'grantline';
-import { Program } from '../../lib/core/program';
+import { Program } from '../../lib/core/synth/program';
 import { IDLE } from './node/images';
 import { HOST } from './node/lab';
 import type { Pods } from './node/pods';
@@ -49,6 +49,7 @@ function declare(app: App, version: string): void {
     env: { VERSION: version },
     initContainers: [{ name: 'proxy', image, sidecar: true }],
   });
+  ledger.node.addDependency(migrate);
   const report = workload('report', { kind: 'CronJob', schedule: '0 4 29 2 *', ...batch });
 
   const theirs = new kplus.Deployment(shop.chart, 'legacy', { replicas: 1 });
@@ -124,6 +125,12 @@ test('a StatefulSet gets a claim for each pod, and an exposed workload its node 
 
 test('a Job finishes although it has an agent and a sidecar', async () => {
   expect(await finishedJobs('migrate')).toEqual([expect.stringMatching(/^migrate-[0-9a-f]{8}$/)]);
+});
+
+test('a workload that depends on a Job is created only after the Job has finished', async () => {
+  const [job] = await finishedJobs('migrate');
+  const [{ status }, { metadata }] = [await get(`job/${job}`), await get('statefulset/ledger')];
+  expect(Date.parse(metadata.creationTimestamp)).toBeGreaterThanOrEqual(Date.parse(status.completionTime));
 });
 
 test("a CronJob's run finishes", async () => {

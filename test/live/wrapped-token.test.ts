@@ -1,5 +1,5 @@
 import { Duration, KvStore, Postgres, SecretInput } from 'grantline';
-import { grant } from '../../lib/core/grant';
+import { addGrant } from 'grantline/extend';
 import { declareApp } from '../support/apps';
 import { IDLE, NODE } from './node/images';
 import { HOST } from './node/lab';
@@ -133,7 +133,8 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other ways into a pod, $where', ({
       }
       const path = `${secrets.path}/data/open/a`;
       const native = { template: '{{ .Data.data.key }}', serve: 'http', variable: 'SDK_URL' } as const;
-      grant(secrets, workload('sdk'), {
+      addGrant(secrets, workload('sdk'), {
+        type: 'credential',
         ...{ what: { kind: 'kv', name: 'secrets', scope: 'open/a' }, verb: 'read', stem: 'sdk', options: {} },
         rules: [{ path, capabilities: ['read'] }],
         credential: { path, nested: true, native },

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { S3 } from '@aws-sdk/client-s3';
-import { shellWord } from '../../../lib/core/shell';
+import { shellWord } from '../../../lib/core/util/shell';
 import { appSource, declareApp } from '../../support/apps';
 import { LAB } from '../node/lab';
 import { borrowNode, type NodeCluster } from '../node/pool';

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { App, LocalBackend, TerraformBackend, TerraformStack } from 'cdktf';
 import type { AccessReport } from 'grantline';
-import { type ManualStep, Program } from '../../../lib/core/program';
+import { type ManualStep, Program } from '../../../lib/core/synth/program';
 import { ROOT } from '../../support/apps';
 import { HOST } from '../node/lab';
 import type { NodeCluster } from '../node/pool';
