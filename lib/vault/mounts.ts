@@ -41,7 +41,9 @@ class MountTable implements SynthSteps {
    */
   keepState(): void {
     const [first] = this.mounts;
-    const resources = first ? [...Program.of(first.scope).resources].filter(TerraformResource.isTerraformResource) : [];
+    const resources = first
+      ? [...Program.of(first.scope).resources.keys()].filter(TerraformResource.isTerraformResource)
+      : [];
     const mounts = resources.filter(({ terraformResourceType }) => MOUNT_TYPES.test(terraformResourceType));
     for (const [stack, own] of groupBy(mounts, stackOf)) {
       const input = digest(distinct(own.map(addressOf)).join());

@@ -169,6 +169,7 @@ describe('Vault as an IAM user', () => {
       region: 'eu-west-1',
       path: 'aws',
       vaultIdentity: { mode: 'user' },
+      allowDestroy: true,
       vaultEndpoints: { iam: moto.endpoint, sts: moto.endpoint },
     });
     const key = new Key(account, 'stage-data', { allowDestroy: true });

@@ -55,7 +55,7 @@ describe.each(PRODUCTS)('%s', (product) => {
           new KvStore(platform, 'legacy', { path: 'legacy', allowDestroy: true }).secret('a', value);
           new KvStore(platform, 'moving', { path: 'from', allowDestroy: true });
           new KvStore(team, 'extra', { platform, allowDestroy: true }).secret('a', value);
-          KvStore.existing(platform, 'shared', { path: 'shared' }).secret('ours', value);
+          KvStore.existing(platform, 'shared', { path: 'shared' }).secret('ours', value, { allowDestroy: true });
           new IdentityGroup(platform, 'group', { provider, name: 'admins' });
           new IdentityEntity(platform, 'entity', { provider, name: 'robot' });
           if (product === 'openbao') new VaultNamespace(platform, 'namespace', { provider, path: 'below' });

@@ -22,10 +22,11 @@ const [READER, SIGNER] = ['reader', 'signer'].map((id) => `${id}@acme-prod.iam.g
 const servers = useServers();
 let cluster: NodeCluster, vault: LiveVault, google: LiveGoogle, pods: Pods, deployment: Deployment;
 
-function declare(app: App, { granted = true } = {}): void {
+function declare(app: App, { granted = true, allowDestroy = false } = {}): void {
   const { platform, workload } = liveProgram(app, { vault, cluster }, { vault: { plugins: ['gcp'] } });
   const gcp = new GcpProject(platform, 'gcp', {
     projectId: 'acme-prod',
+    allowDestroy,
     vaultIdentity: { mode: 'key', credentials: SecretInput.variable('gcp_key'), rotate: true },
     keys: { ttl: Duration.seconds(20), maxTtl: Duration.hours(1) },
   });
@@ -110,6 +111,8 @@ test('a later deploy needs no key, and the key of a grant that was removed is de
 });
 
 test('destroy leaves no key of a static account behind', async () => {
+  await expect(deployment.destroy()).rejects.toThrow('lifecycle.prevent_destroy');
+  await deployment.apply((app) => declare(app, { granted: false, allowDestroy: true }));
   await deployment.destroy();
   expect(google.keysOf(READER)).toEqual([]);
 });

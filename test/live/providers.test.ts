@@ -39,6 +39,7 @@ describe('apps/without-aws.ts through Terraform', () => {
   const disposable = {
     "'secrets')": "'secrets', { allowDestroy: true })",
     "'shop')": "'shop', { allowDestroy: true })",
+    "database: 'orders',": "database: 'orders', allowDestroy: true,",
   };
 
   beforeAll(async () => {

@@ -1,9 +1,9 @@
-import { createPublicKey } from 'node:crypto';
 import { type App, TerraformStack } from 'cdktf';
 import { Cluster, type ClusterLogin, KvStore, Namespace, Platform, SecretInput, Workload } from 'grantline';
 import { declareApp } from '../support/apps';
 import { IDLE } from './node/images';
 import { borrowNode, type NodeCluster } from './node/pool';
+import { publicKeyOf } from './servers/cluster';
 import { IN_AND_OUT_OF_A_NAMESPACE, type LiveVault, startVault, type VaultClient } from './servers/vault';
 import { Authority } from './support/certificates';
 import { Deployment } from './support/deploy';
@@ -138,8 +138,7 @@ describe.each(IN_AND_OUT_OF_A_NAMESPACE)('the other modes, $where', ({ product, 
   beforeAll(async () => {
     root = await startVault(servers, { product, namespace, privateCa: true });
     team = root.as({ namespace });
-    const [key] = (await edge.api('GET', '/openid/v1/jwks')).keys;
-    const pem = createPublicKey({ key, format: 'jwk' }).export({ type: 'spki', format: 'pem' }) as string;
+    const pem = await publicKeyOf(edge);
     const logins: Record<string, ClusterLogin> = {
       [client]: { mode: 'client-token', host: edge.url, ca: edge.ca, audience: edge.url },
       [discovery]: { mode: 'jwt', ca: edge.ca, anonymousDiscovery: true },

@@ -1,5 +1,4 @@
 import type { ChildProcess } from 'node:child_process';
-import { createPublicKey } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
@@ -17,7 +16,7 @@ import {
   Workload,
 } from 'grantline';
 import { ROOT } from '../support/apps';
-import { type LiveCluster, startCluster } from './servers/cluster';
+import { type LiveCluster, publicKeyOf, startCluster } from './servers/cluster';
 import { type LivePostgres, startPostgres } from './servers/postgres';
 import { type LiveVault, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
@@ -77,8 +76,7 @@ beforeAll(async () => {
   await cluster.api('POST', SECRETS, { metadata, type: 'kubernetes.io/service-account-token' });
   const reviewer = await eventually(async () => atob((await cluster.api('GET', `${SECRETS}/${name}`)).data.token));
   const variables = { stripe: 'marker-secret', password: 'first', reviewer };
-  const [key] = JSON.parse(await cluster.kubectl(['get', '--raw=/openid/v1/jwks'])).keys;
-  const publicKey = createPublicKey({ key, format: 'jwk' }).export({ type: 'spki', format: 'pem' }) as string;
+  const publicKey = await publicKeyOf(cluster);
   deployment = new Deployment(servers, { vault, clusters: [cluster], variables });
   await deployment.apply((app) => declare(app, publicKey));
   await vault.api('PUT', 'sys/policies/acl/operator', { policy: OPERATOR });

@@ -27,7 +27,7 @@ export function addResource<Resource extends TerraformElement, Config>(
   while (scope.node.tryFindChild(childId)) childId += '+';
   const created = new Type(scope, childId, config);
   created.overrideLogicalId(id);
-  Program.of(scope).resources.add(created);
+  Program.of(scope).resources.set(created, id);
   const type = (created as Partial<TerraformResource>).terraformResourceType ?? Type.name;
   claim(scope, 'Terraform address', `${type}.${id}`, stackOf(scope).node.path);
   return created;

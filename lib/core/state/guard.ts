@@ -58,6 +58,11 @@ export function disown(scope: IConstruct, disowned: Disowned): void {
     .push({ ...disowned, scope });
 }
 
+function overriddenAddresses({ scope, resources }: Protection & { readonly scope: IConstruct }): string[] {
+  const ids = Program.of(scope).resources;
+  return resources.filter((each) => ids.has(each) && ids.get(each) !== each.friendlyUniqueId).map(addressOf);
+}
+
 /** A block of its own, which goes with its construct: whether that may go is the guard's business. */
 function pinSettings(state: StackState, { labels, allowDestroy, resources }: Protection, settings: string): void {
   const [names, key] = [labels.map(pinName), keyOf(settings)];
@@ -71,7 +76,7 @@ function pinSettings(state: StackState, { labels, allowDestroy, resources }: Pro
 
 function guardStack(
   stack: TerraformStack,
-  protections: Protection[],
+  protections: Protections,
   disowned: Disowned[],
   declared: Set<string>,
 ): void {
@@ -80,7 +85,8 @@ function guardStack(
   const release = (key: string): void => state.addMoves([recordAddress(GUARD, key), recordAddress(RELEASED, key)]);
 
   for (const protection of protections) {
-    const keys = protection.labels.map(keyOf);
+    // A label stands for the addresses that follow from its names, and for no other.
+    const keys = protection.labels.map((label) => keyOf([label, ...overriddenAddresses(protection)].join(' as ')));
     const key = keys.at(-1) as string;
     state.addMoves(keys.map((each) => recordAddress(GUARD, each)));
     if (protection.allowDestroy) release(key);
@@ -101,7 +107,7 @@ export function guardStacks(program: Program): void {
   const byStack = <T extends { scope: IConstruct }>(all: Iterable<T>): Map<TerraformStack, T[]> =>
     groupBy(all, ({ scope }) => stackOf(scope));
   const [protections, disowned] = [byStack(program.singleton(Protections)), byStack(program.singleton(Disownings))];
-  const resources = groupBy(program.resources, ({ cdktfStack }) => cdktfStack);
+  const resources = groupBy(program.resources.keys(), ({ cdktfStack }) => cdktfStack);
   for (const stack of program.root.node.findAll().filter(TerraformStack.isStack)) {
     const declared = new Set((resources.get(stack) ?? []).filter(TerraformResource.isTerraformResource).map(addressOf));
     guardStack(stack, protections.get(stack) ?? [], disowned.get(stack) ?? [], declared);

@@ -29,7 +29,7 @@ export function addressesOf(type: string, history: readonly (readonly string[])[
 /** Our resources, in any stack, whose addresses start with these declared names. */
 export function resourcesNamed(scope: IConstruct, names: readonly string[]): TerraformResource[] {
   const prefix = `${logicalId(names)}_`;
-  return [...Program.of(scope).resources]
+  return [...Program.of(scope).resources.keys()]
     .filter(TerraformResource.isTerraformResource)
     .filter(({ friendlyUniqueId }) => `${friendlyUniqueId}_`.startsWith(prefix));
 }

@@ -76,8 +76,8 @@ export class Program {
   /** Every declaration and singleton, in the order in which they were made. */
   readonly participants: SynthSteps[] = [];
   readonly grantees: ReportSource[] = [];
-  /** The Terraform resources that grantline made. */
-  readonly resources = new Set<TerraformElement>();
+  /** The Terraform resources that grantline made, each with the name that it gave. */
+  readonly resources = new Map<TerraformElement, string>();
   readonly objects: DeployedObject[] = [];
 
   /** By folder below `cdk8s.out`. */

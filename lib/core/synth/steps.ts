@@ -44,7 +44,7 @@ function synthesizeApp(app: App, cdktfSynth: () => void): void {
   const report = buildReport(program.grantees, findings, true);
   const output = new Output(app.outdir, process.env.CDK8S_OUTDIR || 'cdk8s.out');
   output.replace(() => {
-    writeStacks(app, program.resources, cdktfSynth);
+    writeStacks(app, program.resources.keys(), cdktfSynth);
     writeOwnFiles(output, program, report);
   });
   if (!process.env.GRANTLINE_QUIET) process.stdout.write(summarize(program, report, output));

@@ -16,6 +16,7 @@ function keyspace({ platform }: Site, props: Partial<CassandraProps> = {}): Cass
   const events = new Cassandra(platform, 'events', {
     ...{ host: '127.0.0.1', port: db.port, keyspace: first.keyspace, datacenter: db.datacenter },
     admin: { username: first.username, password: SecretInput.variable('password'), rotate: true },
+    allowDestroy: true,
     ...props,
   });
   events.acknowledge({ rule: 'secret-in-state', reason: 'The password is rotated away.' });

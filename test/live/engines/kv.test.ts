@@ -14,7 +14,7 @@ function program({ platform, machine }: Site, version = 1): void {
   secrets.generatedSecret('web/session', { version }).grantRead(machine('web'));
   secrets.generatedSecret('web/pepper', { bytes: 17 });
   KvStore.existing(platform, 'shared', { path: 'shared' })
-    .secret('team/key', { value: SecretInput.variable('key') })
+    .secret('team/key', { value: SecretInput.variable('key') }, { allowDestroy: true })
     .grantRead(machine('guest'));
   const [reader, writer] = [machine('reader'), machine('writer')];
   secrets.folder('web').grantRead(reader);
@@ -77,7 +77,7 @@ test('an existing mount is used, and outlives the destroy', async () => {
   expect(mounts.filter((path) => /^(shared|prod)/.test(path))).toEqual(['shared/']);
 });
 
-describe('taking over a mount as the manual says', () => {
+describe('taking over a mount by a hand-written import block', () => {
   test('keeps its secrets, and leaves nothing to change', async () => {
     await vault.api('POST', 'sys/mounts/secret', { type: 'kv', options: { version: '2' } });
     await eventually(() => vault.api('POST', 'secret/data/old', { data: { value: 'kept' } }));

@@ -25,6 +25,7 @@ function database({ platform }: Site, props: Partial<MongoDbProps> = {}): MongoD
     ...{ host: '127.0.0.1', port: db.port, database: 'orders', replicaSet: REPLICA_SET },
     tls: { ca: servers.authority.pem },
     admin: { username: first.username, password: SecretInput.variable('password'), rotate: true },
+    allowDestroy: true,
     ...props,
   });
 }

@@ -20,6 +20,7 @@ describe.each(['MariaDB', 'MySQL'] as const)('%s', (product) => {
     return new MySql(platform, 'orders', {
       ...{ host: '127.0.0.1', port: db.port, database: first.database, tls: { ca: servers.authority.pem } },
       admin: { username: first.username, password: SecretInput.variable('password'), rotate: true },
+      allowDestroy: true,
       ...props,
     });
   }

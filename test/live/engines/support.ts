@@ -1,4 +1,4 @@
-import { TerraformStack } from 'cdktf';
+import { type App, TerraformStack } from 'cdktf';
 import { Machine, Platform, type RabbitMq, type VaultProps } from 'grantline';
 import type { LiveVault, VaultClient } from '../servers/vault';
 import { Deployment } from '../support/deploy';
@@ -34,13 +34,17 @@ export class EngineDeployment extends Deployment {
   }
 
   deploy(declare: (site: Site) => void, vault: Partial<VaultProps> = {}): Promise<void> {
-    return this.apply((app) => {
+    return this.apply(this.program(declare, vault));
+  }
+
+  program(declare: (site: Site) => void, vault: Partial<VaultProps> = {}): (app: App) => void {
+    return (app) => {
       const stack = new TerraformStack(app, this.name);
       const platform = new Platform(stack, this.name, {
         vault: { address: this.vault.address, server: this.vault.product, ...vault },
       });
       declare({ platform, machine: (name) => new Machine(platform, name, { login: { mode: 'approle' } }) });
-    });
+    };
   }
 
   async loginAs(machine: string): Promise<VaultClient> {

@@ -1,4 +1,4 @@
-import { generateKeyPairSync, randomUUID } from 'node:crypto';
+import { createPublicKey, generateKeyPairSync, randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { HOST } from '../node/lab';
@@ -154,4 +154,10 @@ export async function startControlPlane(servers: Servers, { name, node }: Contro
 /** A cluster of the test's own without a node, for tests in which no pod has to run. */
 export async function startCluster(servers: Servers, name = 'eu-1'): Promise<LiveCluster> {
   return (await startControlPlane(servers, { name })).cluster;
+}
+
+/** The key with which a cluster signs its tokens, as PEM. */
+export async function publicKeyOf(cluster: LiveCluster): Promise<string> {
+  const [key] = (await cluster.api('GET', '/openid/v1/jwks')).keys;
+  return createPublicKey({ key, format: 'jwk' }).export({ type: 'spki', format: 'pem' }) as string;
 }

@@ -23,6 +23,7 @@ export interface LiveGoogle {
   readonly pluginEnv: Record<string, string>;
   /** The key file of Vault's own account, the only one that may manage keys. */
   readonly vaultKey: string;
+  createKey(email: string): { file: string };
   /** The ids of an account's keys. */
   keysOf(email: string): string[];
 }
@@ -108,5 +109,5 @@ export async function startGoogle(servers: Servers): Promise<LiveGoogle> {
     // Without it, Google's library would look for a real metadata server.
     GCE_METADATA_HOST: `${HOST}:${port}`,
   };
-  return { url, podEnv, pluginEnv, vaultKey, keysOf };
+  return { url, podEnv, pluginEnv, vaultKey, createKey, keysOf };
 }

@@ -8,7 +8,7 @@ const TOOL = process.env.GRANTLINE_OPENTOFU
   : { name: 'terraform', version: '1.15.5', binary: 'bin/terraform', registry: 'registry.terraform.io' };
 
 /** The oldest releases that the output allows, or the newest that conda-forge has. */
-const PROVIDERS = process.env.GRANTLINE_NEWEST_PROVIDERS
+export const PROVIDERS = process.env.GRANTLINE_NEWEST_PROVIDERS
   ? { vault: '5.9.0', kubernetes: '3.1.0', aws: '6.46.0' }
   : { vault: '5.8.0', kubernetes: '3.1.0', aws: '6.25.0' };
 

@@ -11,7 +11,7 @@ import type { LiveCluster } from '../servers/cluster';
 import type { LiveAws } from '../servers/moto';
 import { terraformEnv } from '../servers/terraform';
 import type { VaultClient } from '../servers/vault';
-import type { Servers } from './servers';
+import type { Servers, SpawnOptions } from './servers';
 
 export interface DeployTargets {
   /** Terraform gets this client's token. */
@@ -98,21 +98,43 @@ export class Deployment {
     await this.applyYaml();
   }
 
+  /** Synthesizes, starts to apply the first stack, and presses Ctrl-C that long after the first change has begun. */
+  async interrupt(declare: (app: App) => void, milliseconds: number): Promise<void> {
+    this.synth(declare);
+    const terraform = this.servers.spawn(
+      'terraform',
+      ['apply', ...UNATTENDED],
+      await this.initialise(this.stacks[0]!.node.id),
+    );
+    let pressed = false;
+    terraform.child.stdout!.on('data', () => {
+      if (pressed || !/(Creating|Modifying|Destroying)\.\.\./.test(terraform.output())) return;
+      pressed = true;
+      setTimeout(() => terraform.child.kill('SIGINT'), milliseconds);
+    });
+    if ((await terraform.exited) !== 0) throw Object.assign(new Error(terraform.output()), { interrupted: pressed });
+  }
+
   /** Removes everything that Terraform made. */
   async destroy(): Promise<void> {
     if (this.targets.cdktf) await this.cdktf('destroy');
     else for (const { node } of this.stacks.reverse()) await this.terraform(['destroy', ...UNATTENDED], node.id);
   }
 
-  /** Plain Terraform in a stack's folder, after `init` if the stack needs other providers than before. */
+  /** Plain Terraform in a stack's folder. */
   async terraform(args: readonly string[], stack = this.stacks[0]!.node.id): Promise<string> {
+    return this.servers.run('terraform', args, await this.initialise(stack));
+  }
+
+  /** Runs `init` if the stack needs other providers than before, and returns the options for running Terraform there. */
+  private async initialise(stack: string): Promise<SpawnOptions> {
     const options = { env: this.env, cwd: dirname(this.stackFile(stack)) };
     const settings = JSON.stringify(this.readStack(stack).terraform);
     if (this.initialised.get(stack) !== settings || !existsSync(join(options.cwd, '.terraform'))) {
       await this.servers.run('terraform', ['init', '-input=false', '-no-color'], options);
       this.initialised.set(stack, settings);
     }
-    return this.servers.run('terraform', args, options);
+    return options;
   }
 
   /** Runs a command that the synth printed, in the working folder. */
@@ -138,6 +160,10 @@ export class Deployment {
     const visit = (stack: TerraformStack): unknown => (stack.dependencies.forEach(visit), ordered.add(stack));
     this.app.node.findAll().filter(TerraformStack.isStack).forEach(visit);
     return [...ordered];
+  }
+
+  get stackNames(): string[] {
+    return this.stacks.map(({ node }) => node.id);
   }
 
   private stateFile(stack: string): string {
