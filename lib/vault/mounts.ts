@@ -1,4 +1,3 @@
-import { TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { throwError } from '../core/checks/findings';
 import type { Platform } from '../core/constructs/platform';
@@ -41,9 +40,7 @@ class MountTable implements SynthSteps {
    */
   keepState(): void {
     const [first] = this.mounts;
-    const resources = first
-      ? [...Program.of(first.scope).resources.keys()].filter(TerraformResource.isTerraformResource)
-      : [];
+    const resources = first ? Program.of(first.scope).terraformResources : [];
     const mounts = resources.filter(({ terraformResourceType }) => MOUNT_TYPES.test(terraformResourceType));
     for (const [stack, own] of groupBy(mounts, stackOf)) {
       const input = digest(distinct(own.map(addressOf)).join());

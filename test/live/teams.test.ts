@@ -10,6 +10,11 @@ import { SECRETS, type Shop, startShop } from './support/shop';
 const servers = useServers();
 let shop: Shop, pods: Pods, deployment: Deployment;
 
+const withStore = (team: string) => ({
+  ...shop.edits,
+  'invoices.grantCall(api);': `invoices.grantCall(api); new KvStore(${team}, 'billing', { platform }).generatedSecret('key');`,
+});
+
 beforeAll(async () => {
   shop = await startShop(servers);
   const invoices = { entrypoint: ['sh', '-c', 'httpd -f -p $PORT -h /etc'] };
@@ -21,7 +26,7 @@ beforeAll(async () => {
     variables: SECRETS,
     cdktf: true,
   });
-  await deployment.apply((app) => declareApp('teams', app, shop.edits));
+  await deployment.apply((app) => declareApp('teams', app, withStore('billingTeam')));
 });
 
 test("three stacks deploy in order, and each team's workload gets its own user", async () => {
@@ -34,18 +39,26 @@ test("three stacks deploy in order, and each team's workload gets its own user",
   );
 });
 
-describe("moving a namespace by the manual's commands", () => {
-  test('leaves every stack with an empty plan', async () => {
+describe("moving a namespace and a store by the manual's commands", () => {
+  const stored = async () => (await shop.vault.api('GET', 'prod/billing/data/key')).data;
+
+  test('changes nothing on any server', async () => {
+    const before = await stored();
     deployment.synth((app) =>
       declareApp('teams', app, {
-        ...shop.edits,
+        ...withStore('shopTeam'),
         "new Namespace(billingTeam, 'billing'": "new Namespace(shopTeam, 'billing'",
       }),
     );
     const commands = /```sh\n(old=.*?)```/s.exec(readFileSync(join(ROOT, 'docs/teams.md'), 'utf8'))![1]!;
     writeFileSync(join(deployment.folder, 'move.sh'), commands);
     await servers.run('sh', ['-e', 'move.sh'], { cwd: deployment.folder, env: deployment.env });
-    expect(await deployment.terraform(['state', 'list'], 'team-billing')).toBe('');
+    expect(await deployment.terraform(['state', 'list'], 'team-billing')).toBe('terraform_data.grantline_mounts\n');
+    for (const stack of deployment.stackNames) {
+      const log = await deployment.terraform(['apply', '-auto-approve', '-no-color'], stack);
+      expect(log.match(/(?<=^  # )(?!terraform_data\.grantline_mounts|\().*/gm)).toBeNull();
+    }
     await deployment.expectEmptyPlan();
+    expect(await stored()).toEqual(before);
   });
 });

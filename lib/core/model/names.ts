@@ -63,6 +63,6 @@ export const labelKeys = {
   workload: 'grantline.dev/workload',
   /** Marks what `kubectl apply --prune` may delete. */
   owner: 'grantline.dev/owner',
-  /** Marks a Namespace that was declared with `allowDestroy`. */
+  /** Marks a Namespace that was declared with `allowDestroy`, or another object whose data may go. */
   disposable: 'grantline.dev/allow-destroy',
 } as const;

@@ -1,6 +1,6 @@
 // `prevent_destroy` goes away with the block that it stands in. The guard is a block that every stack always has, with
 // an instance for each thing that holds data. An edit that loses such a thing loses its instance, and the plan fails.
-import { TerraformResource, TerraformStack } from 'cdktf';
+import { type TerraformResource, TerraformStack } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { maskTokens } from '../cdktf/tokens';
 import { logicalId } from '../model/names';
@@ -107,9 +107,9 @@ export function guardStacks(program: Program): void {
   const byStack = <T extends { scope: IConstruct }>(all: Iterable<T>): Map<TerraformStack, T[]> =>
     groupBy(all, ({ scope }) => stackOf(scope));
   const [protections, disowned] = [byStack(program.singleton(Protections)), byStack(program.singleton(Disownings))];
-  const resources = groupBy(program.resources.keys(), ({ cdktfStack }) => cdktfStack);
+  const resources = groupBy(program.terraformResources, stackOf);
   for (const stack of program.root.node.findAll().filter(TerraformStack.isStack)) {
-    const declared = new Set((resources.get(stack) ?? []).filter(TerraformResource.isTerraformResource).map(addressOf));
+    const declared = new Set(resources.get(stack)?.map(addressOf));
     guardStack(stack, protections.get(stack) ?? [], disowned.get(stack) ?? [], declared);
   }
 }

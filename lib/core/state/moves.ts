@@ -1,5 +1,5 @@
 // A resource's address is made of declared names. These keep it in state when the names change, or bring it there.
-import { TerraformResource } from 'cdktf';
+import type { TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { terraformText } from '../cdktf/text';
 import { type Check, listOf, object, optional, when } from '../checks/props';
@@ -29,9 +29,9 @@ export function addressesOf(type: string, history: readonly (readonly string[])[
 /** Our resources, in any stack, whose addresses start with these declared names. */
 export function resourcesNamed(scope: IConstruct, names: readonly string[]): TerraformResource[] {
   const prefix = `${logicalId(names)}_`;
-  return [...Program.of(scope).resources.keys()]
-    .filter(TerraformResource.isTerraformResource)
-    .filter(({ friendlyUniqueId }) => `${friendlyUniqueId}_`.startsWith(prefix));
+  return Program.of(scope).terraformResources.filter(({ friendlyUniqueId }) =>
+    `${friendlyUniqueId}_`.startsWith(prefix),
+  );
 }
 
 /** Writes `moved` blocks for resources whose addresses start with the last names of `history`, from the earlier ones. */

@@ -1,4 +1,4 @@
-import type { TerraformElement, TerraformResource } from 'cdktf';
+import { type TerraformElement, TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { type FromCopy, LIBRARY_FOLDER, throwTwoCopies } from '../checks/copies';
 import { throwError } from '../checks/findings';
@@ -102,6 +102,11 @@ export class Program {
       this.participants.push(instance);
       return instance;
     }) as T;
+  }
+
+  /** Those of `resources` that Terraform keeps in state, which data sources are not. */
+  get terraformResources(): TerraformResource[] {
+    return [...this.resources.keys()].filter(TerraformResource.isTerraformResource);
   }
 
   /** The app's declarations of one class. */

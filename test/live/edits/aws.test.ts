@@ -1,6 +1,7 @@
 // Edits of AWS resources and of Vault's identity, against moto.
 import { IAM } from '@aws-sdk/client-iam';
 import { S3 } from '@aws-sdk/client-s3';
+import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
 import { type App, TerraformStack } from 'cdktf';
 import { Machine, Platform } from 'grantline';
 import { AwsAccount, type AwsAccountProps, Bucket, Key, KmsSeal, Queue, Secret, Table, Topic } from 'grantline/aws';
@@ -71,17 +72,11 @@ test('each resource and the seal are refused deletion, and keep their data when 
     ...['s3', 'kms', 'sqs', 'secretsmanager', 'sns', 'dynamodb'].map((service) => `${service} data/old/kept`),
     'KMS seal unseal',
   ];
-  const all = new RegExp(
-    labels
-      .map((label) => `(?=.*${guarded(label).source})`)
-      .join('')
-      .replace(/^/, '^'),
-  );
-  await expectRefused(
-    deployment,
-    program(() => undefined),
-    all,
-  );
+  const all = new RegExp(labels.map((label) => `(?=.*${guarded(label).source})`).join(''));
+  // The seal's provider goes with the seal. Terraform first asks for it back, and is then refused all the same.
+  const keepsProvider = ({ old }: Accounts) =>
+    new AwsProvider(old, 'seal', { alias: 'unseal_seal', region: ACCOUNT.region });
+  await expectRefused(deployment, program(keepsProvider), all);
 
   const seal = { name: 'renamed', formerly: { name: 'unseal' } };
   await deployment.apply(program(({ old, next }) => owned(next, { formerly: { account: old } }), seal));
@@ -112,7 +107,6 @@ test("when Vault's identity changes between a role and a user, the engine keeps 
   const issue = async () => (await vault.api('GET', deployment.report.grants[0]!.credentialPath!)).data;
 
   await deployment.apply(role);
-  // The guard itself is tested on the cheaper providers. Here it is released from the start.
   await deployment.apply(program({ vaultIdentity: { mode: 'user' }, allowDestroy: true }));
   await handOverKeys(servers, deployment);
   expect(await issue()).toHaveProperty('security_token');

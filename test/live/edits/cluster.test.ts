@@ -34,7 +34,12 @@ test('a namespace and a volume are refused deletion, and stay as they are when t
     (app: App) => {
       const platform = platformIn(app, 'prod');
       const old = clusterIn(platform, 'eu-1');
-      const shop = declare(old, clusterIn(platform, 'next'));
+      const shop = declare(
+        old,
+        clusterIn(platform, 'next', {
+          login: { mode: 'client-token', host: cluster.url, ca: cluster.ca, audience: cluster.url },
+        }),
+      );
       if (shop) new Workload(shop, 'api', { image: 'example/app:1', replicas: 0 });
       const spec = { capacity: { storage: '1Gi' }, accessModes: ['ReadWriteOnce'], hostPath: { path: '/data' } };
       if (withVolume)
@@ -82,21 +87,21 @@ test('a namespace and a volume are refused deletion, and stay as they are when t
   expect(await uids()).toEqual(before);
 });
 
-test('a Vault server is refused a new name, and can leave its namespace to someone else', async () => {
+test('a Vault server is refused another namespace, and can leave its namespace to someone else', async () => {
   const deployment = new Deployment(servers, { clusters: [cluster] });
-  const program = (name: string, createNamespace: boolean) => (app: App) => {
+  const program = (namespace: string, createNamespace: boolean) => (app: App) => {
     const tls = { mode: 'secret', ca: servers.authority.pem } as const;
-    new VaultServer(new TerraformStack(app, 'server'), name, {
+    new VaultServer(new TerraformStack(app, 'server'), 'vault', {
       connection,
-      namespace: 'secrets',
+      namespace,
       createNamespace,
       tls,
     });
   };
-  await deployment.apply(program('vault', true));
-  await deployment.apply(program('vault', false));
+  await deployment.apply(program('secrets', true));
+  await deployment.apply(program('secrets', false));
   expect((await cluster.api('GET', '/api/v1/namespaces/secrets')).status.phase).toBe('Active');
-  await expectRefused(deployment, program('renamed', false), guarded('Vault server secrets/vault'));
+  await expectRefused(deployment, program('elsewhere', false), guarded('Vault server secrets/vault'));
 });
 
 test("a cluster's login is as a first deploy would leave it, after each change of its mode", async () => {

@@ -149,7 +149,7 @@ test("when a GCP project's identity becomes ambient, Vault forgets the key and k
       vault: { address: own.address, server: PRODUCT, plugins: ['gcp'] },
     });
     const gcp = new GcpProject(platform, 'gcp', { projectId: 'acme-prod', ...props });
-    gcp.serviceAccount('reader').grantKey(new Machine(platform, 'app', { login: { mode: 'approle' } }));
+    gcp.serviceAccount('reader').grantAccessToken(new Machine(platform, 'app', { login: { mode: 'approle' } }));
   };
   const key = { vaultIdentity: { mode: 'key', credentials: SecretInput.variable('key'), rotate: true } } as const;
   const ambient = { vaultIdentity: { mode: 'ambient' } } as const;
@@ -162,6 +162,6 @@ test("when a GCP project's identity becomes ambient, Vault forgets the key and k
   expect((await own.call('POST', 'prod/gcp/config/rotate-root', {})).text).toContain(
     'configuration does not have credentials',
   );
-  expect((await own.api('GET', deployment.report.grants[0]!.credentialPath!)).data).toHaveProperty('private_key_data');
+  expect((await own.api('GET', deployment.report.grants[0]!.credentialPath!)).data).toHaveProperty('token');
   await deployment.expectEmptyPlan();
 });
