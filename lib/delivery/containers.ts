@@ -1,9 +1,12 @@
 import type { Container, Probe, SecurityContext, Volume } from 'kubernetes-types/core/v1';
 import type { PodLogin } from '../core/grant/pod';
 
-/** Text that the kubelet passes on unchanged in `command`, `args` and `env`, where it expands `$(NAME)` and `$$`. */
+/**
+ * Text that the kubelet passes on unchanged in `command`, `args` and `env`, where it expands `$(NAME)` and `$$`.
+ * It also breaks a character outside ASCII that follows a single `$`, and the container then cannot be created.
+ */
 export function kubeletText(text: string): string {
-  return text.replace(/\$(?=[$(])/g, () => '$$');
+  return text.replace(/\$(?=[$(]|\P{ASCII})/gu, () => '$$');
 }
 
 /** What the kubelet makes of such a text. `undefined` if it refers to a variable, which only the kubelet can expand. */

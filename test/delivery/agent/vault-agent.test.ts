@@ -191,3 +191,7 @@ test('text for the kubelet can be read back, unless it refers to a variable', ()
   );
   expect(fromKubeletText('--port=$(PORT)')).toBeUndefined();
 });
+
+test('a dollar sign is doubled before a character outside ASCII, which the kubelet would break', () => {
+  expect(kubeletText('$é $😀 $a $ 5$')).toBe('$$é $$😀 $a $ 5$');
+});

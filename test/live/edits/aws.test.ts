@@ -83,7 +83,12 @@ test('each resource and the seal are refused deletion, and keep their data when 
   await deployment.apply(
     program(({ next }) => KINDS.map((Kind) => Kind.existing(next, Kind.name, { name: 'kept' })), seal),
   );
-  expect(deployment.state().match(/(?<="type": ")aws_\w+/g)).toEqual(['aws_kms_key']);
+  // The accounts' boundaries and the seal's key are all that is left.
+  expect(deployment.state().match(/(?<="type": ")aws_\w+/g)).toEqual([
+    'aws_iam_policy',
+    'aws_iam_policy',
+    'aws_kms_key',
+  ]);
   await deployment.apply(program(({ next }) => owned(next, { takeOver: true }), seal));
   await deployment.expectEmptyPlan();
   expect(await read()).toEqual(data);

@@ -93,6 +93,7 @@ export function edit(engines: Engines, wantedKind: Kind, wanted: Edit, serial: n
   const name = options.includes(wanted) ? wanted : options[EDITS.indexOf(wanted) % options.length]!;
   return {
     engines: { ...engines, [kind]: { ...engine, ...CHANGES[name](engine, serial) } } as Engines,
+    kind,
     description: `${kind}: ${name}`,
     destroys: name === 'delete' && engine.allowDestroy ? kind : undefined,
   };

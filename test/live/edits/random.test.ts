@@ -162,7 +162,13 @@ test.each(fc.sample(steps, { ...seeded, numRuns: SEQUENCES }).map((sequence, ind
         // What was moved, forgotten or released stays so, and the last program may then be refused like any other edit.
         if (next.destroys || (await attempt(good)) !== 'applied') {
           await expectNothingLost();
-          await deployment.apply(program(next.engines));
+          if ((await attempt(next.engines)) !== 'applied') {
+            // Vault has moved a mount, and Terraform was stopped before it could record that.
+            expect(next.description).toMatch('change the path');
+            await deployment.apply(
+              program({ ...next.engines, [next.kind]: { ...next.engines[next.kind], takeOver: true } }),
+            );
+          }
           good = settle(next.engines);
         }
       } else if (outcome === 'refused by Vault') await deployment.apply(program(good));
