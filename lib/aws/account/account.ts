@@ -10,7 +10,7 @@ import { distinctLabel, joinName } from '../../core/model/names';
 import type { Target } from '../../core/model/target';
 import { Program } from '../../core/synth/program';
 import { addWarning } from '../../core/synth/record';
-import { remember } from '../../core/util/collections';
+import { remember, sortedEntries } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
 import { checkAccessRules } from '../../kubernetes/namespace/access-rules';
 import { ProjectMember } from '../../people/project';
@@ -100,8 +100,9 @@ export class AwsAccount extends Engine {
     const { vaultIdentity, allowDestroy } = props;
     if (vaultIdentity.mode === 'none') return;
     this.mount = createMount(this);
-    // Each mode has another type of resource for the mount.
-    this.mountVariant = vaultIdentity.mode;
+    // Each mode has another type of resource for the mount, and a role's cannot take an endpoint away.
+    const endpoints = vaultIdentity.mode === 'role' ? sortedEntries({ ...props.vaultEndpoints }) : [];
+    this.mountVariant = [vaultIdentity.mode, ...endpoints.flatMap(([service, url]) => (url ? service : []))].join(' ');
     if (vaultIdentity.mode !== 'user') return;
     const kind = 'IAM user key of the AWS account';
     this.protectData({ kind, resources: [this.mount], settings: `account ${this.accountId}`, allowDestroy });

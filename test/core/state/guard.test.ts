@@ -249,3 +249,21 @@ test('an empty variable is refused if any use needs a value', () => {
   const refusing = Object.keys(variable).filter((name) => variable[name].validation);
   expect(refusing.sort()).toEqual(['mixed', 'needed']);
 });
+
+test("Vault's AWS mount and its roles are replaced when an endpoint goes, which Vault would keep", () => {
+  const withEndpoints = (vaultEndpoints?: { sts: string }) =>
+    stackOf(({ platform, workload }) => {
+      const vaultIdentity = { mode: 'role', arn: 'arn:aws:iam::123456789012:role/vault' } as const;
+      Bucket.existing(new AwsAccount(platform, 'a', { ...ACCOUNT, vaultIdentity, vaultEndpoints }), 'files').grantRead(
+        workload('api'),
+      );
+    }).resource;
+  const [before, after] = [withEndpoints({ sts: 'https://sts.example.com' }), withEndpoints()];
+  expect([before, after].map(({ terraform_data }) => terraform_data.grantline_variant_prod_a.triggers_replace)).toEqual(
+    ['role sts', 'role'],
+  );
+  for (const type of ['vault_aws_secret_backend', 'vault_aws_secret_backend_role'])
+    expect(Object.values(after[type])).toMatchObject([
+      { lifecycle: { replace_triggered_by: ['terraform_data.grantline_variant_prod_a'] } },
+    ]);
+});
