@@ -8,7 +8,6 @@ import { checkProps, integer, recordOf, show } from '../core/checks/props';
 import { literalPath } from '../core/checks/vault';
 import { fieldsOf } from '../core/model/credential';
 import { digest } from '../core/model/names';
-import { checkWrites } from '../core/state/write-check';
 import { sortedEntries } from '../core/util/collections';
 import { hclString } from '../core/util/escape';
 import { slug } from '../core/util/slug';
@@ -34,6 +33,7 @@ import {
   protection,
   type SecretInput,
   secretInput,
+  sendSecret,
   type Shape,
   throwError,
   type VaultRule,
@@ -112,7 +112,7 @@ export class KvStore extends Engine {
     }
     this.allowDestroy = props.allowDestroy;
     if (ownership) {
-      this.disownData(STORE, [Mount.tfResourceType]);
+      this.disownData({ kinds: [STORE], types: [Mount.tfResourceType] });
       return;
     }
     this.mount = addResource(this, Mount, this.names, {
@@ -165,7 +165,7 @@ export class KvStore extends Engine {
   existingSecret(path: string, props: ExistingSecretProps = {}): KvSecret {
     this.checkPath(path);
     checkProps(this, props, { keys: optional(listOf(composedName, 1)) });
-    this.disownPart([SECRET, GENERATED], [KvSecretV2.tfResourceType], path.split('/'));
+    this.disownData({ kinds: [SECRET, GENERATED], types: [KvSecretV2.tfResourceType], part: path.split('/') });
     return new KvSecret(this, path, props.keys, this.mount);
   }
 
@@ -197,14 +197,11 @@ export class KvStore extends Engine {
       provider: this.platform.vaultProvider(this),
       mount: this.path,
       name: terraformText(path),
-      dataJsonWo: `\${jsonencode({${fields.join(', ')}})}`,
-      dataJsonWoVersion: version,
       disableRead: true,
       ...more,
     });
-    checkWrites(written, version);
-    const atThisPath = this.history.filter((identity) => identity.path === this.path);
-    this.protectPart({ ...data, allowDestroy, resources: [written] }, path.split('/'), atThisPath);
+    sendSecret(written, 'data_json_wo', `\${jsonencode({${fields.join(', ')}})}`, version);
+    this.protectData({ ...data, allowDestroy, resources: [written], part: path.split('/') });
     dependOn(written, this.mount ? [this.mount] : []);
     const keys = values.map(({ key }) => key);
     return new KvSecret(this, path, keys, written);

@@ -105,7 +105,7 @@ export class SigningKey extends Engine {
     this.algorithm = props.algorithm ?? 'ES256';
     this.keyName = props.key ?? this.originalNames[1];
     if (ownership) {
-      this.disownData(KIND, [Mount.tfResourceType, TransitSecretBackendKey.tfResourceType]);
+      this.disownData({ kinds: [KIND], types: [Mount.tfResourceType, TransitSecretBackendKey.tfResourceType] });
       return;
     }
     if (this.formerPath) {

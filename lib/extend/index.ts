@@ -74,6 +74,7 @@ export {
   type EngineData,
   type EngineProps,
   type EngineShape,
+  type ExistingData,
   type FormerEngine,
 } from '../vault/secrets/engine';
 export { ExistingMount, type ExistingMountProps, type MountKind } from '../vault/secrets/existing';

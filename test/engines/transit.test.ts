@@ -1,5 +1,5 @@
 import { Duration, SigningKey, type SigningKeyProps } from 'grantline';
-import { findingsOf, fixture } from '../support/fixture';
+import { findingsOf, fixture, GUARD } from '../support/fixture';
 
 function setUp(props?: SigningKeyProps) {
   const { platform, workload, synth } = fixture();
@@ -15,7 +15,7 @@ test('the key cannot be exported or destroyed, and exists before the pods', () =
   const { key, resource } = setUp();
   const lifecycle = { prevent_destroy: true };
   expect(key).toMatchObject({ type: 'ecdsa-p256', exportable: false, deletion_allowed: false, lifecycle });
-  expect(key.depends_on).toEqual(['vault_mount.prod_sessions']);
+  expect(key.depends_on).toEqual([GUARD, 'vault_mount.prod_sessions']);
   expect(resource('vault_mount.prod_sessions')).toMatchObject({ path: 'prod/sessions', type: 'transit', lifecycle });
   expect(JSON.stringify(setUp().resources('kubernetes_deployment_v1'))).toContain('vault_transit_secret_backend_key');
 });

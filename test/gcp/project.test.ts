@@ -57,7 +57,10 @@ test("Vault's own key is write-only, and is rotated before it is used", () => {
   reports.grantAccessToken(workload('api'));
   const { resource, resources, terraform } = synth();
   const mount = resource('vault_gcp_secret_backend.prod_gcp');
-  expect([mount.credentials, mount.credentials_wo]).toEqual([undefined, '${try(join("", [var.gcp_key]), "")}']);
+  expect([mount.credentials, mount.credentials_wo]).toEqual([
+    undefined,
+    '${try(join("", [(var.gcp_key == "" ? null : var.gcp_key)]), "")}',
+  ]);
   expect((terraform.prod as any).variable.gcp_key).toMatchObject({ ephemeral: true, default: null });
   expect(Object.values(resources('vault_gcp_secret_static_account'))).toMatchObject([
     { depends_on: ['vault_generic_endpoint.prod_gcp_rotate-root'] },

@@ -6,8 +6,8 @@ module.exports = {
   testPathIgnorePatterns: [],
   testTimeout: 420_000,
   verbose: true,
-  // Tests mostly wait for servers, so two files run at once also on two cores.
-  maxWorkers: 2,
+  // Tests often wait for servers, so three files run at once also on two cores.
+  maxWorkers: 3,
   // A client that a failed test left open must not hold the run.
   forceExit: true,
 };

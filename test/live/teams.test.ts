@@ -56,7 +56,7 @@ describe("moving a namespace and a store by the manual's commands", () => {
     expect(await deployment.terraform(['state', 'list'], 'team-billing')).toBe('terraform_data.grantline_mounts\n');
     for (const stack of deployment.stackNames) {
       const log = await deployment.terraform(['apply', '-auto-approve', '-no-color'], stack);
-      expect(log.match(/(?<=^  # )(?!terraform_data\.grantline_mounts|\().*/gm)).toBeNull();
+      expect(log.match(/(?<=^ {2}# )(?!terraform_data\.grantline_mounts|\().*/gm)).toBeNull();
     }
     await deployment.expectEmptyPlan();
     expect(await stored()).toEqual(before);

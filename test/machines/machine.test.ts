@@ -80,7 +80,7 @@ describe('AppRole', () => {
     for (const machine of [batch, other]) stripe.grantRead(machine);
     const { prod, team } = synth().terraform;
     expect(prod!.resource!.vault_auth_backend).toHaveProperty('prod_approle');
-    expect(Object.keys(team!.resource!)).toEqual(['vault_approle_auth_backend_role', 'vault_policy']);
+    expect(Object.keys(team!.resource!)).toEqual(['terraform_data', 'vault_approle_auth_backend_role', 'vault_policy']);
   });
 });
 

@@ -11,7 +11,7 @@ import { synthesize, testApp } from 'grantline/testing';
 import { covers } from '../../lib/core/model/rules';
 import { rulesFor } from '../../lib/server/deployer-rules';
 import { appNames, declareApp, ROOT } from '../support/apps';
-import { admin, findingsOf, fixture } from '../support/fixture';
+import { admin, findingsOf, fixture, GUARD, MOUNTS } from '../support/fixture';
 import { rulesOf } from './support';
 
 const GITHUB = 'https://token.actions.githubusercontent.com';
@@ -63,7 +63,7 @@ describe('the policy', () => {
     const { platform, may, synth } = withDeployer();
     new KvStore(platform, 'secrets', { path: 'legacy/kv' });
     expect(may('sys/mounts/legacy/kv')).toContain('create');
-    expect(synth().resource('vault_mount.prod_secrets').depends_on).toEqual([POLICY]);
+    expect(synth().resource('vault_mount.prod_secrets').depends_on).toEqual([MOUNTS, GUARD, POLICY]);
   });
 
   test("is applied before another stack's mount at such a path", () => {

@@ -111,3 +111,7 @@ const ODDITIES = [
 
 /** Text made of whatever means something to Terraform, YAML, the kubelet, Go templates, SQL or a shell. */
 export const awkwardText = fc.string({ unit: fc.constantFrom(...SYNTAX, ...ODDITIES), maxLength: 8 });
+
+/** Two of grantline's own blocks, for which every mount and everything that holds data wait. */
+export const MOUNTS = 'terraform_data.grantline_mounts';
+export const GUARD = 'terraform_data.grantline_protected_set_formerly_or_deploy_allowDestroy_first';

@@ -6,7 +6,7 @@ import { maskTokens } from '../cdktf/tokens';
 import { logicalId } from '../model/names';
 import { addressOf, dependOnAddress, stackOf } from '../synth/ordering';
 import { Program } from '../synth/program';
-import { distinct, groupBy } from '../util/collections';
+import { groupBy } from '../util/collections';
 import { recordAddress, StackState } from './stack-state';
 
 // Terraform's error shows only the address, so that says what to do. These names and all labels are stored data.
@@ -96,10 +96,11 @@ function guardStack(
   }
 
   // The same thing may be owned elsewhere in the stack, as a secret is that both `secret` and `existingSecret` name.
-  for (const key of distinct(disowned.flatMap(({ labels }) => labels.map(keyOf))))
-    if (!(key in guarded) && !state.moved.has(recordAddress(GUARD, key))) release(key);
-  for (const address of disowned.flatMap(({ addresses }) => addresses))
-    if (!declared.has(address) && !state.moved.has(address)) state.removed.add(address);
+  const isOwned = (address: string): boolean => declared.has(address) || state.moved.has(address);
+  for (const { labels, addresses } of disowned.filter((each) => !each.addresses.some(isOwned))) {
+    for (const label of labels) release(keyOf(label));
+    for (const address of addresses) state.removed.add(address);
+  }
 }
 
 /** Gives every stack of the app its guard, also one that holds nothing of ours any more. */

@@ -166,7 +166,7 @@ export abstract class Database extends Issuer<Statements> {
     });
     dependOn(role, [this.ready]);
     const { username: settings, allowDestroy = this.settings.allowDestroy } = props;
-    this.protectPart({ kind: STATIC_USER, resources: [role], settings, allowDestroy }, [name]);
+    this.protectData({ kind: STATIC_USER, part: [name], resources: [role], settings, allowDestroy });
     this.staticRoles.push(name);
     this.useAccount({ username: props.username, as: `the static user "${name}"`, rotated: true });
     return this.login(name, `user/${name}`, (who, access) =>

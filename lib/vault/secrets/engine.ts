@@ -47,6 +47,24 @@ export interface EngineData extends DestroyProps {
   readonly resources: readonly TerraformResource[];
   /** What must stay as it is, because a change would replace or overwrite the data. */
   readonly settings?: string;
+  /**
+   * For one thing in the mount, what follows the engine's names in its address.
+   * @default it is the whole mount
+   */
+  readonly part?: readonly string[];
+}
+
+/** What the program would have owned. */
+export interface ExistingData extends Pick<EngineData, 'part'> {
+  /** Each `kind` that it may have had as `EngineData`. */
+  readonly kinds: readonly string[];
+  /** The Terraform types of its resources. */
+  readonly types: readonly string[];
+  /**
+   * A construct in the stack that would have had them.
+   * @default the engine
+   */
+  readonly scope?: Construct;
 }
 
 /** An engine as one version of the program declared it. */
@@ -79,7 +97,9 @@ export abstract class Engine extends Declaration {
     shape: Readonly<Record<string, Check>>,
     ownership?: Ownership,
   ) {
-    const own: Record<string, Check> = ownership ? { path: mountPath } : { path: optional(mountPath), takeOver: optional(flag) };
+    const own: Record<string, Check> = ownership
+      ? { path: mountPath }
+      : { path: optional(mountPath), takeOver: optional(flag) };
     super(scope, id, props, { ...memberShape, ...own, formerly: formerly(formerShape), ...shape });
     this.platform = platformOf(this, props);
     this.path = props?.path ?? defaultMountPath(this.platform.name, this.name);
@@ -102,34 +122,18 @@ export abstract class Engine extends Declaration {
     return this.history[0]?.names ?? [this.platform.name, this.name];
   }
 
-  /** Where the mount was, if the last edit in `formerly` moves it. @internal */
+  /** Where the mount was, if `formerly` moves it. Terraform then replaces each resource that names the path. */
   protected get formerPath(): string | undefined {
-    const path = this.history.at(-2)?.path;
-    return path === this.path ? undefined : path;
+    return this.history.findLast(({ path }) => path !== this.path)?.path;
   }
 
-  /** Makes a plan fail that would lose the data, also once the engine is gone from the program. */
-  protected protectData(data: EngineData): void {
-    this.protectPart(data, []);
+  /** Makes a plan fail that would lose the data, also once it is gone from the program. */
+  protected protectData({ kind, part = [], ...data }: EngineData): void {
+    protect(this, { ...data, labels: this.history.map((identity) => labelOf(kind, identity, part)) });
   }
 
-  /** For an existing mount: if the program owned it before, Terraform forgets these types of resource. */
-  protected disownData(kind: string | undefined, types: readonly string[]): void {
-    this.disownPart(kind ? [kind] : [], types, []);
-  }
-
-  /** `part` follows the engine's names in the addresses of something in the mount. @internal */
-  protected protectPart({ kind, ...data }: EngineData, part: readonly string[], history = this.history): void {
-    protect(this, { ...data, labels: history.map((identity) => labelOf(kind, identity, part)) });
-  }
-
-  /** `scope` is in the stack that would have had the resources. @internal */
-  protected disownPart(
-    kinds: readonly string[],
-    types: readonly string[],
-    part: readonly string[],
-    scope: Construct = this,
-  ): void {
+  /** For what someone else owns. If the program owned it before, Terraform forgets it and leaves it in place. */
+  protected disownData({ kinds, types, part = [], scope = this }: ExistingData): void {
     // Terraform needs a resource's provider even to forget it.
     this.platform.vaultProvider(scope);
     const names = this.history.map(({ names }) => [...names, ...part]);

@@ -45,13 +45,13 @@ export class ExistingMount extends CredentialEngine {
     super(scope, id, props, { host, port }, EXISTING);
     const address = { host: props.host, port: props.port };
     this.service = { ...engine, ...address, constants: address };
-    this.disownData(engine.kind, [engine.mountType]);
+    this.disownData({ kinds: [engine.kind], types: [engine.mountType] });
   }
 
   /** Credentials of one of its roles. What they allow is up to the role's owner. */
   grantRole(who: Grantee, role: string, options: GrantOptions = {}): GrantHandle {
     const handle = this.grantExisting(who, 'creds', role, options);
-    this.disownPart([], [this.engine.roleType], role.split('_'), who);
+    this.disownData({ kinds: [], types: [this.engine.roleType], part: role.split('_'), scope: who });
     return handle;
   }
 
@@ -67,7 +67,7 @@ export class ExistingMount extends CredentialEngine {
       );
     }
     const handle = this.grantExisting(who, 'static-creds', role, options);
-    this.disownPart([STATIC_USER], [staticRoleType], [role]);
+    this.disownData({ kinds: [STATIC_USER], types: [staticRoleType], part: [role] });
     return handle;
   }
 

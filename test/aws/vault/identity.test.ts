@@ -1,5 +1,6 @@
 import { Bucket, Role } from 'grantline/aws';
 import { Program } from '../../../lib/core/synth/program';
+import { GUARD, MOUNTS } from '../../support/fixture';
 import { ACCOUNT, asUser, awsFixture } from '../fixture';
 import { allows, documentOf, iamPrincipal, type Policies, type Request } from '../policy/evaluate';
 
@@ -95,6 +96,8 @@ describe("Vault's user", () => {
     expect(output.resource('aws_iam_role.prod_aws_eu-1_shop_api').depends_on).toContain('aws_iam_user.prod_aws_vault');
     expect(output.resource('vault_mount.prod_aws').depends_on).toEqual([
       'aws_iam_user_policy_attachment.prod_aws_vault_grants-1',
+      MOUNTS,
+      GUARD,
     ]);
   });
 });

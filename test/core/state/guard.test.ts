@@ -17,9 +17,9 @@ import {
   SigningKey,
 } from 'grantline';
 import { AwsAccount, Bucket, Key, Queue, Table } from 'grantline/aws';
-import { admin, awkwardText, findingsOf, fixture, seeded } from '../../support/fixture';
+import { admin, awkwardText, findingsOf, fixture, GUARD as GUARD_ADDRESS, seeded } from '../../support/fixture';
 
-const GUARD = 'grantline_protected_set_formerly_or_deploy_allowDestroy_first';
+const GUARD = GUARD_ADDRESS.replace('terraform_data.', '');
 const ACCOUNT = { accountId: '123456789012', region: 'eu-west-1' };
 const SERVER = { host: 'db.example.com', admin };
 const NONE = { ...ACCOUNT, vaultIdentity: { mode: 'none' } } as const;
@@ -160,6 +160,8 @@ test('a secret that is both written and named as existing stays owned', () => {
     store.secret('a', { key: admin.password });
   });
   expect([guarded(stack), removed(stack)]).toEqual([['secret prod/kv/a at kv'], ['vault_mount.prod_kv']]);
+  // A generated value that was there before must not be overwritten unasked.
+  expect(released(stack)).toEqual(['KV store prod/kv at kv']);
 });
 
 test("a rename moves the roles in the grantees' stacks too, and keeps the names on the servers", () => {

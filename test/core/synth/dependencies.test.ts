@@ -2,7 +2,7 @@ import { ApiObject, App as Cdk8sApp, Chart } from 'cdk8s';
 import { TerraformDataSource, TerraformHclModule, TerraformLocal, TerraformResource, TerraformStack } from 'cdktf';
 import { Construct } from 'constructs';
 import { KvStore, Namespace, SecretInput, Workload } from 'grantline';
-import { fixture } from '../../support/fixture';
+import { fixture, GUARD, MOUNTS } from '../../support/fixture';
 
 const DEPLOYMENT = 'kubernetes_deployment_v1.prod_eu-1_shop_api';
 
@@ -106,7 +106,7 @@ describe('a cycle is a warning, and is not written', () => {
     store.node.addDependency(own('audit', new TerraformLocal(stack, 'accessor', store.mount!.accessor).asString));
     const { earlier, warnings } = synth();
     expect(warnings).toEqual([expect.stringContaining('already waits for vault_mount.prod_kv')]);
-    expect(earlier('vault_mount.prod_kv')).toEqual([]);
+    expect(earlier('vault_mount.prod_kv')).toEqual([MOUNTS, GUARD]);
   });
 
   test.each<[string, (given: Shop, team: TerraformStack) => Construct]>([

@@ -123,7 +123,10 @@ test('a secret is an ephemeral variable, which is optional only if every use rot
   database('shared');
   new KvStore(platform, 'kv').secret('a', { key: SecretInput.variable('shared') });
   const secret = { type: 'string', sensitive: true, ephemeral: true };
-  expect(synth().terraform.prod!.variable).toEqual({ rotated: { ...secret, default: null }, shared: secret });
+  expect(synth().terraform.prod!.variable).toEqual({
+    rotated: { ...secret, default: null },
+    shared: { ...secret, validation: [expect.objectContaining({ condition: '${var.shared != ""}' })] },
+  });
 });
 
 test.each([

@@ -1,7 +1,7 @@
 import { Duration } from 'cdk8s';
 import { TerraformStack } from 'cdktf';
 import { Namespace, Postgres, type PostgresProps, SecretInput, Workload } from 'grantline';
-import { admin, findingsOf, fixture } from '../../support/fixture';
+import { admin, findingsOf, fixture, GUARD } from '../../support/fixture';
 import { allowed, connectionOf, only, rulesOf } from '../support';
 
 const ROLE = 'vault_database_secret_backend_role';
@@ -73,30 +73,37 @@ describe('roles', () => {
   });
 });
 
+const ROTATION = 'vault_generic_endpoint.prod_orders_rotate-root';
+
 describe('the admin', () => {
   test('a rotated password is sent write-only, replaced before any role exists, and not asked for again', () => {
     const { orders, api, synth } = setUp();
     orders.grantRead(api);
     const output = synth();
     const connection = connectionOf(output, 'postgresql');
-    expect(connection).toMatchObject({ password_wo: '${var.admin_password}', password_wo_version: 1 });
+    expect(connection).toMatchObject({
+      password_wo: '${(var.admin_password == "" ? null : var.admin_password)}',
+      password_wo_version: 1,
+    });
     expect(connection).not.toHaveProperty('password');
     expect(output.terraform.prod!.variable).toMatchObject({ admin_password: { ephemeral: true, default: null } });
-    expect(only(output, 'vault_generic_endpoint').path).toBe('prod/orders/rotate-root/orders');
-    expect(only(output, ROLE).depends_on).toEqual(['vault_generic_endpoint.prod_orders_rotate-root']);
+    expect(output.resource(ROTATION).path).toBe('prod/orders/rotate-root/orders');
+    expect(only(output, ROLE).depends_on).toEqual([ROTATION]);
   });
 
   test('a new version of the password is rotated away too', () => {
     const rotation = (version: number) => {
       const password = SecretInput.variable('admin_password', { version });
-      return only(setUp({ admin: { ...admin, password } }).synth(), 'vault_generic_endpoint').data_json;
+      return setUp({ admin: { ...admin, password } })
+        .synth()
+        .resource(ROTATION).data_json;
     };
     expect(rotation(2)).not.toBe(rotation(1));
   });
 
   test('without rotation the password stays required', () => {
     const output = setUp({ admin: { ...admin, rotate: false } }).synth();
-    expect(output.resources('vault_generic_endpoint')).toEqual({});
+    expect(Object.keys(output.resources('vault_generic_endpoint'))).toEqual(['prod_orders_clear-unset']);
     expect(output.terraform.prod!.variable).not.toHaveProperty('admin_password.default');
   });
 
@@ -173,7 +180,7 @@ describe('static users', () => {
     expect(only(output, 'vault_database_secret_backend_static_role')).toMatchObject({
       username: 'legacy_app',
       rotation_period: 21600,
-      depends_on: ['vault_generic_endpoint.prod_orders_rotate-root'],
+      depends_on: [GUARD, ROTATION],
     });
     expect(output.resources(ROLE)).toEqual({});
     expect(allowed(output)).toEqual({ 'prod/orders/static-creds/legacy': ['read'] });

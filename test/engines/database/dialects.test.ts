@@ -136,7 +136,7 @@ describe('MongoDb', () => {
   test('the URL has TLS and the replica set, and the password is escaped for it', () => {
     expect(connectionOf(setUp({ replicaSet: 'rs 0' }).synth(), 'mongodb')).toMatchObject({
       connection_url: 'mongodb://{{username}}:{{password}}@db.example.com:27017/admin?tls=true&replicaSet=rs%200',
-      password_wo: expect.stringContaining('urlencode(var.admin_password)'),
+      password_wo: expect.stringContaining('urlencode((var.admin_password == "" ? null : var.admin_password))'),
     });
   });
 

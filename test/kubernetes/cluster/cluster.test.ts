@@ -2,7 +2,7 @@ import { generateKeyPairSync } from 'node:crypto';
 import { TerraformStack, TerraformVariable } from 'cdktf';
 import { Cluster, type ClusterProps, Platform, SecretInput } from 'grantline';
 import { Program } from '../../../lib/core/synth/program';
-import { fixture } from '../../support/fixture';
+import { fixture, MOUNTS } from '../../support/fixture';
 import { CA, grantSecret, refusal } from '../support';
 
 const host = 'https://eu-1.example.com:6443';
@@ -166,7 +166,7 @@ describe('jwt', () => {
     expect(facts(output).bound).toEqual(['system:service-account-issuer-discovery /system:unauthenticated']);
     expect(output.resource(MOUNT)).toMatchObject({
       jwks_ca_pem: CA,
-      depends_on: [expect.stringMatching(/vault-discovery$/)],
+      depends_on: [expect.stringMatching(/vault-discovery$/), MOUNTS],
     });
 
     const { app } = declare({ issuer, login, apply: 'kubectl' });

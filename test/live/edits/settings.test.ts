@@ -19,7 +19,12 @@ const PATHS = [
 ];
 
 async function settingsOf(vault: LiveVault): Promise<object> {
-  const read = async (path: string) => [path, (await vault.api('GET', path)).data];
+  // Vault shows a list that was emptied as [], and one that was never set as null.
+  const emptyAsNull = (_key: string, value: unknown) => (Array.isArray(value) && value.length === 0 ? null : value);
+  const read = async (path: string) => [
+    path,
+    JSON.parse(JSON.stringify((await vault.api('GET', path)).data, emptyAsNull)),
+  ];
   const { auto_rotate_period, deletion_allowed } = (await vault.api('GET', 'prod/sessions/keys/sessions')).data;
   return { ...Object.fromEntries(await Promise.all(PATHS.map(read))), auto_rotate_period, deletion_allowed };
 }
