@@ -33,6 +33,11 @@ export interface ClusterProps extends PlatformMemberProps, ApplyProps {
    */
   readonly issuer?: string;
   /**
+   * The cluster's name in Amazon EKS. Workloads need it to use EKS Pod Identity.
+   * @default not an EKS cluster
+   */
+  readonly eksName?: string;
+  /**
    * Who deploys to its namespaces. An admission policy then keeps the workloads' identities from everyone else.
    * @default each namespace's own
    */
@@ -46,6 +51,7 @@ const shape: OwnShape<ClusterProps> = {
   login: clusterLogin,
   path: optional(mountPath),
   issuer: optional(all(known, httpsUrl)),
+  eksName: optional(matching("an EKS cluster's name, such as 'eu-1'", /^[0-9A-Za-z][\w-]{0,99}$/)),
   deployers: optional(deployers),
   network: optional(clusterNetwork),
   version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
@@ -61,6 +67,8 @@ export class Cluster extends Declaration {
   readonly path: string;
   /** The `iss` of its ServiceAccount tokens, if it was declared. */
   readonly issuer?: string;
+  /** Its name in Amazon EKS, if it was declared. */
+  readonly eksName?: string;
   /** @internal */
   readonly manifests: Manifests;
   /** @internal */
@@ -80,6 +88,7 @@ export class Cluster extends Declaration {
     this.platform = platformOf(this, props);
     this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
     this.issuer = props.issuer;
+    this.eksName = props.eksName;
     this.manifests = new Manifests(this, [this.platform.name, this.name], props);
     this.login = setUpLogin(this);
     registerCluster(this);
