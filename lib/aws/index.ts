@@ -23,7 +23,13 @@ export { Bucket, type BucketGrantOptions, type BucketProps, type HomesOptions } 
 export type { EncryptedProps, EncryptedResource, ExistingEncryptedProps, KeyChoice } from './resources/encrypted';
 export { Key, type KeyProps } from './resources/key';
 export { Queue, type QueueProps } from './resources/queue';
-export { AwsResource, type AwsResourceProps, type ExistingProps, type FormerAwsResource, type ResourceKind } from './resources/resource';
+export {
+  AwsResource,
+  type AwsResourceProps,
+  type ExistingProps,
+  type FormerAwsResource,
+  type ResourceKind,
+} from './resources/resource';
 export { type AssumeOptions, type ExistingRoleProps, Role } from './resources/role';
 export { Secret, type SecretProps } from './resources/secret';
 export { Table, type TableAttribute, type TableProps } from './resources/table';
