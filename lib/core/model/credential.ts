@@ -47,6 +47,11 @@ export interface Credential {
   /** By the name that the application sees. Left out where only the writer of a secret knows its keys. */
   readonly fields?: Readonly<Record<string, Field>>;
   readonly lease?: Lease;
+  /**
+   * Set where `lease` only states how long it lasts, as for a Google access token. Vault records no lease and issues
+   * a new credential at each read, so the reader's pace decides when it is replaced.
+   */
+  readonly polled?: boolean;
   readonly url?: ConnectionUrl;
   readonly native?: NativeForm;
 }

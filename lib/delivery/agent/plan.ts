@@ -48,7 +48,7 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   // A bad format or key throws at the call.
   renderingsOf(grant);
   const { format, refresh } = grant.options;
-  if (refresh && grant.credential.lease)
+  if (refresh && grant.credential.lease && !grant.credential.polled)
     refuseGrant(grant, 'its lease decides when it is replaced', 'drop refresh, and set ttl or maxTtl');
   if (format === 'env') return { env: {} };
   const file = pathOf(grant, site);
@@ -75,9 +75,21 @@ function checkCombination(first: Grant, files: readonly Grant[], { vaultAccess }
   }
 }
 
+/** Each read of such a credential gives a new value, and so restarts the application. */
+function restartsOnRead({ credential, options }: CredentialGrant): boolean {
+  return Boolean(credential.polled) && options.format === 'env';
+}
+
+/** The agent waits for at most 95 % of this. */
 function refreshOf(grants: readonly CredentialGrant[]): number | undefined {
-  const wanted = grants.filter(({ credential }) => !credential.lease).map(({ options }) => options.refresh);
-  return wanted.some(Boolean) ? Math.min(...wanted.map((each) => each?.toSeconds() ?? USUAL_REFRESH)) : undefined;
+  const polled = grants.filter(({ credential }) => !credential.lease || credential.polled);
+  const chosen = polled.flatMap(({ options }) => options.refresh?.toSeconds() ?? []);
+  const beforeExpiry = polled.flatMap(({ credential: { lease } }) => (lease ? Math.ceil(lease.ttl * 0.9) : []));
+  const wantsUsual =
+    chosen.length === 0 || polled.some(({ credential, options }) => !credential.lease && !options.refresh);
+  const usual = wantsUsual && !polled.some(restartsOnRead) ? [USUAL_REFRESH] : [];
+  const seconds = Math.min(...chosen, ...beforeExpiry, ...usual);
+  return chosen.length === 0 && seconds === USUAL_REFRESH ? undefined : seconds;
 }
 
 export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
@@ -98,7 +110,7 @@ export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
     variables: distinctBy(inVariables.flatMap(renderingsOf), ({ name }) => name),
     access,
     refresh: refreshOf(rendered),
-    replacesEarly: rendered.some(({ credential }) => credential.lease?.renewable === false),
+    replacesEarly: rendered.some((grant) => grant.credential.lease?.renewable === false && !restartsOnRead(grant)),
     env: { ...(site.vaultAccess && access?.env), ...(imports && { SPRING_CONFIG_IMPORT: imports }) },
   };
 }
