@@ -1,7 +1,7 @@
 import type { Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
-import { all, known, matching, optional } from '../../core/checks/props';
+import { all, known, matching, optional, orToken } from '../../core/checks/props';
 import { mountPath } from '../../core/checks/vault';
 import { Declaration, type OwnShape } from '../../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/constructs/platform';
@@ -51,7 +51,7 @@ const shape: OwnShape<ClusterProps> = {
   login: clusterLogin,
   path: optional(mountPath),
   issuer: optional(all(known, httpsUrl)),
-  eksName: optional(matching("an EKS cluster's name, such as 'eu-1'", /^[0-9A-Za-z][\w-]{0,99}$/)),
+  eksName: optional(orToken(matching("an EKS cluster's name, such as 'eu-1'", /^[0-9A-Za-z][\w-]{0,99}$/))),
   deployers: optional(deployers),
   network: optional(clusterNetwork),
   version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
