@@ -1,22 +1,22 @@
 import type { Credential } from '../core/model/credential';
 import type { Lifetime } from '../core/model/lifetime';
-import { HOUR } from '../core/util/seconds';
 import { METADATA_PORT, type MetadataFacts, metadataServer, TOKEN_TEMPLATE } from './metadata-server';
 
-/** How one kind of secret of a static account arrives. */
+/** How one kind of secret of an account in Vault arrives. */
 export interface GcpCredential {
   readonly credential: Credential;
   readonly settings: Readonly<Record<string, string>>;
 }
 
-export function accessToken(staticAccount: string, facts: MetadataFacts): GcpCredential {
+export function accessToken(account: string, seconds: number, facts: MetadataFacts): GcpCredential {
   const server = { name: 'gcp-metadata', port: METADATA_PORT, script: metadataServer(facts) };
   return {
     credential: {
-      path: `${staticAccount}/token`,
+      path: `${account}/token`,
       fields: { accessToken: { key: 'token' }, expiresAt: { key: 'expires_at_seconds' } },
-      // Google sets the hour, and Vault cannot end it sooner.
-      lease: { ttl: HOUR, maxTtl: HOUR, renewable: false },
+      // Vault cannot end it sooner.
+      lease: { ttl: seconds, maxTtl: seconds, renewable: false },
+      polled: true,
       native: { template: TOKEN_TEMPLATE, serve: 'file', variable: 'GCE_METADATA_HOST', server },
     },
     // Python's library first asks here whether there is a metadata server at all.

@@ -46,7 +46,7 @@ function check(email: string, uses: readonly KeyUse[]): void {
   const reasons = [...shares.map(({ reason }) => reason), ...(others ? [`${others} as otherKeys`] : [])];
   const largest = shares.reduce((most, share) => (share.keys > most.keys ? share : most));
   const problem = `${email} may need ${total} keys, and Google allows ${MOST_KEYS}: ${reasons.join('; ')}`;
-  const fix = 'use grantAccessToken, which takes one key for any number of pods, or more service accounts';
+  const fix = 'use grantAccessToken with impersonate: true, which takes no key, or more service accounts';
   addError(largest.who, 'gcp-key-limit', problem, fix);
 }
 

@@ -1,18 +1,8 @@
 import { GcpSecretBackend } from '@cdktf/provider-vault/lib/gcp-secret-backend';
 import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
-import {
-  all,
-  checkProps,
-  flag,
-  integer,
-  known,
-  listOf,
-  matching,
-  object,
-  optional,
-  tagged,
-} from '../core/checks/props';
+import { throwError } from '../core/checks/findings';
+import { checkProps, flag, integer, listOf, object, optional, tagged } from '../core/checks/props';
 import { type DestroyProps } from '../core/constructs/ownership';
 import { addResource } from '../core/constructs/resources';
 import { type SecretInput, secretInput } from '../core/constructs/secret-input';
@@ -30,13 +20,18 @@ import { Engine, type EngineProps, type EngineShape } from '../vault/secrets/eng
 import { preventReplacement, writeOnce } from '../vault/secrets/writes';
 import {
   type AccessTokenOptions,
+  accountDomain,
   accountName,
+  cleanAccountName,
+  cleanProjectId,
   CLOUD_PLATFORM,
+  fullScope,
   type GcpServiceAccountProps,
   oauthScope,
+  projectId,
 } from './account-props';
 import { MOST_KEYS } from './key-limit';
-import { type GcpRule, type GoogleIdentity, StaticAccounts } from './static-accounts';
+import { type GcpRule, type GoogleIdentity, VaultAccounts } from './vault-accounts';
 
 /** Who Vault is in Google Cloud. */
 export type GcpVaultIdentity =
@@ -63,14 +58,14 @@ export interface GcpProjectProps extends EngineProps, NetworkProps, DestroyProps
    */
   readonly rules?: readonly GcpRule[];
   /**
-   * The lease of key files. An access token always lasts an hour.
+   * The lease of key files. An access token lasts an hour, or by impersonation `maxTtl` if that is shorter.
    * @default renewed every hour, and replaced after 24 hours
    */
   readonly keys?: LifetimeProps;
 }
 
 const shape: EngineShape<GcpProjectProps> = {
-  projectId: all(known, matching('a project id such as acme-prod', /^[a-z][a-z0-9-]{4,28}[a-z0-9]$/)),
+  projectId,
   vaultIdentity: tagged('mode', { ambient: {}, key: { credentials: secretInput, rotate: flag } }),
   rules: optional(listOf(object<GcpRule>({ namespaces: globs, serviceAccounts: globs }))),
   keys: optional(object(lifetimeShape)),
@@ -87,7 +82,7 @@ export class GcpProject extends Engine {
   /** Once this exists, Vault can reach Google. @internal */
   readonly ready: TerraformResource;
   /** @internal */
-  readonly staticAccounts: StaticAccounts = new StaticAccounts(this);
+  readonly vaultAccounts: VaultAccounts = new VaultAccounts(this);
 
   constructor(
     scope: Construct,
@@ -97,7 +92,7 @@ export class GcpProject extends Engine {
   ) {
     super(scope, id, props, shape);
     this.platform.requirePlugin(this, 'gcp');
-    this.projectId = props.projectId;
+    this.projectId = cleanProjectId(props.projectId);
     this.keyLifetime = lifetimeOf(this, props.keys ?? {});
     const { ttl, maxTtl } = this.keyLifetime;
     const key = props.vaultIdentity.mode === 'key' ? props.vaultIdentity : undefined;
@@ -119,12 +114,12 @@ export class GcpProject extends Engine {
   /** A service account that exists, by its id in this project or by its whole address. */
   serviceAccount(name: string, props: GcpServiceAccountProps = {}): GcpServiceAccount {
     this.assertBeforeSynth();
-    return new GcpServiceAccount(this, name, props);
+    return new GcpServiceAccount(this, cleanAccountName(name), props);
   }
 
   /** @internal */
   override createGranteeRoles(): void {
-    this.staticAccounts.create();
+    this.vaultAccounts.create();
   }
 
   /** @internal */
@@ -171,24 +166,36 @@ export class GcpServiceAccount {
     props: GcpServiceAccountProps,
   ) {
     accountName(name, 'the service account', project);
-    checkProps(project, props, { otherKeys: optional(integer(0, MOST_KEYS)) });
-    const domain = `@${project.projectId}.iam.gserviceaccount.com`;
+    checkProps(project, props, { impersonate: optional(flag), otherKeys: optional(integer(0, MOST_KEYS)) });
+    const domain = accountDomain(project.projectId);
     this.email = name.includes('@') ? name : name + domain;
     const label = distinctLabel(this.email.replace(domain, ''));
-    this.identity = { email: this.email, label, otherKeys: props.otherKeys ?? 0 };
+    this.identity = {
+      email: this.email,
+      label,
+      otherKeys: props.otherKeys ?? 0,
+      impersonate: props.impersonate ?? false,
+    };
   }
 
   /** Access tokens, which Google's client libraries fetch and refresh by themselves. */
   grantAccessToken(who: Grantee, options: AccessTokenOptions = {}): GrantHandle {
     checkGrant(this.project, who, options, { scopes: optional(listOf(oauthScope, 1)) });
     const { scopes = [CLOUD_PLATFORM], ...delivery } = options;
-    return this.project.staticAccounts.grant({ ...this.identity, who, scopes: distinct(scopes) }, delivery);
+    return this.project.vaultAccounts.grant(
+      { ...this.identity, who, scopes: distinct(scopes.map(fullScope)) },
+      delivery,
+    );
   }
 
   /** A key file for each pod, for what needs the private key, such as signing URLs. */
   grantKey(who: Grantee, options: GrantOptions = {}): GrantHandle {
     checkGrant(this.project, who, options);
-    const handle = this.project.staticAccounts.grant({ ...this.identity, who }, options);
+    if (this.identity.impersonate) {
+      const problem = `${this.email} has impersonate: true, which gives access tokens and no keys`;
+      throwError(who, 'gcp-conflicting-grants', problem, 'use grantAccessToken, or drop impersonate');
+    }
+    const handle = this.project.vaultAccounts.grant({ ...this.identity, who }, options);
     const lifetime = formatSeconds(this.project.keyLifetime.maxTtl);
     const problem = `its key of ${this.email} is replaced after ${lifetime} at the latest, and Google's libraries read the file only once`;
     const fix = 'use grantAccessToken, or make a new client when the file changes';

@@ -1,3 +1,3 @@
 export type { AccessTokenOptions, GcpServiceAccountProps } from './account-props';
 export { GcpProject, type GcpProjectProps, type GcpServiceAccount, type GcpVaultIdentity } from './project';
-export type { GcpRule } from './static-accounts';
+export type { GcpRule } from './vault-accounts';

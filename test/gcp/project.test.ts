@@ -1,5 +1,6 @@
 import { TerraformVariable } from 'cdktf';
-import { Duration, GcpProject, type GcpProjectProps, SecretInput } from 'grantline';
+import { Duration, GcpProject, type GcpProjectProps, KvStore, SecretInput } from 'grantline';
+import { vkccSidecar } from 'grantline/aws';
 import { findingsOf, fixture } from '../support/fixture';
 
 const EMAIL = 'reports@acme-prod.iam.gserviceaccount.com';
@@ -39,6 +40,89 @@ test('an access token comes from a static account of its own, through a metadata
     GCE_METADATA_IP: '127.0.0.1:8198',
     GOOGLE_CLOUD_PROJECT: 'acme-prod',
   });
+});
+
+describe('with impersonation', () => {
+  const impersonated = (props: Partial<GcpProjectProps> = {}) => {
+    const start = setUp(props);
+    return { ...start, reports: start.gcp.serviceAccount('reports', { impersonate: true }) };
+  };
+
+  test('Vault creates no key, so any number of grantees share an account', () => {
+    const { reports, workload, synth } = impersonated({ keys: { ttl: Duration.hours(8) } });
+    for (let index = 0; index < 11; index++) reports.grantAccessToken(workload(`api-${index}`));
+    const { resources, resource, env } = synth();
+    const name = 'eu-1_shop_api-0_reports_access-token';
+    expect(resources('vault_gcp_secret_static_account')).toEqual({});
+    expect(resource(`vault_gcp_secret_impersonated_account.prod_gcp_${name}`)).toMatchObject({
+      impersonated_account: name,
+      service_account_email: EMAIL,
+      ttl: '3600',
+    });
+    expect(resource('vault_policy.prod_eu-1_shop_api-0').policy.match(/prod\/[^"]+/g)).toEqual([
+      `prod/gcp/impersonated-account/${name}/token`,
+    ]);
+    expect(env('api-0').GCE_METADATA_HOST).toBe('127.0.0.1:8198');
+  });
+
+  test("a token that the mount's maximum cuts short is reported so, and read again in time", () => {
+    const { reports, workload, synth } = impersonated({ keys: { maxTtl: Duration.minutes(2) } });
+    reports.grantAccessToken(workload('api'));
+    const { access, agentConfig } = synth();
+    expect(access.grants[0]!.lease).toMatchObject({ maxTtl: 120 });
+    expect(agentConfig('api').template_config.static_secret_render_interval).toBe('108s');
+  });
+
+  test('what needs a key or a static account is refused', () => {
+    const { gcp, reports, workload } = impersonated();
+    const api = workload('api');
+    expect(rulesOf(() => reports.grantKey(api))).toEqual(['gcp-conflicting-grants']);
+    expect(() => reports.grantAccessToken(api, { delivery: vkccSidecar() })).toThrow("only Vault's static accounts");
+    reports.grantAccessToken(api);
+    expect(rulesOf(() => gcp.serviceAccount('reports').grantAccessToken(api))).toEqual(['gcp-conflicting-grants']);
+  });
+});
+
+describe('the pace at which a token is read', () => {
+  const refresh = Duration.minutes(10);
+  const env = { format: 'env' } as const;
+
+  test.each<[string, object, object | undefined, string | undefined, string[]]>([
+    ["the agent's own for a file", {}, undefined, undefined, []],
+    ['refresh for a file', { refresh }, undefined, '600s', []],
+    ["a secret's beside a file", { refresh }, {}, '300s', []],
+    ['just before its end for variables', env, undefined, '3240s', []],
+    ['refresh for variables', { ...env, refresh }, undefined, '600s', []],
+    ['not that of a secret which asks for none', env, env, '3240s', ['gcp-token-pace']],
+    ['that of a secret which asks for one', env, { ...env, refresh }, '600s', ['gcp-token-pace']],
+  ])('is %s', (_name, ofToken, ofSecret, interval, rules) => {
+    const { platform, reports, workload, synth } = setUp();
+    const api = workload('api', { command: ['/app'] });
+    reports.grantAccessToken(api, ofToken);
+    if (ofSecret) new KvStore(platform, 'kv').existingSecret('stripe', { keys: ['key'] }).grantRead(api, ofSecret);
+    const { agentConfig, access } = synth();
+    expect(agentConfig('api').template_config.static_secret_render_interval).toBe(interval);
+    expect(access.findings.map(({ rule }) => rule)).toEqual(rules);
+  });
+});
+
+test.each([
+  ['projects/acme-prod', `serviceAccount:${EMAIL}`, 'devstorage.read_only'],
+  [' acme-prod\n', `projects/-/serviceAccounts/${EMAIL}`, READ_ONLY],
+  ['acme-prod', `${EMAIL.toUpperCase()}\n`, READ_ONLY],
+])('%j, %j and %j give the output of the clean spellings', (...spellings) => {
+  const output = (projectId: string, account: string, scope: string) => {
+    const { gcp, workload, synth } = setUp({ projectId });
+    gcp.serviceAccount(account).grantAccessToken(workload('api'), { scopes: [scope] });
+    return synth().terraform;
+  };
+  expect(output(...spellings)).toEqual(output('acme-prod', 'reports', READ_ONLY));
+});
+
+test('a project in a domain has that domain in its addresses', () => {
+  expect(setUp({ projectId: 'example.com:acme-prod' }).reports.email).toBe(
+    'reports@acme-prod.example.com.iam.gserviceaccount.com',
+  );
 });
 
 test("a key's lease is covered by the mount and by the pod's token", () => {
@@ -139,7 +223,9 @@ test('a pod has one default credential; others need a format or a name', () => {
 test.each<[string, (start: ReturnType<typeof setUp>) => unknown]>([
   ['invalid-prop', () => setUp({ projectId: "acme'prod" })],
   ['invalid-prop', ({ gcp }) => gcp.serviceAccount('someone@example.com')],
-  ['invalid-prop', ({ gcp }) => gcp.serviceAccount(`${EMAIL}\n`)],
+  ['invalid-prop', ({ gcp }) => gcp.serviceAccount(`${EMAIL}\n${EMAIL}`)],
+  ['invalid-prop', () => setUp({ projectId: '123456789012' })],
+  ['invalid-prop', ({ reports, workload }) => reports.grantAccessToken(workload('a'), { scopes: ['storage-ro'] })],
   ['invalid-prop', ({ reports, workload }) => reports.grantAccessToken(workload('a'), { scopes: [`${READ_ONLY}'`] })],
   ['invalid-prop', ({ reports, workload }) => reports.grantAccessToken(workload('a'), { scopes: [] })],
   ['unknown-prop', ({ reports, workload }) => reports.grantKey(workload('a'), { scopes: [READ_ONLY] } as never)],

@@ -2,7 +2,7 @@ import { Duration } from 'cdk8s';
 import { throwError } from '../../../core/checks/findings';
 import type { Check } from '../../../core/checks/props';
 import { mountPath } from '../../../core/checks/vault';
-import type { GcpRule } from '../../../gcp/static-accounts';
+import type { GcpRule } from '../../../gcp/vault-accounts';
 import type { FileValue } from '../../../importers/file-value';
 import { readDocument } from '../../../importers/read-file';
 import { glob } from '../../../kubernetes/namespace/access-rules';
