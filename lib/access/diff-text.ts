@@ -51,7 +51,7 @@ export function diffAsText(diff: AccessDiff, heading: (title: DiffSection['title
 /** A code span: inside it nothing is a link, a mention or HTML. */
 export function codeSpan(input: string): string {
   const text = printable(input);
-  const longestRun = Math.max(0, ...(text.match(/`+/g) ?? []).map((run) => run.length));
+  const longestRun = (text.match(/`+/g) ?? []).reduce((longest: number, run) => Math.max(longest, run.length), 0);
   const [fence, padding] = ['`'.repeat(longestRun + 1), /^[` ]|[` ]$|^$/.test(text) ? ' ' : ''];
   return `${fence}${padding}${text}${padding}${fence}`;
 }

@@ -10,7 +10,7 @@ import type {
 } from '../core/report/format';
 import { distinct, groupBy } from '../core/util/collections';
 import { formatSeconds } from '../core/util/seconds';
-import { allowing, touching } from './levels';
+import { LevelIndex } from './levels';
 import { type Access, accessKey, ADMINISTER, describeThrough, describeWhat, reachOf } from './reach';
 import { describeLifetime, routeLabel } from './words';
 
@@ -100,11 +100,12 @@ const isOwn = ({ who, holder, sameAs }: Access): boolean => who === holder && !s
 
 function changedGrants(before: readonly Access[], after: readonly Access[]): Change[] {
   const old = groupBy(before.filter(isOwn), accessKey);
+  const held = new LevelIndex(before);
   const grants = (rows: readonly Access[]): ReportedGrant[] => rows.map(({ grant }) => grant);
   return [...groupBy(after.filter(isOwn), accessKey)].flatMap(([key, rows]) => {
     const [row, same] = [rows[0], old.get(key)];
     // A lower level has another role, which is no news. A longer life still is.
-    const earlier = same ?? allowing(before, row);
+    const earlier = same ?? held.allowing(row);
     if (!earlier) return [];
     const routes = same ? compareRoutes(grants(same), grants(rows)) : [];
     return [...compareDurations(earlier[0]!.grant, row.grant), ...routes].map((terms) => {
@@ -159,12 +160,11 @@ function changedPlatforms(before: AccessReport, after: AccessReport): Change[] {
 
 /** What `rows` allow and `others` do not. */
 function beyond(rows: readonly Access[], others: readonly Access[]): Difference[] {
-  const known = new Set(others.map(accessKey));
+  const [known, held] = [new Set(others.map(accessKey)), new LevelIndex(others)];
   return [...groupBy(rows, accessKey)].flatMap(([key, [row]]) => {
     if (!row || known.has(key)) return [];
-    const comparable = others.filter(({ platform }) => platform === row.platform);
-    if (allowing(comparable, row)) return [];
-    const shared = [...groupBy(touching(comparable, row), accessKey).values()].map(([first]) => first);
+    if (held.allowing(row)) return [];
+    const shared = [...groupBy(held.touching(row), accessKey).values()].map(([first]) => first);
     const kept = shared.map((each) => ({ verb: each.verb, what: describeWhat(each) }));
     const { who, verb, grant } = row;
     return [{ who: who.id, verb, what: describeWhat(row), through: describeThrough(row), kept, source: grant.source }];

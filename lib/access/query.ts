@@ -2,22 +2,31 @@ import { type Target, targetName } from '../core/model/target';
 import type { AccessReport, ReportedGrantee } from '../core/report/format';
 import { distinct, isNonEmpty, type NonEmpty } from '../core/util/collections';
 import { nearest } from '../core/util/spelling';
+import { matchesWildcards } from '../core/util/wildcards';
 import { CommandError } from './errors';
+
+const LONGEST_FILTER = 1000;
+
+function checkLength(filter: string): void {
+  if (filter.length <= LONGEST_FILTER) return;
+  throw new CommandError(`a filter has ${filter.length} characters; give at most ${LONGEST_FILTER}`);
+}
 
 /** `pattern` is the whole of `id` or its last segments, and `*` stands for any text. */
 function endsWithPattern(pattern: string): (id: string) => boolean {
-  const parts = pattern.split('*').map((part) => part.replace(/[\\^$.+?()[\]{}|]/g, '\\$&'));
-  const expression = new RegExp(`(^|/)${parts.join('.*')}$`, 's');
-  return (id) => expression.test(id);
+  return (id) => matchesWildcards(`*/${pattern}`, `/${id}`);
 }
 
 function suggest(word: string, candidates: readonly string[]): string {
-  const guess = nearest(word, distinct(candidates));
+  // A slip is a letter or two, so the slow comparison is only for short names of about the same length.
+  const alike = word.length > 100 ? [] : candidates.filter(({ length }) => Math.abs(length - word.length) <= 2);
+  const guess = nearest(word, distinct(alike).slice(0, 20_000));
   return guess ? `; did you mean "${guess}"?` : '';
 }
 
 /** The grantees that `api`, `shop/api` or `shop/*` names. That there are none is an error: it is likely a slip. */
 export function findGrantees({ grantees }: AccessReport, pattern: string): NonEmpty<ReportedGrantee> {
+  checkLength(pattern);
   const exact = grantees.find(({ id }) => id === pattern);
   const matches = endsWithPattern(pattern);
   const found = exact ? [exact] : grantees.filter(({ id }) => matches(id));
@@ -40,6 +49,7 @@ function isAbout(target: Target, path: string): boolean {
  * matches, and so does what lies below it. A name that no target has is an error, so that a slip does not read as "nobody".
  */
 export function targetFilter(targets: readonly Target[], query: string): (target: Target) => boolean {
+  checkLength(query);
   const kinds = new Set(targets.map(({ kind }) => kind));
   const [, word = '', rest = ''] = /^(\S+) (.+)$/s.exec(query) ?? [];
   const [kind, path] = kinds.has(word) ? [word, rest] : [undefined, query];

@@ -2,6 +2,7 @@ import { covers, type VaultRule } from '../core/model/rules';
 import { describeTarget, type Target } from '../core/model/target';
 import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report/format';
 import { groupBy, remember } from '../core/util/collections';
+import { prefixSearch } from './sorted';
 
 /** One thing that one grantee can do, by a grant of its own or otherwise. */
 export interface Access {
@@ -37,25 +38,24 @@ function opens(given: readonly VaultRule[], needed: VaultRule): boolean {
 
 /** Finds the grants whose Vault paths another grant opens too: by a raw path, or by a second name for one mount. */
 function pathIndex(grants: readonly ReportedGrant[]): (grant: ReportedGrant) => ReportedGrant[] {
-  // By resource first, so that a folder is not compared with each secret of its own store.
-  const resources = [...groupBy(grants, ({ from }) => from)].map(([from, own]) => {
-    const byPath = groupBy(own, ({ rules }) => rules[0]!.path);
-    const paths = [...byPath.keys()].sort();
-    const [low, high] = [paths[0]!, paths.at(-1)!];
-    const differsAt = low.split('').findIndex((letter, index) => letter !== high[index]);
-    return { from, byPath, stem: differsAt < 0 ? low : low.slice(0, differsAt) };
-  });
-  const exact = groupBy(grants, ({ rules }) => rules[0]!.path);
-  const below = (pattern: string, own: string): ReportedGrant[] => {
-    const start = pattern.split(/[*+]/)[0]!;
-    return resources
-      .filter(({ from, stem }) => from !== own && (stem.startsWith(start) || start.startsWith(stem)))
-      .flatMap(({ byPath }) => [...byPath].filter(([path]) => path.startsWith(start)).flatMap(([, found]) => found));
+  const byPath = groupBy(grants, ({ rules }) => rules[0]!.path);
+  const startingWith = prefixSearch(byPath.keys());
+  /** By resource, then by what they allow: thousands of grantees may hold the same grant. */
+  const openedBy = (rules: readonly VaultRule[]): [string, ReportedGrant[][]][] => {
+    const paths = rules.flatMap(({ path }) => (/[*+]/.test(path) ? startingWith(path.split(/[*+]/)[0]!) : path));
+    const opened = [...new Set(paths)]
+      .flatMap((path) => byPath.get(path) ?? [])
+      .filter((other) => other.rules.every((rule) => opens(rules, rule)));
+    return [...groupBy(opened, ({ from }) => from)].map(([from, own]) => [
+      from,
+      [...groupBy(own, ({ verb, what }) => accessKey({ verb, what, platform: '' })).values()],
+    ]);
   };
+  const known = new Map<string, ReturnType<typeof openedBy>>();
   return ({ rules, from, who }) =>
-    rules
-      .flatMap(({ path }) => (/[*+]/.test(path) ? below(path, from) : (exact.get(path) ?? [])))
-      .filter((other) => other.from !== from && other.who !== who && other.rules.every((rule) => opens(rules, rule)));
+    remember(known, JSON.stringify(rules), () => openedBy(rules))
+      .filter(([resource]) => resource !== from)
+      .flatMap(([, kinds]) => kinds.flatMap((same) => same.find((other) => other.who !== who) ?? []));
 }
 
 /** The same for two rows that allow the same. */

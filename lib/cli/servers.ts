@@ -1,6 +1,7 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { readSmallFile } from '../access/bounded';
 import { CommandError } from '../access/errors';
 import { Cluster } from '../access/verify/cluster';
 import { Vault } from '../access/verify/vault';
@@ -20,8 +21,7 @@ export interface ServerOptions {
 /** Where the `vault` and `bao` commands and Terraform's provider look for it. */
 function operatorToken(): string {
   const file = join(homedir(), '.vault-token');
-  const token =
-    process.env.VAULT_TOKEN || process.env.BAO_TOKEN || (existsSync(file) ? readFileSync(file, 'utf8') : '');
+  const token = process.env.VAULT_TOKEN || process.env.BAO_TOKEN || (existsSync(file) ? readSmallFile(file) : '');
   if (token.trim()) return token.trim();
   throw new CommandError(
     "verify reads roles and policies with your Vault token; set VAULT_TOKEN, for instance to the deployer's",
@@ -31,7 +31,7 @@ function operatorToken(): string {
 function privateCa(): string | undefined {
   const file = process.env.VAULT_CACERT || process.env.BAO_CACERT;
   if (file && !existsSync(file)) throw new CommandError(`VAULT_CACERT names ${file}, which does not exist`);
-  return file ? readFileSync(file, 'utf8') : undefined;
+  return file ? readSmallFile(file) : undefined;
 }
 
 function vaultsOf(

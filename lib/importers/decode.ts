@@ -25,9 +25,26 @@ export function readText(path: string): string {
   // Windows tools leave a second mark at the start, or a Ctrl-Z at the end.
   // eslint-disable-next-line no-control-regex
   const content = decoded.replace(/^\uFEFF+|\x1A\s*$/g, '').replace(/\r+\n?/g, '\n');
+  const placeOf = (offset: number): string => {
+    const lines = content.slice(0, offset).split('\n');
+    return `${path}:${lines.length}:${lines.at(-1)!.length + 1}`;
+  };
   const damaged = content.search(/[\uFFFD\0]/);
-  if (damaged < 0) return content.normalize('NFC');
-  const lines = content.slice(0, damaged).split('\n');
-  const place = `${path}:${lines.length}:${lines.at(-1)!.length + 1}`;
-  return throwError(place, 'file-encoding', 'this character is neither UTF-8 nor UTF-16', 'save the file as UTF-8');
+  if (damaged >= 0)
+    throwError(
+      placeOf(damaged),
+      'file-encoding',
+      'this character is neither UTF-8 nor UTF-16',
+      'save the file as UTF-8',
+    );
+  // Composing sorts the accents of each letter, in quadratic time.
+  const piled = content.search(/(?<!\p{Mark})\p{Mark}{101}/u);
+  if (piled >= 0)
+    throwError(
+      placeOf(piled),
+      'file-limit',
+      'this letter has more than 100 accents',
+      'check that it is the right file',
+    );
+  return content.normalize('NFC');
 }

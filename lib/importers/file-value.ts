@@ -35,7 +35,7 @@ export class FileValue {
 
   /** The value of one key, whatever other keys there are. */
   get(key: string): FileValue | undefined {
-    return new Map(this.entries()).get(key);
+    return (this.content instanceof Map ? this.content : new Map(this.entries())).get(key);
   }
 
   /** The values of a mapping that has these keys and no other: a misspelt key would drop what it holds. */

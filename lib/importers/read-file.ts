@@ -1,16 +1,38 @@
 import type * as Yaml from 'yaml';
 import { throwError } from '../core/checks/findings';
 import { show, text } from '../core/checks/props';
-import { readText } from './decode';
+import { LARGEST_FILE, readText } from './decode';
 import { type Content, FileValue } from './file-value';
 
 const DEEPEST_NESTING = 64;
 /** Counted with YAML's aliases written out, since a few lines of them can stand for billions. */
 const MOST_VALUES = 500_000;
+const MOST_LETTERS = 4 * LARGEST_FILE;
+const MOST_DOCUMENTS = 50_000;
+/** Each value has at most one lexeme of each kind, so counting them refuses a file before its tree is built. */
+const COUNTED: Partial<Record<Yaml.CST.TokenType, string>> = {
+  alias: 'value',
+  scalar: 'value',
+  'single-quoted-scalar': 'value',
+  'double-quoted-scalar': 'value',
+  'flow-map-start': 'value',
+  'flow-seq-start': 'value',
+  comma: 'separator',
+  'seq-item-ind': 'separator',
+  'map-value-ind': 'separator',
+  'explicit-key-ind': 'key',
+  anchor: 'anchor',
+  tag: 'tag',
+};
 
 const JSON_LITERAL = /^(true|false|null|-?\d+(\.\d+)?([eE][-+]?\d+)?)$/;
 /** What comes along when a file is copied from a page or an editor. The parser's message would not name it. */
 const STRAY_LINE = /^[ \t]*(```|\/\/|\/\*)/m;
+
+interface Fault {
+  readonly pos: readonly [offset: number, end?: number];
+  readonly message: string;
+}
 
 /** One file, on its way from text to values. */
 class Reading {
@@ -19,31 +41,62 @@ class Reading {
   private readonly lines = new this.yaml.LineCounter();
   private readonly anchors = new Map<string, Yaml.Node>();
   private values = 0;
+  private letters = 0;
 
   constructor(private readonly path: string) {}
 
   documents(): FileValue[] {
     const composer = new this.yaml.Composer({ schema: 'failsafe', uniqueKeys: false });
     const source = readText(this.path);
-    return [...composer.compose(this.tokens(source))].flatMap(({ errors: [error], contents }) => {
-      if (error) this.refuse(source, error);
-      return contents && !this.isNull(contents) ? [this.convert(contents, '', 0, 0)] : [];
-    });
+    // The composer would keep an Error for each fault and each warning, and a file can have millions.
+    let first: Fault | undefined;
+    const onError = (at: number | number[] | { offset: number }, _code: string, message: string, warning?: boolean) => {
+      if (warning) return;
+      const offset = typeof at === 'number' ? at : Array.isArray(at) ? at[0]! : at.offset;
+      this.refuse(source, (first ??= { pos: [offset], message }));
+    };
+    Object.assign(composer, { onError });
+    const documents: FileValue[] = [];
+    let count = 0;
+    for (const { errors, contents, range } of composer.compose(this.tokens(source))) {
+      if (errors[0]) this.refuse(source, errors[0]);
+      if (++count > MOST_DOCUMENTS) this.refuseSize(range[0], `${MOST_DOCUMENTS} documents`);
+      if (contents && !this.isNull(contents)) documents.push(this.convert(contents, '', 0, 0));
+    }
+    return documents;
   }
 
-  private refuse(source: string, { pos: [offset], message }: Yaml.YAMLError): never {
+  private refuse(source: string, { pos: [offset], message }: Fault): never {
     const stray = STRAY_LINE.exec(source);
     if (!stray) return throwError(this.place(offset), 'invalid-file', message, 'correct the syntax');
     const what = stray[1] === '```' ? 'a Markdown fence' : 'a comment that neither JSON nor YAML has';
     return throwError(this.place(stray.index), 'invalid-file', `this line is ${what}`, 'remove it');
   }
 
-  /** Watches the depth while it parses, because the step after it is recursive. */
+  private refuseSize(offset: number, limit: string): never {
+    return throwError(this.place(offset), 'file-limit', `the file holds more than ${limit}`, 'split it');
+  }
+
+  /** Checks the limits while it parses: the step after it is recursive, and needs a whole document in memory. */
   private *tokens(source: string): Generator<Yaml.CST.Token> {
     const parser = new this.yaml.Parser(this.lines.addNewLine);
     this.lines.addNewLine(0);
+    const counts = new Map<string, number>();
+    let inScalar = false;
     for (const lexeme of new this.yaml.Lexer().lex(source)) {
-      yield* parser.next(lexeme);
+      // A marker comes before the text of a plain scalar, which may look like anything.
+      const type: Yaml.CST.TokenType | null = inScalar ? null : this.yaml.CST.tokenType(lexeme);
+      inScalar = type === 'scalar';
+      const kind = type && COUNTED[type];
+      if (kind && counts.set(kind, (counts.get(kind) ?? 0) + 1).get(kind)! > MOST_VALUES)
+        this.refuseSize(parser.offset, `${MOST_VALUES} values`);
+      for (const token of parser.next(lexeme)) {
+        if (token.type === 'error') {
+          const message = token.source ? `${token.message}: ${show(token.source)}` : token.message;
+          this.refuse(source, { pos: [token.offset], message });
+        }
+        yield token;
+      }
       // The stack also holds the document and a scalar.
       this.checkDepth(parser.stack.length - 2, parser.offset);
     }
@@ -54,9 +107,9 @@ class Reading {
     if (!this.yaml.isNode(node)) return new FileValue(this.place(near), field, null);
     const offset = node.range![0];
     this.checkDepth(depth, offset);
-    if (++this.values > MOST_VALUES) {
-      throwError(this.place(offset), 'file-limit', `the file holds more than ${MOST_VALUES} values`, 'split it');
-    }
+    if (++this.values > MOST_VALUES) this.refuseSize(offset, `${MOST_VALUES} values`);
+    if (this.yaml.isScalar(node) && (this.letters += node.source!.length) > MOST_LETTERS)
+      this.refuseSize(offset, `${MOST_LETTERS} characters, with its aliases written out`);
     if (node.anchor) this.anchors.set(node.anchor, node);
     if (!this.yaml.isAlias(node)) return new FileValue(this.place(offset), field, this.contentOf(node, field, depth));
     const problem = `the alias *${node.source} has no anchor before it`;
@@ -82,7 +135,7 @@ class Reading {
 
   private mappingOf(node: Yaml.YAMLMap, field: string, depth: number): Map<string, FileValue> {
     const own = new Map<string, FileValue>();
-    const merged: [string, FileValue][] = [];
+    const merged: [string, FileValue][][] = [];
     for (const pair of node.items) {
       const offset = (this.yaml.isNode(pair.key) ? pair.key : node).range![0];
       const key = this.convert(pair.key, field ? `a key of ${field}` : 'a key', depth + 1, offset).text(text);
@@ -92,10 +145,10 @@ class Reading {
       }
       const value = this.convert(pair.value, field ? `${field}.${key}` : key, depth + 1, offset);
       if (key !== '<<') own.set(key, value);
-      else merged.push(...(this.yaml.isSeq(pair.value) ? value.list() : [value]).flatMap((each) => each.entries()));
+      else merged.push((this.yaml.isSeq(pair.value) ? value.list() : [value]).flatMap((each) => each.entries()));
     }
     // In a YAML merge the mapping's own keys win, and then the earlier source.
-    return new Map([...merged.reverse(), ...own]);
+    return new Map([...merged.flat().reverse(), ...own]);
   }
 
   private isNull(node: Yaml.Node): boolean {

@@ -1,7 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import * as http from 'node:http';
 import * as https from 'node:https';
-import { text } from 'node:stream/consumers';
 import { type JsonObject, parseObject } from './json';
 
 export interface JsonRequest {
@@ -22,14 +21,27 @@ export interface JsonClientOptions {
   readonly ca?: string;
   readonly caFile?: string;
   readonly timeoutMs: number;
+  /** @default 32 MiB, the largest request that Vault accepts */
+  readonly largestReply?: number;
 }
 
 /** A burst of requests waits for these, so that it cannot flood the server with connections. */
 const CONNECTIONS = 32;
 
+/** Leaving the loop closes the connection, so a reply that never ends costs no more than `limit`. */
+async function readText(response: AsyncIterable<Buffer>, limit: number): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of response) {
+    if ((size += chunk.length) > limit) throw new Error(`The server's reply is larger than ${limit} bytes`);
+    chunks.push(chunk);
+  }
+  return new TextDecoder().decode(Buffer.concat(chunks));
+}
+
 /** JSON over kept-alive connections. Node's `fetch` cannot be given a CA without a dependency. */
 export function jsonClient(options: JsonClientOptions): (request: JsonRequest) => Promise<JsonReply> {
-  const { address, caFile, timeoutMs } = options;
+  const { address, caFile, timeoutMs, largestReply = 32 * 1024 * 1024 } = options;
   const transport = new URL(address).protocol === 'https:' ? https : http;
   const agent = new transport.Agent({ keepAlive: true, maxSockets: CONNECTIONS, timeout: 30_000 });
 
@@ -58,6 +70,6 @@ export function jsonClient(options: JsonClientOptions): (request: JsonRequest) =
         request.end(body && JSON.stringify(body));
       });
     const response = await send();
-    return { status: response.statusCode!, body: parseObject(await text(response)) };
+    return { status: response.statusCode!, body: parseObject(await readText(response, largestReply)) };
   };
 }

@@ -22,6 +22,8 @@ interface ReviewStatus {
 
 const MOUNTED = '/var/run/secrets/kubernetes.io/serviceaccount';
 const PATH = '/apis/authentication.k8s.io/v1/tokenreviews';
+/** A review repeats the token and lists its user's groups, in a few kilobytes. */
+const LARGEST_REVIEW = 1024 * 1024;
 
 function inClusterAddress(): string {
   const host = requiredVariable('KUBERNETES_SERVICE_HOST', 'outside a pod, pass { apiServer: { address } }');
@@ -34,7 +36,12 @@ export type TokenReviewer = (token: string) => Promise<string | undefined>;
 export function tokenReviewer(audience: string, options: ApiServerOptions = {}): TokenReviewer {
   const { address = inClusterAddress(), tokenFile = `${MOUNTED}/token`, caFile = `${MOUNTED}/ca.crt` } = options;
   const timeoutMs = wholeNumber('apiServer.timeoutMs', options.timeoutMs ?? 5000, 1, 600_000);
-  const send = jsonClient({ address, caFile: address.startsWith('https:') ? caFile : undefined, timeoutMs });
+  const send = jsonClient({
+    address,
+    caFile: address.startsWith('https:') ? caFile : undefined,
+    timeoutMs,
+    largestReply: LARGEST_REVIEW,
+  });
 
   return async (token) => {
     const reply = await send({

@@ -32,6 +32,18 @@ async function setUp(given: GuardOptions = {}) {
 }
 
 describe('a guard', () => {
+  test('answers 503 to a review that never ends, and stops reading it', async () => {
+    let sent = 0;
+    const endless = await listen((_request, response) => {
+      const more = () => response.write(Buffer.alloc(65_536, ' '), (error) => error || ((sent += 65_536), more()));
+      more();
+    });
+    const { status, errors } = await setUp({ apiServer: { address: endless.url, timeoutMs: 30_000 } });
+    expect(await status(token())).toBe(503);
+    expect(errors[0]!.message).toContain('larger than 1048576 bytes');
+    expect(sent).toBeLessThan(32 * 2 ** 20);
+  });
+
   test('admits a granted caller by either header, and says who it is', async () => {
     const { url, api } = await setUp();
     for (const headers of [{ 'X-Client-Id': token() }, { Authorization: `bearer ${token()}` }]) {

@@ -1,6 +1,7 @@
 import { request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { isRecord } from '../../core/util/collections';
+import { MIB, readAtMost } from '../bounded';
 import { CommandError } from '../errors';
 
 export interface VaultConnection {
@@ -31,6 +32,8 @@ export interface Reply {
 
 /** The server is sealed, on standby, overloaded or behind a broken proxy: no answer about access. */
 const UNAVAILABLE = [307, 429, 501, 502, 503, 504];
+/** Vault accepts no larger request, so it stores no larger policy. */
+const LARGEST_REPLY = 32 * MIB;
 
 function parseReply(status: number, text: string): Reply | undefined {
   let body: unknown;
@@ -96,7 +99,10 @@ export class Vault {
       const failed = (error: Error): void =>
         reject(signal.aborted ? new Error(`no answer in ${timeoutSeconds}s`) : error);
       (url.startsWith('https:') ? httpsRequest : httpRequest)(url, options, (response) => {
-        response.toArray().then((chunks) => resolve([response.statusCode!, Buffer.concat(chunks).toString()]), failed);
+        readAtMost(response, LARGEST_REPLY).then((bytes) => {
+          if (bytes) resolve([response.statusCode!, bytes.toString()]);
+          else reject(new Error(`its answer is larger than ${LARGEST_REPLY / MIB} MiB`));
+        }, failed);
       })
         .on('error', failed)
         .end(body && JSON.stringify(body));

@@ -1,0 +1,14 @@
+/** Whether `pattern` is all of `text`, where `*` stands for any text. It never backtracks, as a RegExp would. */
+export function matchesWildcards(pattern: string, text: string): boolean {
+  const [first = '', ...parts] = pattern.split(/\*+/);
+  const last = parts.pop();
+  if (last === undefined) return text === first;
+  if (!text.startsWith(first)) return false;
+  let position = first.length;
+  for (const part of parts) {
+    const found = text.indexOf(part, position);
+    if (found < 0) return false;
+    position = found + part.length;
+  }
+  return text.length - last.length >= position && text.endsWith(last);
+}
