@@ -1,5 +1,6 @@
 // Reads a platform's Vault resources back from the construct tree, whoever declared them.
-import { TerraformDataSource, TerraformResource, Token } from 'cdktf';
+import { type TerraformDataSource, type TerraformResource, Token } from 'cdktf';
+import { isInstance } from '../core/cdktf/frameworks';
 import type { Platform } from '../core/constructs/platform';
 import { stackOf } from '../core/synth/ordering';
 import type { Arguments } from './deployer-rules';
@@ -13,7 +14,7 @@ export function vaultElementsOf(platform: Platform): VaultElement[] {
   const byDefault = new Set([...platform.vaultProviders].filter(({ alias }) => !alias).map(stackOf));
   return platform.node.root.node
     .findAll()
-    .filter((each) => each instanceof TerraformResource || each instanceof TerraformDataSource)
+    .filter((each) => isInstance(each, 'TerraformResource') || isInstance(each, 'TerraformDataSource'))
     .filter(({ terraformResourceType: type, provider, cdktfStack }) => {
       return type.startsWith('vault_') && (provider ? providers.has(provider) : byDefault.has(cdktfStack));
     });
@@ -32,7 +33,7 @@ function literal(template: string): string | undefined {
 
 /** As in a Terraform address: `vault_mount`, `data.vault_auth_backend`. */
 export function typeOf(element: VaultElement): string {
-  return `${element instanceof TerraformDataSource ? 'data.' : ''}${element.terraformResourceType}`;
+  return `${isInstance(element, 'TerraformDataSource') ? 'data.' : ''}${element.terraformResourceType}`;
 }
 
 /** By type, then by name. */

@@ -4,6 +4,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, write
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { transformSync } from '@swc/core';
+import { remember } from '../../lib/core/util/collections';
 import { appSource, ROOT } from '../support/apps';
 import { guideExample } from '../support/guide';
 
@@ -27,18 +28,20 @@ function install(project: string, ...packages: string[]): void {
   run(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages);
 }
 
-function emptyProject(name: string): string {
+function emptyProject(name: string, manifest = '{ "private": true }'): string {
   const project = join(scratch, name);
   mkdirSync(project);
-  writeFileSync(join(project, 'package.json'), '{ "private": true }');
+  writeFileSync(join(project, 'package.json'), manifest);
   install(project, locked('typescript'), locked('@types/node'));
   return project;
 }
 
+const tarballs = new Map<string, string>();
+
+/** Once for each folder, because packing grantline builds it. */
 function pack(folder: string): string {
-  return join(
-    scratch,
-    run(folder, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1)!,
+  return remember(tarballs, folder, () =>
+    join(scratch, run(folder, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1)!),
   );
 }
 
@@ -117,6 +120,63 @@ describe.each([
   test('an app without AWS loads no AWS module, although one is installed', () => {
     compileAndRun(project, appSource('without-aws'));
     expect(modulesLoadedBy(project).filter((file) => /provider-aws|grantline\/dist\/aws/.test(file))).toEqual([]);
+  });
+});
+
+describe('on cdktn', () => {
+  const page = readFileSync(join(ROOT, 'docs/first-deploy.md'), 'utf8');
+  const [, override, packages] = /### On cdktn.*?```json\n(.*?)```.*?npm install \S+ (.*?)\n/s.exec(page)!;
+  // Blocks of the user's own, which grantline must know although they come from another copy of the framework.
+  const program = (framework: string, own = framework) =>
+    example.replace("'cdktf'", `'${framework}'`).replace(
+      'app.synth();',
+      `import { TerraformHclModule } from '${own}';
+      api.node.addDependency(new TerraformHclModule(TerraformStack.of(api), 'network', { source: 'acme/network/aws' }));
+      app.synth();`,
+    );
+  const output = (project: string) => {
+    const read = (file: string) => readFileSync(join(project, file), 'utf8').replaceAll(project, '');
+    const { '//': _framework, ...stack } = JSON.parse(read('cdktf.out/stacks/prod/cdk.tf.json'));
+    return { stack, report: read('cdktf.out/access.json'), yaml: read('cdk8s.out/prod/eu-1/manifests.k8s.yaml') };
+  };
+  const synthesize = (project: string, source: string) => {
+    const options = { jsc: { parser: { syntax: 'typescript' } }, module: { type: 'commonjs' } } as const;
+    writeFileSync(join(project, 'plain.cjs'), transformSync(source, options).code);
+    return spawnSync('node', ['plain.cjs'], { cwd: project, encoding: 'utf8' });
+  };
+
+  let [fork, both] = ['', ''];
+  beforeAll(() => {
+    const all = [pack(ROOT), ...packages!.split(' '), locked('@cdktf/provider-aws')];
+    [fork, both] = [emptyProject('cdktn', override), emptyProject('both')];
+    install(fork, ...all);
+    install(both, ...all, locked('cdktf'));
+  });
+
+  test("the manual's lines run the example, with the same output as on cdktf", () => {
+    expect(synthesize(both, program('cdktf')).stdout).toContain('npx cdktf deploy prod');
+    expect(synthesize(fork, program('cdktn')).stdout).toContain('npx cdktn deploy prod');
+    expect(output(fork).stack.resource.kubernetes_deployment_v1['prod_eu-1_shop_api'].depends_on).toContain(
+      'module.network',
+    );
+    expect(output(fork)).toEqual(output(both));
+  });
+
+  test('its types fit, in both module systems, and grantline/testing works', () => {
+    const testing =
+      "import { synthesize } from 'grantline/testing';\nconsole.log(Object.keys(synthesize(app).terraform));";
+    for (const printed of compileAndRun(fork, program('cdktn') + testing)) expect(printed).toContain("[ 'prod' ]");
+  });
+
+  test('without the override, the error gives it', () => {
+    const { stderr } = synthesize(both, program('cdktn'));
+    expect(stderr).toContain(override!.trim().slice(2, -2));
+    expect(stderr).toContain('(mixed-frameworks)');
+  });
+
+  test('a stack of cdktf may hold constructs of cdktn', () => {
+    expect(synthesize(both, program('cdktf', 'cdktn')).status).toBe(0);
+    expect(JSON.stringify(output(both).stack.resource.kubernetes_deployment_v1)).toContain('module.network');
   });
 });
 

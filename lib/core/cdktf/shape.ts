@@ -25,5 +25,5 @@ const SAMPLE_TOKENS = ['${TfToken[TOKEN.0]}', -8.109562212591387e298, [-1.888154
 export function checkTokenSpelling(scope: IConstruct): void {
   if (SAMPLE_TOKENS.every((sample) => Token.isUnresolved(sample))) return;
   const problem = `cdktf ${scope.node.tryGetContext('cdktfVersion')} spells its tokens in a way that grantline does not know`;
-  throwError(scope, 'unsupported-cdktf', problem, 'install cdktf 0.21');
+  throwError(scope, 'unsupported-cdktf', problem, 'install cdktf 0.21 or cdktn 0.24');
 }

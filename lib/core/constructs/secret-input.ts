@@ -1,5 +1,6 @@
 import { type TerraformStack, TerraformVariable } from 'cdktf';
 import type { IConstruct } from 'constructs';
+import { isInstance } from '../cdktf/frameworks';
 import { LIBRARY_FOLDER, throwTwoCopies } from '../checks/copies';
 import { throwError } from '../checks/findings';
 import { type Check, checkProps, flag, integer, matching, optional } from '../checks/props';
@@ -38,7 +39,7 @@ class SecretVariable extends TerraformVariable {
     const id = `secret-input-${name}`;
     const declared = stack.node.tryFindChild(id);
     if (declared instanceof SecretVariable) return declared;
-    if (stack.node.tryFindChild(name) instanceof TerraformVariable) {
+    if (isInstance(stack.node.tryFindChild(name), 'TerraformVariable')) {
       const problem = `the stack already has a variable "${name}", which may not be ephemeral`;
       throwError(stack, 'name-collision', problem, 'remove it: SecretInput.variable declares its own');
     }

@@ -1,12 +1,13 @@
 // The order in which Terraform applies things.
 import {
-  TerraformDataSource,
-  TerraformModule,
+  type TerraformDataSource,
+  type TerraformModule,
   TerraformResource,
   type TerraformResourceLifecycle,
   TerraformStack,
 } from 'cdktf';
 import type { IConstruct } from 'constructs';
+import { isInstance } from '../cdktf/frameworks';
 import { distinct } from '../util/collections';
 import { addError } from './record';
 
@@ -16,8 +17,8 @@ export type TerraformBlock = TerraformResource | TerraformDataSource | Terraform
 export function isBlock(construct: IConstruct): construct is TerraformBlock {
   return (
     TerraformResource.isTerraformResource(construct) ||
-    construct instanceof TerraformDataSource ||
-    construct instanceof TerraformModule
+    isInstance(construct, 'TerraformDataSource') ||
+    isInstance(construct, 'TerraformModule')
   );
 }
 
@@ -27,8 +28,8 @@ export function stackOf(scope: IConstruct): TerraformStack {
 
 /** A Terraform address, such as `vault_policy.prod_eu-1_shop_api`. */
 export function addressOf(block: TerraformBlock): string {
-  if (block instanceof TerraformModule) return `module.${block.friendlyUniqueId}`;
-  const prefix = block instanceof TerraformDataSource ? 'data.' : '';
+  if (isInstance(block, 'TerraformModule')) return `module.${block.friendlyUniqueId}`;
+  const prefix = isInstance(block, 'TerraformDataSource') ? 'data.' : '';
   return `${prefix}${block.terraformResourceType}.${block.friendlyUniqueId}`;
 }
 

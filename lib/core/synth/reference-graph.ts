@@ -1,11 +1,5 @@
-import {
-  DefaultTokenResolver,
-  StringConcat,
-  type TerraformElement,
-  TerraformLocal,
-  type TerraformStack,
-  Tokenization,
-} from 'cdktf';
+import { DefaultTokenResolver, StringConcat, type TerraformElement, type TerraformStack, Tokenization } from 'cdktf';
+import { isInstance } from '../cdktf/frameworks';
 import { remember } from '../util/collections';
 import { addressOf, isBlock } from './ordering';
 
@@ -41,7 +35,7 @@ export class ReferenceGraph {
   private addressesIn(stack: TerraformStack): Map<string, TerraformElement> {
     return remember(this.addresses, stack, () => {
       const entries = stack.node.findAll().flatMap((each): [string, TerraformElement][] => {
-        if (each instanceof TerraformLocal) return [[`local.${each.friendlyUniqueId}`, each]];
+        if (isInstance(each, 'TerraformLocal')) return [[`local.${each.friendlyUniqueId}`, each]];
         return isBlock(each) ? [[addressOf(each), each]] : [];
       });
       return new Map(entries);

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { App, Aspects } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { wrapSynth } from '../cdktf/app-synth';
+import { checkFrameworks } from '../cdktf/frameworks';
 import { checkTokenSpelling } from '../cdktf/shape';
 import { writeStacks } from '../cdktf/shortcut';
 import { type Finding, throwError } from '../checks/findings';
@@ -33,6 +34,7 @@ export function buildProgram(program: Program): Finding[] {
     findings.collect(() => orderDependencies(program));
     step((each) => each.keepState?.());
     guardStacks(program);
+    findings.collect(() => checkFrameworks(program.root));
   }
   return findings.resolve();
 }

@@ -1,5 +1,6 @@
 import { isAbsolute, join, relative } from 'node:path';
 import { TerraformStack } from 'cdktf';
+import { frameworkOf } from '../cdktf/frameworks';
 import { describeFinding } from '../checks/findings';
 import { describeTarget } from '../model/target';
 import type { AccessReport } from '../report/format';
@@ -50,7 +51,7 @@ export function summarize(program: Program, report: AccessReport, output: Output
   ];
   const deploy = [
     ...(variables.length > 0 ? [`export ${variables.join(' ')}`] : []),
-    shellCommand(['npx', 'cdktf', 'deploy', onlyStack ?? '*']),
+    shellCommand(['npx', frameworkOf(program.root) ?? 'cdktf', 'deploy', onlyStack ?? '*']),
     ...clusters.flatMap(({ folder, applyCommand }) => applyCommand?.(folder) ?? []),
   ];
   return [
