@@ -3,6 +3,7 @@ import { Construct, type IConstruct } from 'constructs';
 import { type Acknowledgement, throwError } from '../checks/findings';
 import { dnsLabel } from '../checks/formats';
 import { type Check, checkProps, matching, optional, type Shape, show, text } from '../checks/props';
+import { captureSource, type Source } from '../report/source';
 import { Program } from '../synth/program';
 
 export interface DeclarationProps {
@@ -34,6 +35,8 @@ function checkedScope(scope: Construct, id: string): Construct {
 /** The base of every construct of grantline: checked props, a declared name, and findings to acknowledge. */
 export abstract class Declaration extends Construct {
   readonly name: string;
+  /** The line of the user's program that declares it. @internal */
+  readonly declaredAt: Source = captureSource();
 
   protected constructor(
     scope: Construct,
