@@ -12,6 +12,8 @@ const VERBS = new Map<string, Verb>(
     write: {},
     'read-write': { phrase: 'read and write', actions: ['read', 'write'] },
     owner: { phrase: 'own', actions: ['read', 'write', 'publish', 'consume', 'owner'] },
+    'read-versions': { phrase: 'read old versions in' },
+    'erase-versions': { phrase: 'erase old versions in' },
     call: {},
     use: {},
     assume: {},

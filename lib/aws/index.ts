@@ -21,8 +21,8 @@ export type { Arn } from './policy/arns';
 export type { Conditions, Statement } from './policy/statements';
 export { Bucket, type BucketGrantOptions, type BucketProps, type HomesOptions } from './resources/bucket';
 export type { EncryptedProps, EncryptedResource, ExistingEncryptedProps, KeyChoice } from './resources/encrypted';
-export { Key, type KeyProps } from './resources/key';
-export { Queue, type QueueProps } from './resources/queue';
+export { Key, type KeyGrantOptions, type KeyProps } from './resources/key';
+export { type DeadLetterQueue, Queue, type QueueProps } from './resources/queue';
 export {
   AwsResource,
   type AwsResourceProps,

@@ -16,10 +16,12 @@ import { checkAccessRules } from '../../kubernetes/namespace/access-rules';
 import { ProjectMember } from '../../people/project';
 import { Engine } from '../../vault/secrets/engine';
 import { Iam } from '../iam/iam';
+import { POD_IDENTITY_AGENT, podIdentityGrant } from '../iam/pod-identity';
 import { roleNameOf } from '../iam/principals';
 import { webIdentityGrant } from '../iam/web-identity';
-import { parseArn, partitionOf } from '../policy/arns';
-import { mergeStatements, type Statement, statement } from '../policy/statements';
+import { checkPartition, parseArn } from '../policy/arns';
+import { partitionOf } from '../policy/regions';
+import { cleanStatement, mergeStatements, type Statement, statement } from '../policy/statements';
 import { vaultUserName } from '../vault/identity';
 import { createMount } from '../vault/mount';
 import { vaultGrant } from '../vault/session';
@@ -33,13 +35,15 @@ import {
   credentialShape,
   withDefaults,
 } from './credentials';
-import { accountShape, type AwsAccountProps } from './props';
+import { accountShape, type AwsAccountProps, checkAgainstAccount, cleanProps, isDirect } from './props';
 import { checkProviderSettings, createProvider } from './provider';
 
 /** What a resource of the account allows a grantee. */
 export interface AwsAccess extends Permissions {
   readonly what: Target;
   readonly verb: string;
+  /** Whether the user named each action, so that none may be left out. */
+  readonly isExact?: boolean;
   readonly settings?: Readonly<Record<string, string>>;
   readonly requires?: readonly TerraformResource[];
   /** For the report, where `what` does not say it all. */
@@ -53,7 +57,7 @@ export interface ExistingRole {
   readonly longest: number;
 }
 
-type Allowed = Omit<AwsAccess, keyof Permissions>;
+type Allowed = Omit<AwsAccess, keyof Permissions | 'isExact'>;
 
 /** Where the credentials of one grant come from. */
 interface Source extends Pick<CredentialChoice, 'type' | 'ttl'> {
@@ -68,7 +72,7 @@ interface Source extends Pick<CredentialChoice, 'type' | 'ttl'> {
 export class AwsAccount extends Engine {
   readonly accountId: string;
   readonly region: string;
-  /** `aws`, or that of China or GovCloud. */
+  /** `aws`, or another such as `aws-cn` or `aws-eusc`. */
   readonly partition: string;
   /** Left out where Vault has no identity in the account. */
   readonly mount?: AwsMount;
@@ -76,21 +80,22 @@ export class AwsAccount extends Engine {
   readonly provider: (scope: IConstruct) => AwsProvider;
   /** In seconds. @internal */
   readonly ttl: number;
+  /** @internal */
+  readonly props: AwsAccountProps;
   private readonly iam: Iam;
 
   /** Who was granted which role, to be checked against the account's `rules`. */
   private readonly roleUses: { readonly who: Grantee; readonly roleArn: string }[] = [];
   private readonly accessByGrantee = new Map<Grantee, GranteeAccess>();
 
-  constructor(
-    scope: Construct,
-    id: string,
-    /** @internal */ readonly props: AwsAccountProps,
-  ) {
+  constructor(scope: Construct, id: string, props: AwsAccountProps) {
+    props = cleanProps(props);
     super(scope, id, props, accountShape);
+    checkAgainstAccount(this, props);
+    this.props = props;
     this.accountId = props.accountId;
     this.region = props.region;
-    this.partition = partitionOf(props.region);
+    this.partition = partitionOf(props.region).name;
     this.ttl = props.ttl?.toSeconds() ?? HOUR;
     checkRoleSession(this, 'its roles', this.ttl);
     checkProviderSettings(this);
@@ -140,9 +145,11 @@ export class AwsAccount extends Engine {
   /** Allows what no resource of grantline covers, in IAM's own terms. */
   grantStatement(who: Grantee, given: Statement, options: GrantOptions = {}): GrantHandle {
     checkGrant(this, who, options);
-    statement(given, 'statement', this);
-    const statements = mergeStatements([given]);
+    const cleaned = cleanStatement(given);
+    statement(cleaned, 'statement', this);
+    const statements = mergeStatements([cleaned]);
     const { actions, resources, conditions } = statements[0]!;
+    for (const resource of resources) checkPartition(this, 'the resource', resource, this.partition);
     if (resources.includes('*')) {
       const subject = actions.join(',');
       addWarning(
@@ -158,12 +165,17 @@ export class AwsAccount extends Engine {
       name: this.name,
       scope: resources.join(',') + (conditions ? ` if ${JSON.stringify(conditions)}` : ''),
     };
-    return this.allow(this, who, { what, verb: actions.join(','), statements: () => statements }, options);
+    return this.allow(
+      this,
+      who,
+      { what, verb: actions.join(','), statements: () => statements, isExact: true },
+      options,
+    );
   }
 
   /** Adds to the grantee's own principal. @internal */
   allow(from: Grantor, who: Grantee, allowed: AwsAccess, given: GrantOptions): GrantHandle {
-    const { statements, ceiling, ...spec } = allowed;
+    const { statements, ceiling, isExact, ...spec } = allowed;
     const access = this.accessOf(who);
     const { type, ttl } = access.choice;
     // The provider cannot turn a role for sessions into one for users, so that one has a name of its own.
@@ -172,18 +184,23 @@ export class AwsAccount extends Engine {
     const handle = this.issue(from, access, spec, source, given);
     // A token's number follows the order of the program, so it must not be what the keys are sorted by.
     const key = JSON.stringify([from.node.path, spec.what, spec.verb]);
-    access.permissions.set(`${maskTokens(key)} ${key}`, { statements, ceiling });
+    access.permissions.set(`${maskTokens(key)} ${key}`, { statements, ceiling, isExact });
     return handle;
   }
 
   /** Gives the grantee sessions of a role that someone else keeps, beside its own credentials. @internal */
   allowAssuming(from: Grantor, who: Grantee, role: ExistingRole, given: GrantOptions, wantedTtl?: number): GrantHandle {
     const access = this.accessOf(who);
-    const type = access.choice.type === 'web_identity' ? 'web_identity' : 'assumed_role';
+    const type = isDirect(access.choice.type) ? access.choice.type : 'assumed_role';
     const ttl = wantedTtl ?? Math.min(access.choice.ttl, role.longest);
     if (type === 'assumed_role') checkRoleSession(this, `the role ${from.name}`, ttl, role.longest);
     else if (wantedTtl)
-      throwError(from, 'invalid-prop', `ttl is set, but the SDK of ${who.node.path} asks for its own`, 'drop it');
+      throwError(
+        from,
+        'invalid-prop',
+        `ttl is set, but Vault does not issue the sessions of ${who.node.path}`,
+        'drop it',
+      );
     const nameParts = [...who.nameParts, 'role', distinctLabel(from.name)];
     const spec = { what: { kind: 'iam-role', name: from.name }, verb: 'assume' };
     return this.issue(from, access, spec, { type, ttl, roleArn: role.arn, nameParts, isExisting: true }, given);
@@ -212,31 +229,35 @@ export class AwsAccount extends Engine {
       choice: chooseCredentials(this, who, options),
       permissions: new Map(),
       engineRoles: new Map(),
+      directRoles: new Set(),
     });
     return remember(this.accessByGrantee, who, start);
   }
 
   private issue(from: Grantor, access: GranteeAccess, spec: Allowed, source: Source, given: GrantOptions): GrantHandle {
-    const { who, choice, engineRoles } = access;
+    const { who, choice, engineRoles, directRoles } = access;
     const { type, ttl, roleArn } = source;
     const options = withDefaults(choice, given);
     const name = options.delivery?.roleName?.(who, 'aws') ?? joinName(source.nameParts);
-    const { settings, ...mechanism } =
-      type === 'web_identity' ? webIdentityGrant(roleArn) : { ...vaultGrant(this.path, name, type, ttl), settings: {} };
+    const { settings, ...mechanism } = isDirect(type)
+      ? { web_identity: webIdentityGrant, pod_identity: podIdentityGrant }[type](roleArn)
+      : { ...vaultGrant(this.path, name, type, ttl), settings: {} };
+    const services = { name: `the AWS account "${this.name}"`, port: 443, peers: this.props.network };
     const handle = addGrant(from, who, {
       ...spec,
       ...mechanism,
       stem: this.name,
       settings: { AWS_REGION: this.region, AWS_DEFAULT_REGION: this.region, ...settings, ...spec.settings },
-      destinations: [{ name: `the AWS account "${this.name}"`, port: 443, peers: this.props.network }],
+      destinations: type === 'pod_identity' ? [services, POD_IDENTITY_AGENT] : [services],
       route: {
-        ...((type === 'assumed_role' || type === 'web_identity') && { iamRole: roleArn }),
+        ...((type === 'assumed_role' || isDirect(type)) && { iamRole: roleArn }),
         ...(type !== 'assumed_role' && { credentialType: type }),
         ...spec.route,
       },
       options,
     });
-    if (type !== 'web_identity') {
+    if (isDirect(type)) directRoles.add(roleArn);
+    else {
       const existing = source.isExisting ? { arn: roleArn, ttl } : undefined;
       engineRoles.set(`${name} ${existing ? `${from.node.path} ${ttl}` : ''}`, { name, existing });
     }

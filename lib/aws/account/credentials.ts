@@ -4,20 +4,28 @@ import { throwError } from '../../core/checks/findings';
 import { oneOf, optional, type Shape } from '../../core/checks/props';
 import type { Grantee, GrantOptions } from '../../core/grant/grant';
 import { formatSeconds, HOUR } from '../../core/util/seconds';
+import { Workload } from '../../kubernetes/workload/workload';
 import { ProjectMember } from '../../people/project';
+import { eksNameOf } from '../iam/pod-identity';
 import { issuerOf } from '../iam/web-identity';
 import { parseArn } from '../policy/arns';
 import type { AccountContext } from './context';
-import { type CredentialType, LONGEST_ROLE_SESSION, SHORTEST_SESSION } from './props';
+import { type CredentialType, isDirect, LONGEST_ROLE_SESSION, SHORTEST_SESSION } from './props';
 
-const TYPES: readonly CredentialType[] = ['assumed_role', 'federation_token', 'iam_user', 'web_identity'];
+const TYPES: readonly CredentialType[] = [
+  'assumed_role',
+  'federation_token',
+  'iam_user',
+  'web_identity',
+  'pod_identity',
+];
 const LONGEST_FEDERATION = 36 * HOUR;
 
 /** What one grantee gets in an account. The grant options are the defaults of all its grants there. */
 export interface CredentialOptions extends GrantOptions {
   /**
    * @default 'assumed_role'. For a member of a project, 'federation_token' where Vault is an IAM user.
-   * In an account without Vault, 'web_identity'.
+   * In an account without Vault, 'web_identity', or 'pod_identity' on a cluster with `eksName` and no `issuer`.
    */
   readonly type?: CredentialType;
   /**
@@ -58,7 +66,8 @@ export function checkRoleSession(
 }
 
 function defaultType({ props }: AccountContext, who: Grantee): CredentialType {
-  if (props.vaultIdentity.mode === 'none') return 'web_identity';
+  if (props.vaultIdentity.mode === 'none')
+    return who instanceof Workload && who.cluster.eksName && !who.cluster.issuer ? 'pod_identity' : 'web_identity';
   // People times projects would soon use up the account's roles.
   return who instanceof ProjectMember && props.vaultIdentity.mode === 'user' ? 'federation_token' : 'assumed_role';
 }
@@ -79,11 +88,11 @@ export function chooseCredentials(
       `${who.node.path} is to get ${type} credentials, but ${reason}`,
       "choose another type, or use vaultIdentity: { mode: 'user' }",
     );
-  if (ttl && (type === 'iam_user' || type === 'web_identity')) {
+  if (ttl && (type === 'iam_user' || isDirect(type))) {
     const setBy =
       type === 'iam_user'
         ? "Vault has one lifetime for all users of an account: the account's ttl"
-        : 'the SDK asks for its own';
+        : 'Vault does not issue them';
     throwError(
       account,
       'invalid-prop',
@@ -92,6 +101,7 @@ export function chooseCredentials(
     );
   }
   if (type === 'web_identity') issuerOf(account, who);
+  else if (type === 'pod_identity') eksNameOf(account, who);
   else if (identity.mode === 'none') needsUser('Vault has no identity in this account');
   else if (type === 'assumed_role') checkRoleSession(account, `the role of ${who.node.path}`, choice.ttl);
   else if (identity.mode === 'role' && type === 'federation_token') {

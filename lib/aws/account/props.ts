@@ -1,6 +1,7 @@
 import type { AwsProvider, AwsProviderConfig } from '@cdktf/provider-aws/lib/provider';
 import type { Duration } from 'cdk8s';
 import type { TerraformStack } from 'cdktf';
+import type { IConstruct } from 'constructs';
 import { duration } from '../../core/checks/duration';
 import { url } from '../../core/checks/formats';
 import {
@@ -16,10 +17,10 @@ import {
   matching,
   object,
   optional,
-  orToken,
   tagged,
   when,
 } from '../../core/checks/props';
+import { tidy } from '../../core/checks/tidy';
 import { type DestroyProps } from '../../core/constructs/ownership';
 import { networkPeers, type NetworkProps } from '../../core/model/network';
 import { isRecord } from '../../core/util/collections';
@@ -27,8 +28,9 @@ import { HOUR } from '../../core/util/seconds';
 import { Cluster } from '../../kubernetes/cluster/cluster';
 import { globs, type NamespaceRule } from '../../kubernetes/namespace/access-rules';
 import type { EngineProps, EngineShape } from '../../vault/secrets/engine';
-import { accountId, region, roleArn } from '../policy/arns';
+import { accountId, checkBoundaryArn, checkPartition, cleanAccountId, orReference, roleArn } from '../policy/arns';
 import { foreignPolicy } from '../policy/coverage';
+import { cleanRegion, partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
 import { actionPattern } from '../policy/statements';
 
 /** Who Vault is in an account. */
@@ -148,7 +150,7 @@ const boundary: Check = when(
     ),
   }),
   object<ExistingBoundary>({
-    arn: orToken(matching("a managed policy's ARN", /^arn:aws[a-z-]*:iam::(\d{12}|aws):policy\/[\w+=,.@/-]+$/)),
+    arn: orReference(matching("a managed policy's ARN", /^arn:aws[a-z-]*:iam::(\d{12}|aws):policy\/[\w+=,.@/-]+$/)),
     policy: foreignPolicy,
   }),
 );
@@ -158,7 +160,7 @@ export const accountShape: EngineShape<AwsAccountProps> = {
   allowDestroy: optional(flag),
   accountId,
   region,
-  vaultIdentity: tagged('mode', { role: { arn: orToken(roleArn) }, user: {}, none: {} }),
+  vaultIdentity: tagged('mode', { role: { arn: orReference(roleArn) }, user: {}, none: {} }),
   ttl: optional(duration(SHORTEST_SESSION, LONGEST_ROLE_SESSION)),
   boundary: optional(boundary),
   rules: optional(listOf(object<AwsRule>({ namespaces: globs, roles: optional(globs), accounts: optional(globs) }))),
@@ -175,5 +177,32 @@ export const accountShape: EngineShape<AwsAccountProps> = {
   network: optional(networkPeers),
 };
 
-/** Vault's three kinds of credentials, and a role that a pod assumes directly with its projected token. */
-export type CredentialType = 'assumed_role' | 'federation_token' | 'iam_user' | 'web_identity';
+/** With the values that people paste in their clean spelling. */
+export function cleanProps(props: AwsAccountProps): AwsAccountProps {
+  if (!isRecord(props)) return props;
+  const withArn = <T>(part: T): T => (isRecord(part) && 'arn' in part ? { ...part, arn: tidy(part.arn) } : part);
+  return {
+    ...props,
+    accountId: cleanAccountId(props.accountId),
+    region: cleanRegion(props.region),
+    vaultIdentity: withArn(props.vaultIdentity),
+    boundary: withArn(props.boundary),
+  };
+}
+
+/** Refuses what is valid alone, and which IAM would refuse in this account. */
+export function checkAgainstAccount(scope: IConstruct, props: AwsAccountProps): void {
+  const { vaultIdentity: identity, boundary: own } = props;
+  const home = { partition: partitionOf(props.region).name, account: props.accountId };
+  warnOfUnusualRegion(scope, props.region);
+  if (identity.mode === 'role') checkPartition(scope, 'vaultIdentity.arn', identity.arn, home.partition);
+  if (own && 'arn' in own) checkBoundaryArn(scope, 'boundary.arn', own.arn, home);
+}
+
+/** Vault's three kinds of credentials, and two ways in which a pod gets a role without Vault. */
+export type CredentialType = 'assumed_role' | 'federation_token' | 'iam_user' | 'web_identity' | 'pod_identity';
+
+/** Whether the pod gets its role from AWS itself. */
+export function isDirect(type: CredentialType): type is 'web_identity' | 'pod_identity' {
+  return type === 'web_identity' || type === 'pod_identity';
+}

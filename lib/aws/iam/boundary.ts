@@ -4,7 +4,7 @@ import type { Grantee } from '../../core/grant/grant';
 import { joinName } from '../../core/model/names';
 import { addError, addWarning } from '../../core/synth/record';
 import { distinct, remember } from '../../core/util/collections';
-import { dataActions, ESCALATION, serviceOf } from '../policy/actions';
+import { dataActions, DISPENSABLE, ESCALATION, serviceOf } from '../policy/actions';
 import { coverage, type Verdict } from '../policy/coverage';
 import { includes } from '../policy/patterns';
 import { policyOf, type Statement } from '../policy/statements';
@@ -29,6 +29,8 @@ export interface Boundary {
   readonly arn: string;
   /** Left out for one that someone else keeps. */
   readonly resources: readonly TerraformResource[];
+  /** The actions that it withholds from a verb which can do without them. Each is a warning. */
+  withheld(who: Grantee, statements: readonly Statement[]): string[];
   /** Records an error for each action that the boundary would take away from a grant. */
   check(who: Grantee, statements: readonly Statement[]): void;
 }
@@ -39,7 +41,7 @@ export function createBoundary(iam: Iam, granted: readonly Statement[]): Boundar
   const { boundary } = account.props;
   if (boundary && 'arn' in boundary) {
     const fix = (): string => 'narrow the grant, or change that boundary and its copy in boundary.policy';
-    return { arn: boundary.arn, resources: [], check: checker(iam, boundary.policy, fix) };
+    return { arn: boundary.arn, resources: [], ...checker(iam, boundary.policy, fix) };
   }
   const fixed = boundary?.allow.flatMap((entry) => (entry.includes(':') ? entry : dataActions(entry)));
   const actions = fixed ? fewest(fixed) : actionsInUse(granted);
@@ -51,17 +53,38 @@ export function createBoundary(iam: Iam, granted: readonly Statement[]): Boundar
     verdict === 'denied'
       ? 'name the actions that are needed: grantees never manage identities or who may use a resource'
       : 'add it to boundary.allow';
-  return { arn: policy.arn, resources: [policy.resource], check: checker(iam, document, fix) };
+  return { arn: policy.arn, resources: [policy.resource], ...checker(iam, document, fix) };
 }
 
-function checker({ account }: Iam, document: object, fix: (verdict: Verdict) => string): Boundary['check'] {
+function checker(
+  { account }: Iam,
+  document: object,
+  fix: (verdict: Verdict) => string,
+): Pick<Boundary, 'check' | 'withheld'> {
   const verdicts = new Map<string, Verdict>();
   const byResource = /"(NotResource|Resource)":(?!\["\*"\])/.test(JSON.stringify(document));
-  return (who, statements) => {
-    for (const { actions, resources } of statements) {
-      for (const [action, resource] of actions.flatMap((each) => resources.map((arn) => [each, arn] as const))) {
-        const key = byResource ? `${action} ${resource}` : action;
-        const verdict = remember(verdicts, key, () => coverage(document, action, resource));
+  const judge = (statements: readonly Statement[]): { action: string; resource: string; verdict: Verdict }[] =>
+    statements.flatMap(({ actions, resources }) =>
+      actions.flatMap((action) =>
+        resources.map((resource) => {
+          const key = byResource ? `${action} ${resource}` : action;
+          return { action, resource, verdict: remember(verdicts, key, () => coverage(document, action, resource)) };
+        }),
+      ),
+    );
+  return {
+    withheld(who, statements) {
+      if (!account.props.boundary) return [];
+      const refused = judge(statements).filter(({ verdict }) => verdict === 'denied' || verdict === 'not-allowed');
+      const actions = distinct(refused.map(({ action }) => action)).filter((action) => DISPENSABLE.includes(action));
+      for (const action of actions) {
+        const problem = `the boundary of ${account.node.path} withholds ${action}, so calls that need it are refused`;
+        addWarning(who, 'boundary-narrows-grant', problem, 'allow it in the boundary', action);
+      }
+      return actions;
+    },
+    check(who, statements) {
+      for (const { action, resource, verdict } of judge(statements)) {
         if (verdict === 'unknown') {
           const problem = 'whether its boundary lets every grant through turns on conditions or Terraform references';
           addWarning(account, 'boundary-not-checked', problem, 'try the grants on AWS');
@@ -71,6 +94,6 @@ function checker({ account }: Iam, document: object, fix: (verdict: Verdict) => 
           addError(who, 'outside-boundary', problem, fix(verdict));
         }
       }
-    }
+    },
   };
 }

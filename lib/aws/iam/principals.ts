@@ -116,15 +116,15 @@ export function federationTokenConfig(principal: Principal): EngineRoleConfig {
   return { config: { credentialType: 'federation_token', ...config, defaultStsTtl: ttl, maxStsTtl: ttl }, resources };
 }
 
-export function iamUserConfig(principal: Principal): EngineRoleConfig {
-  const { iam, boundary } = principal;
+export function iamUserConfig(principal: Principal, boundaryArn: string): EngineRoleConfig {
+  const { iam } = principal;
   const { config, resources } = policies(principal, POLICY_LIMITS.inlineOfUser, {
     name: 'its IAM user',
     most: 10,
     otherwise: ROLE_INSTEAD,
   });
   return {
-    config: { credentialType: 'iam_user', ...config, userPath: iam.userPath, permissionsBoundaryArn: boundary.arn },
-    resources: [...resources, ...boundary.resources],
+    config: { credentialType: 'iam_user', ...config, userPath: iam.userPath, permissionsBoundaryArn: boundaryArn },
+    resources,
   };
 }

@@ -1,13 +1,14 @@
 // Roles that a pod assumes with its own projected token, without Vault.
 import { IamOpenidConnectProvider } from '@cdktf/provider-aws/lib/iam-openid-connect-provider';
 import type { TerraformResource } from 'cdktf';
+import type { IConstruct } from 'constructs';
 import { terraformText } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantRecord, ViaToken } from '../../core/grant/grant';
 import { serviceAccountUser } from '../../core/model/names';
 import { describeTarget } from '../../core/model/target';
-import { addError } from '../../core/synth/record';
+import { addError, addWarning } from '../../core/synth/record';
 import { remember } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
 import type { Cluster } from '../../kubernetes/cluster/cluster';
@@ -39,6 +40,20 @@ export function issuerOf(account: AccountContext, who: Grantee): string {
   return withoutScheme(issuer);
 }
 
+/** STS fetches the issuer's keys over the internet, on port 443. */
+export function warnOfUnreachableIssuer(scope: IConstruct, issuer: string): void {
+  const [, host = '', port = '443'] = /^([^/:]*)(?::(\d+))?/.exec(withoutScheme(issuer)) ?? [];
+  const isPrivate = /^(localhost|kubernetes(\.default)?|(10|127|192\.168)(\.\d+)+)$|\.(svc|local|internal)$/.test(host);
+  if (!isPrivate && port === '443') return;
+  const problem = `AWS cannot fetch the keys of the issuer ${withoutScheme(issuer)}, which has ${isPrivate ? 'a private host' : 'a port'}`;
+  addWarning(
+    scope,
+    'issuer-not-public',
+    problem,
+    'give the cluster a public issuer without a port, or use EKS Pod Identity',
+  );
+}
+
 /** What makes an unmodified SDK assume the role. */
 export function webIdentityGrant(roleArn: string): ViaToken & Pick<GrantRecord, 'settings'> {
   return {
@@ -48,12 +63,12 @@ export function webIdentityGrant(roleArn: string): ViaToken & Pick<GrantRecord, 
   };
 }
 
-/** SDKs prefer a web identity to the endpoint, and would never see what Vault issues for another account. */
+/** SDKs prefer a web identity to the endpoint, and would never see the credentials for another account. */
 export function checkNothingShadowed(who: Grantee): void {
   if (!who.grants.some(({ token, options }) => token?.variable === TOKEN_FILE && !options.rename?.[TOKEN_FILE])) return;
-  for (const { what, credential, options } of who.grants) {
-    if (credential?.native?.variable !== CREDENTIALS_URL || options.format || options.rename?.[CREDENTIALS_URL])
-      continue;
+  for (const { what, credential, settings, options } of who.grants) {
+    const hasEndpoint = credential?.native?.variable === CREDENTIALS_URL || CREDENTIALS_URL in settings;
+    if (!hasEndpoint || options.format || options.rename?.[CREDENTIALS_URL]) continue;
     const problem = `an SDK would take its web identity, and never the credentials for ${describeTarget(what)}`;
     addError(
       who,
@@ -102,6 +117,7 @@ export function webIdentityTrust(iam: Iam): (who: Workload) => Trust {
   const { account } = iam;
   const providers = new Map<Cluster, TerraformResource[]>();
   const create = (cluster: Cluster, issuer: string): TerraformResource[] => {
+    warnOfUnreachableIssuer(cluster, issuer);
     if (account.props.existingOidcProviders?.includes(cluster)) return [];
     iam.claim(account, 'OIDC provider', issuer);
     const config = {

@@ -1,9 +1,20 @@
 /** What each verb of grantline's resources allows. */
 export const ACTIONS = {
   s3: {
-    get: ['s3:GetObject'],
+    find: ['s3:GetBucketLocation'],
+    get: ['s3:GetObject', 's3:GetObjectAttributes', 's3:GetObjectTagging'],
     list: ['s3:ListBucket'],
-    write: ['s3:AbortMultipartUpload', 's3:DeleteObject', 's3:PutObject'],
+    write: [
+      's3:AbortMultipartUpload',
+      's3:DeleteObject',
+      's3:DeleteObjectTagging',
+      's3:ListMultipartUploadParts',
+      's3:PutObject',
+      's3:PutObjectTagging',
+    ],
+    getVersions: ['s3:GetObjectVersion', 's3:GetObjectVersionAttributes', 's3:GetObjectVersionTagging'],
+    listVersions: ['s3:ListBucketVersions'],
+    writeVersions: ['s3:DeleteObjectVersion', 's3:DeleteObjectVersionTagging', 's3:PutObjectVersionTagging'],
   },
   sqs: {
     find: ['sqs:GetQueueAttributes', 'sqs:GetQueueUrl'],
@@ -19,14 +30,32 @@ export const ACTIONS = {
     batch: ['dynamodb:BatchWriteItem'],
   },
   kms: {
-    decrypt: ['kms:Decrypt', 'kms:DescribeKey'],
-    encrypt: ['kms:DescribeKey', 'kms:Encrypt', 'kms:GenerateDataKey', 'kms:GenerateDataKeyWithoutPlaintext'],
+    decrypt: ['kms:Decrypt', 'kms:DescribeKey', 'kms:ReEncryptFrom'],
+    encrypt: [
+      'kms:DescribeKey',
+      'kms:Encrypt',
+      'kms:GenerateDataKey',
+      'kms:GenerateDataKeyWithoutPlaintext',
+      'kms:ReEncryptTo',
+    ],
   },
   secretsmanager: {
     read: ['secretsmanager:DescribeSecret', 'secretsmanager:GetSecretValue'],
     write: ['secretsmanager:DescribeSecret', 'secretsmanager:PutSecretValue'],
   },
 } as const;
+
+/** A verb works for most calls without these, so a boundary of the user's may withhold them. */
+export const DISPENSABLE: readonly string[] = [
+  'kms:ReEncryptFrom',
+  'kms:ReEncryptTo',
+  's3:DeleteObjectTagging',
+  's3:GetBucketLocation',
+  's3:GetObjectAttributes',
+  's3:GetObjectTagging',
+  's3:ListMultipartUploadParts',
+  's3:PutObjectTagging',
+];
 
 /** Every action that grantline's resources can grant in a service: none for a service that it has no resource of. */
 export function dataActions(service: string): string[] {

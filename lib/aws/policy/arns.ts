@@ -1,4 +1,9 @@
-import { all, type Check, known, matching, orToken } from '../../core/checks/props';
+import { Token } from 'cdktf';
+import type { IConstruct } from 'constructs';
+import { maskTokens, mayHoldToken } from '../../core/cdktf/tokens';
+import { throwError } from '../../core/checks/findings';
+import { all, type Check, known, matching, show } from '../../core/checks/props';
+import { tidy } from '../../core/checks/tidy';
 
 export interface Arn {
   readonly partition: string;
@@ -18,18 +23,55 @@ export function lastName(arn: string): string {
   return arn.slice(Math.max(arn.lastIndexOf('/'), arn.lastIndexOf(':')) + 1);
 }
 
-/** `aws`, or that of China or GovCloud. */
-export function partitionOf(region: string): string {
-  return region.startsWith('cn-') ? 'aws-cn' : region.startsWith('us-gov-') ? 'aws-us-gov' : 'aws';
+/** Of a queue or a topic. Left out where only Terraform knows. */
+export function isFifo(arn: string): boolean | undefined {
+  return Token.isUnresolved(arn) ? undefined : arn.endsWith('.fifo');
 }
 
-export function serviceUrl(service: string, region: string): string {
-  return `https://${service}.${region}.amazonaws.com${partitionOf(region) === 'aws-cn' ? '.cn' : ''}`;
+/** The console shows an account's id in groups of four. */
+export function cleanAccountId<T>(value: T): T {
+  return tidy(value, (text) => text.replace(/^(\d{4})[- ](\d{4})[- ](\d{4})$/, '$1$2$3'));
 }
 
 export const accountId: Check = all(known, matching('twelve digits, as a string', /^\d{12}$/));
 
-export const region: Check = all(known, matching('a region such as eu-west-1', /^[a-z]{2}(-[a-z]+)+-\d+$/));
+/** Lets a reference to a string through. The value is spliced into a policy, which no other reference survives. */
+export function orReference(check: Check): Check {
+  return (value, field, place) => {
+    const isText = typeof value === 'string';
+    if (isText ? mayHoldToken(maskTokens(value)) : Token.isUnresolved(value)) {
+      const fix = "give each value by itself, as a string: a variable's stringValue, or Token.asString(...)";
+      throwError(place, 'unresolved-token', `${field} is a Terraform reference to something other than a string`, fix);
+    }
+    if (!Token.isUnresolved(value)) check(value, field, place);
+  };
+}
+
+/** No principal or policy reaches from one partition into another. */
+export function checkPartition(place: IConstruct, field: string, arn: string, partition: string): void {
+  const given = parseArn(arn).partition;
+  if (!/^[a-z-]+$/.test(given) || given === partition) return;
+  const problem = `${field} ${show(arn)} is in the partition "${given}", and the account's region in "${partition}"`;
+  throwError(place, 'other-partition', problem, `give an ARN that starts with arn:${partition}:`);
+}
+
+/** IAM takes a boundary from the same account only, or from AWS's own policies. */
+export function checkBoundaryArn(
+  place: IConstruct,
+  field: string,
+  arn: string,
+  home: Pick<Arn, 'partition' | 'account'>,
+): void {
+  checkPartition(place, field, arn, home.partition);
+  const { account } = parseArn(arn);
+  if (!/^\d+$/.test(account) || account === home.account) return;
+  throwError(
+    place,
+    'other-account',
+    `${field} is a policy of account ${account}`,
+    `give one of account ${home.account}`,
+  );
+}
 
 export const roleArn: Check = matching(
   "an IAM role's ARN, such as arn:aws:iam::123456789012:role/reader",
@@ -39,7 +81,7 @@ export const roleArn: Check = matching(
 /** The ARN of one thing in a region, or a Terraform reference. `example` is its last part, which must match `resource`. */
 export function regionalArn(service: string, resource: RegExp, example: string): Check {
   const pattern = new RegExp(`^arn:aws[a-z-]*:${service}:[a-z0-9-]+:\\d{12}:(${resource.source})$`);
-  return orToken(
+  return orReference(
     matching(`an ARN without wildcards, such as arn:aws:${service}:eu-west-1:123456789012:${example}`, pattern),
   );
 }

@@ -4,16 +4,18 @@ import { throwError } from '../../core/checks/findings';
 import {
   all,
   type Check,
+  known,
   listOf,
   matching,
   object,
   optional,
-  orToken,
   recordOf,
   show,
   when,
 } from '../../core/checks/props';
-import { groupBy, sortBy, sortedEntries } from '../../core/util/collections';
+import { tidy } from '../../core/checks/tidy';
+import { groupBy, isRecord, sortBy, sortedEntries } from '../../core/util/collections';
+import { orReference } from './arns';
 
 /** By operator, then by key: `{ StringLike: { 's3:prefix': 'daily/*' } }`. */
 export type Conditions = Readonly<Record<string, Readonly<Record<string, string | readonly string[]>>>>;
@@ -35,20 +37,32 @@ export const policyText: Check = all(matching('a string', /^/), (value, field, p
   throwError(place, 'policy-character', problem, 'use printable Latin-1 characters only');
 });
 
-export const actionPattern: Check = matching('an action of one service, such as ses:SendEmail', /^[a-z0-9-]+:[\w*?]+$/);
+export const actionPattern: Check = all(
+  known,
+  matching('an action of one service, such as ses:SendEmail', /^[a-z0-9-]+:[\w*?]+$/),
+);
+
+/** IAM ignores case in an action, and its console writes `SQS:SendMessage`. */
+export function cleanStatement(given: Statement): Statement {
+  if (!isRecord(given) || !Array.isArray(given.actions)) return given;
+  const cleanAction = (text: string): string => text.replace(/^[^:]+/, (service) => service.toLowerCase());
+  return { ...given, actions: given.actions.map((action: string) => tidy(action, cleanAction)) };
+}
 
 const OPERATOR =
   /^(For(AnyValue|AllValues):)?(String(Not)?(Equals(IgnoreCase)?|Like)|(Numeric|Date)((Not)?Equals|(Less|Greater)Than(Equals)?)|Bool|BinaryEquals|(Not)?IpAddress|Arn(Not)?(Equals|Like))(IfExists)?$|^Null$/;
 
+const conditionValue = all(orReference(policyText), policyText);
+
 export const statement: Check = object<Statement>({
   actions: listOf(actionPattern, 1),
-  resources: listOf(orToken(all(policyText, matching('an ARN or "*"', /^(\*|arn:([^:]*:){4}.+)$/))), 1),
+  resources: listOf(orReference(all(policyText, matching('an ARN or "*"', /^(\*|arn:([^:]*:){4}.+)$/))), 1),
   conditions: optional(
     recordOf(
       matching('a condition operator, such as StringEquals', OPERATOR),
       recordOf(
         all(policyText, matching('a condition key, such as aws:SourceVpc', /^[^:]+:./)),
-        when(Array.isArray, listOf(policyText, 1), policyText),
+        when(Array.isArray, listOf(conditionValue, 1), conditionValue),
       ),
     ),
   ),

@@ -1,4 +1,4 @@
-import type { TerraformResource } from 'cdktf';
+import { type TerraformResource, Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { instanceOf, optional } from '../../core/checks/props';
@@ -35,12 +35,16 @@ export abstract class EncryptedResource extends AwsResource {
     kind: ResourceKind,
     ownership: Ownership,
   ) {
+    // AWS takes only a key of the resource's own region, so the key tells what the ARN does not.
+    const { key, arn, region } = props ?? {};
+    if (ownership && key instanceof Key && region === undefined && (kind.service === 's3' || Token.isUnresolved(arn)))
+      props = { ...props, region: key.knownRegion };
     super(scope, id, props, { ...kind, shape: { key: optional(instanceOf(Key)) } }, ownership);
-    this.key = props.key;
+    this.key = key;
     this.service = kind.service;
-    if (this.key && this.key.region !== this.region) {
-      const problem = `it is in ${this.region}, and its key ${this.key.node.path} in ${this.key.region}`;
-      throwError(this, 'key-region', problem, 'use a key of its own region');
+    if (key?.knownRegion && key.knownRegion !== this.region) {
+      const problem = `it is in ${this.region}, and its key ${key.node.path} in ${key.region}`;
+      throwError(this, 'key-region', problem, 'use a key of its own region: give Key.existing that region, or an arn');
     }
     this.requires.push(...(this.key?.requires ?? []));
   }
@@ -65,9 +69,9 @@ export abstract class EncryptedResource extends AwsResource {
   }
 
   /** What a grantee needs of the key. Services decrypt on the way in too. @internal */
-  protected keyUse(use: KeyUse): Statement[] {
+  protected keyUse(use: KeyUse, key: Key | undefined = this.key): Statement[] {
     const actions = use === 'read' ? ['kms:Decrypt'] : ['kms:Decrypt', 'kms:GenerateDataKey'];
     const through = { StringEquals: { 'kms:ViaService': `${this.service}.${this.region}.amazonaws.com` } };
-    return this.key ? [this.key.statement(actions, through)] : [];
+    return key ? [key.statement(actions, through)] : [];
   }
 }

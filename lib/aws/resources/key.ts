@@ -1,8 +1,11 @@
 import { DataAwsKmsAlias } from '@cdktf/provider-aws/lib/data-aws-kms-alias';
 import { KmsAlias } from '@cdktf/provider-aws/lib/kms-alias';
 import { KmsKey } from '@cdktf/provider-aws/lib/kms-key';
+import { KmsKeyPolicy } from '@cdktf/provider-aws/lib/kms-key-policy';
+import { Token } from 'cdktf';
 import type { Construct } from 'constructs';
-import { matching } from '../../core/checks/props';
+import { throwError } from '../../core/checks/findings';
+import { flag, matching, optional } from '../../core/checks/props';
 import {
   type DestroyProps,
   EXISTING,
@@ -11,8 +14,13 @@ import {
   type TakeOverProps,
 } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
+import { checkGrant } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import { environmentName } from '../../core/model/names';
 import { takeOver } from '../../core/state/moves';
+import { dependOn, stackOf } from '../../core/synth/ordering';
+import { remember } from '../../core/util/collections';
+import { Workload } from '../../kubernetes/workload/workload';
 import { ACTIONS } from '../policy/actions';
 import { parseArn, regionalArn } from '../policy/arns';
 import type { Conditions, Statement } from '../policy/statements';
@@ -20,15 +28,26 @@ import { AwsResource, type AwsResourceProps, type ExistingProps, type ResourceKi
 
 export interface KeyProps extends AwsResourceProps, DestroyProps, TakeOverProps {}
 
+export interface KeyGrantOptions extends GrantOptions {
+  /**
+   * Also sets `<NAME>_KEY_ARN` to the ARN of the key itself, without which the AWS Encryption SDK cannot decrypt.
+   * Only Terraform knows that ARN, so Terraform must apply the workload, unless the key was declared with its `arn`.
+   * @default false: `<NAME>_KEY_ID` names the key by its alias
+   */
+  readonly keyArn?: boolean;
+}
+
 const kind: ResourceKind = {
   service: 'kms',
-  types: [KmsKey.tfResourceType, KmsAlias.tfResourceType],
+  types: [KmsKey.tfResourceType, KmsAlias.tfResourceType, KmsKeyPolicy.tfResourceType],
   name: matching(
-    'an alias without "alias/": up to 250 letters, digits, "/", "_" and "-"',
+    'an alias of up to 250 letters, digits, "/", "_" and "-". Those that start with "aws/" are AWS\'s own',
     /^(?!aws\/|alias\/)[\w/-]{1,250}$/,
   ),
-  arn: regionalArn('kms', /key\/[\w-]+/, 'key/1234abcd-12ab-34cd-56ef-1234567890ab'),
+  arn: regionalArn('kms', /key\/[\w-]+|alias\/(?!aws\/)[\w/-]+/, 'key/1234abcd-12ab-34cd-56ef-1234567890ab'),
   resource: (name) => `alias/${name}`,
+  nameIn: ({ resource }) => resource.replace(/^(alias|key)\//, ''),
+  clean: (name) => name.replace(/^alias\//, ''),
   variable: ['key-id', (_arn, whole) => whole],
 };
 
@@ -41,12 +60,18 @@ export class Key extends AwsResource {
 
   /** Left out for an existing key. */
   readonly resource?: KmsKey;
+  // For the grantees that asked for `keyArn`.
+  private readonly arnVariables = new Map<Grantee, Record<string, string>>();
 
   constructor(scope: Construct, id: string, props?: KeyProps);
   /** @internal */
   constructor(scope: Construct, id: string, props: KeyProps, ownership: Ownership);
   constructor(scope: Construct, id: string, props: KeyProps = {}, ownership?: Ownership) {
     super(scope, id, props, kind, ownership);
+    if (!this.hasKeyArn && this.ownerId !== this.account.accountId) {
+      const problem = `arn is an alias of account ${this.ownerId}, and a policy needs the key itself`;
+      throwError(this, 'key-arn-needed', problem, 'give the ARN that ends in key/<id>');
+    }
     if (ownership) return;
     const provider = this.account.provider(this);
     this.resource = addResource(this, KmsKey, this.names, {
@@ -64,18 +89,50 @@ export class Key extends AwsResource {
     takeOver(alias, config.name);
   }
 
-  /** Encrypt, and make data keys. */
-  grantEncrypt(who: Grantee, options: GrantOptions = {}): GrantHandle {
-    return this.allow(who, 'encrypt', { statements: () => [this.statement(ACTIONS.kms.encrypt)] }, options);
+  /** Encrypt, make data keys, and re-encrypt to this key. */
+  grantEncrypt(who: Grantee, options: KeyGrantOptions = {}): GrantHandle {
+    return this.grant(who, 'encrypt', options);
   }
 
-  grantDecrypt(who: Grantee, options: GrantOptions = {}): GrantHandle {
-    return this.allow(who, 'decrypt', { statements: () => [this.statement(ACTIONS.kms.decrypt)] }, options);
+  /** Decrypt, and re-encrypt from this key. */
+  grantDecrypt(who: Grantee, options: KeyGrantOptions = {}): GrantHandle {
+    return this.grant(who, 'decrypt', options);
   }
 
-  grantEncryptDecrypt(who: Grantee, options: GrantOptions = {}): GrantHandle {
+  grantEncryptDecrypt(who: Grantee, options: KeyGrantOptions = {}): GrantHandle {
     this.grantEncrypt(who, options);
     return this.grantDecrypt(who, options);
+  }
+
+  private grant(who: Grantee, verb: 'encrypt' | 'decrypt', options: KeyGrantOptions): GrantHandle {
+    checkGrant(this, who, options, { keyArn: optional(flag) });
+    const { keyArn, ...delivery } = options;
+    const variables = keyArn
+      ? remember(this.arnVariables, who, () => ({ [environmentName(this.name, 'key-arn')]: this.keyArnFor(who) }))
+      : undefined;
+    return this.allow(who, verb, { statements: () => [this.statement(ACTIONS.kms[verb])] }, delivery, {}, variables);
+  }
+
+  private keyArnFor(who: Grantee): string {
+    if (this.hasKeyArn && !Token.isUnresolved(this.arn)) return this.arn;
+    if (!(who instanceof Workload) || who.cluster.props.apply === 'kubectl') {
+      const problem = `keyArn is set for ${who.node.path}, but only Terraform knows that ARN, and Terraform does not deploy this grantee`;
+      const fix = 'grant Key.existing with its plain arn, or let the application ask DescribeKey for the ARN';
+      throwError(this, 'key-arn-needed', problem, fix);
+    }
+    if (this.hasKeyArn) return this.arn;
+    if (this.resource && stackOf(this) === stackOf(who)) return this.resource.arn;
+    // By its alias, so that no stack reads the state of another.
+    const config = { provider: this.account.provider(who), name: parseArn(this.arn).resource, region: this.region };
+    const lookUp = addResource(who, DataAwsKmsAlias, [...this.names, ...who.nameParts], config);
+    dependOn(lookUp, this.requires);
+    return lookUp.targetKeyArn;
+  }
+
+  /** A grant that is made twice counts once, and may be the one without `keyArn`. @internal */
+  override createGranteeRoles(): void {
+    for (const [who, variables] of this.arnVariables)
+      for (const { settings } of who.grantsFrom(this)) Object.assign(settings, variables);
   }
 
   /** Whether `arn` names the key itself, and not an alias of it. @internal */
@@ -86,7 +143,7 @@ export class Key extends AwsResource {
   /** An alias in `Resource` would stand for the alias alone, so the key behind it is picked by a condition. @internal */
   statement(actions: readonly string[], conditions?: Conditions): Statement {
     if (this.hasKeyArn) return { actions, resources: [this.arn], conditions };
-    const byAlias = { 'ForAnyValue:StringEquals': { 'kms:ResourceAliases': kind.resource(this.name) } };
+    const byAlias = { 'ForAnyValue:StringEquals': { 'kms:ResourceAliases': parseArn(this.arn).resource } };
     return {
       actions,
       resources: [this.arn.replace(/:alias\/.*/, ':key/*')],

@@ -2,6 +2,7 @@ import { TerraformResource, Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { all, type Check, flag, instanceOf, known, optional } from '../../core/checks/props';
+import { tidy } from '../../core/checks/tidy';
 import { ancestor, Declaration, type DeclarationProps } from '../../core/constructs/declaration';
 import { type DestroyProps, type Ownership } from '../../core/constructs/ownership';
 import type { Platform } from '../../core/constructs/platform';
@@ -12,9 +13,12 @@ import type { Target } from '../../core/model/target';
 import { disown, protect } from '../../core/state/guard';
 import { addressesOf, formerly, historyOf, moveResources } from '../../core/state/moves';
 import { claim } from '../../core/synth/record';
+import { isRecord } from '../../core/util/collections';
 import { AwsAccount } from '../account/account';
 import type { Permissions } from '../account/build';
-import { type Arn, parseArn } from '../policy/arns';
+import { type Arn, checkPartition, lastName, parseArn } from '../policy/arns';
+import { cleanRegion, partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
+import { regionVariable } from './region-variables';
 
 /** How a resource was declared before an edit. Give only what has changed. */
 export interface FormerAwsResource {
@@ -43,6 +47,11 @@ export interface ExistingProps extends AwsResourceProps {
    * @default computed from its name, in the account and region
    */
   readonly arn?: string;
+  /**
+   * Where it is. A role has no region.
+   * @default the region in `arn`, or else the account's
+   */
+  readonly region?: string;
 }
 
 /** What tells one kind of resource from the others. */
@@ -54,13 +63,39 @@ export interface ResourceKind {
   readonly arn: Check;
   /** The ARN's last part. */
   resource(name: string): string;
+  /**
+   * The name in an ARN, for an existing one that is given by its ARN alone.
+   * @default what follows the last "/" or ":"
+   */
+  nameIn?(arn: Arn): string;
+  /** Turns another spelling, such as a URL, into its name or its ARN. */
+  clean?(name: string): string;
   /** How applications name it to an SDK, and the end of that variable's name. */
-  readonly variable?: readonly [suffix: string, value: (arn: Arn, whole: string) => string];
+  readonly variable?: readonly [suffix: string, value: (arn: Arn, whole: string, inOtherAccount: boolean) => string];
   /** The Terraform types of what it creates, which Terraform forgets when it becomes `existing`. */
   readonly types?: readonly string[];
   /** The checks of its props, and of those that only one which grantline creates has. */
   readonly shape?: Readonly<Record<string, Check>>;
   readonly ownShape?: Readonly<Record<string, Check>>;
+}
+
+/** With the values that people paste in their clean spelling. */
+function cleanProps<Props extends ExistingProps>(
+  id: string,
+  props: Props,
+  kind: ResourceKind,
+  ownership: Ownership,
+): Props {
+  if (!isRecord(props)) return props;
+  const name = tidy(props.name ?? id, kind.clean);
+  if (!ownership) return name === id ? props : { ...props, name };
+  const clean = {
+    ...props,
+    arn: tidy(props.arn),
+    ...(props.region !== undefined && { region: cleanRegion(props.region) }),
+  };
+  if (props.arn !== undefined || !/^arn:/.test(name)) return name === id ? clean : { ...clean, name };
+  return { ...clean, arn: name, name: kind.nameIn?.(parseArn(name)) ?? lastName(name) };
 }
 
 /** Something in an AWS account that can be granted. Extend it for a service that grantline lacks. */
@@ -70,6 +105,8 @@ export abstract class AwsResource extends Declaration {
   readonly arn: string;
   /** What must exist before it can be used. Add the Terraform resources that you create. */
   readonly requires: TerraformResource[] = [];
+  /** Its region, unless only Terraform knows. @internal */
+  readonly knownRegion?: string;
   private readonly givenArn?: string;
   /** Its declared names, earlier ones first. */
   private readonly history: readonly string[][];
@@ -83,8 +120,9 @@ export abstract class AwsResource extends Declaration {
     private readonly kind: ResourceKind,
     ownership?: Ownership,
   ) {
+    props = cleanProps(id, props, kind, ownership);
     const rest: ResourceKind['shape'] = ownership
-      ? { arn: optional(kind.arn) }
+      ? { arn: optional(kind.arn), ...(kind.service !== 'iam' && { region: optional(region) }) }
       : { allowDestroy: optional(flag), takeOver: optional(flag), ...kind.ownShape };
     const account = optional(instanceOf(AwsAccount));
     super(
@@ -96,13 +134,29 @@ export abstract class AwsResource extends Declaration {
     );
     this.account = props.account ?? ancestor(this, AwsAccount, 'account');
     this.platform = this.account.platform;
-    const { partition, region, accountId } = this.account;
-    const place = { s3: ':', iam: `:${accountId}` }[kind.service] ?? `${region}:${accountId}`;
+    const { partition, accountId } = this.account;
+    const assumed = props.region ?? this.account.region;
+    const place = { s3: ':', iam: `:${accountId}` }[kind.service] ?? `${assumed}:${accountId}`;
     this.givenArn = props.arn;
     this.arn = props.arn ?? `arn:${partition}:${kind.service}:${place}:${kind.resource(this.name)}`;
+    this.knownRegion = Token.isUnresolved(this.arn) ? props.region : parseArn(this.arn).region || assumed;
+    this.checkPlace(props.region);
     this.history = historyOf(props.formerly).map((former) => this.namesOf(former));
     this.owned = ownership ? undefined : { allowDestroy: props.allowDestroy };
     if (!ownership) claim(this, 'AWS resource', this.arn, 'aws');
+  }
+
+  private checkPlace(given?: string): void {
+    const { partition } = this.account;
+    checkPartition(this, 'arn', this.arn, partition);
+    if (given === undefined) return;
+    warnOfUnusualRegion(this, given);
+    if (partitionOf(given).name !== partition) {
+      const problem = `region is "${given}", which no account of the partition "${partition}" can reach`;
+      throwError(this, 'other-partition', problem, 'declare it in an AwsAccount of that region');
+    }
+    if (given !== this.knownRegion)
+      throwError(this, 'invalid-prop', `region is "${given}", but arn is in ${this.knownRegion}`, 'drop region');
   }
 
   /** What AWS cannot change without replacing the resource. @internal */
@@ -139,26 +193,40 @@ export abstract class AwsResource extends Declaration {
     return [this.platform.name, this.account.name, this.name];
   }
 
-  /** The region that it is in, unless only Terraform knows. @internal */
+  /** Where only Terraform knows, it is taken to be the account's. @internal */
   get region(): string {
-    return (!Token.isUnresolved(this.arn) && parseArn(this.arn).region) || this.account.region;
+    return this.knownRegion ?? this.account.region;
   }
 
-  /** Adds statements to the grantee's own principal. `part` says which part of the resource they are about. */
+  /** The id of the account that it is in. Where the ARN does not tell, that of `account`. @internal */
+  get ownerId(): string {
+    return (!Token.isUnresolved(this.arn) && parseArn(this.arn).account) || this.account.accountId;
+  }
+
+  private get variables(): Record<string, string> {
+    const { variable } = this.kind;
+    if (!variable) return {};
+    const where = this.knownRegion ? regionVariable(this, this.knownRegion) : {};
+    if (Token.isUnresolved(this.arn)) return where;
+    const value = variable[1](parseArn(this.arn), this.arn, this.ownerId !== this.account.accountId);
+    return { [environmentName(this.name, variable[0])]: value, ...where };
+  }
+
+  /**
+   * Adds statements to the grantee's own principal. `part` says which part of the resource they are about, and
+   * `variables` are set beside those that name the resource.
+   */
   protected allow(
     who: Grantee,
     verb: string,
     permissions: Permissions,
     options: GrantOptions,
     part?: Partial<Target>,
+    variables?: Readonly<Record<string, string>>,
   ): GrantHandle {
     checkGrant(this, who, options);
-    const { service, variable } = this.kind;
-    const isNamed = variable && !Token.isUnresolved(this.arn);
-    const settings = isNamed
-      ? { [environmentName(this.name, variable[0])]: variable[1](parseArn(this.arn), this.arn) }
-      : undefined;
-    const what = { kind: service, name: this.name, ...part };
+    const settings = { ...this.variables, ...variables };
+    const what = { kind: this.kind.service, name: this.name, ...part };
     const route = this.givenArn ? { arn: this.givenArn } : undefined;
     return this.account.allow(
       this,

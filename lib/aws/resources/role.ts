@@ -1,16 +1,17 @@
 import type { Duration } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { duration } from '../../core/checks/duration';
-import { matching, optional, orToken } from '../../core/checks/props';
+import { throwError } from '../../core/checks/findings';
+import { matching, optional } from '../../core/checks/props';
 import { EXISTING } from '../../core/constructs/ownership';
 import { checkGrant } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { HOUR } from '../../core/util/seconds';
 import { LONGEST_ROLE_SESSION, SHORTEST_SESSION } from '../account/props';
-import { roleArn } from '../policy/arns';
+import { orReference, roleArn } from '../policy/arns';
 import { AwsResource, type ExistingProps, type ResourceKind } from './resource';
 
-export interface ExistingRoleProps extends ExistingProps {
+export interface ExistingRoleProps extends Omit<ExistingProps, 'region'> {
   /**
    * The longest session that the role allows.
    * @default one hour, as in IAM
@@ -32,7 +33,7 @@ const kind: ResourceKind = {
     'a role name: up to 64 letters, digits and "_+=,.@-". For a role with a path, give arn too',
     /^[\w+=,.@-]{1,64}$/,
   ),
-  arn: orToken(roleArn),
+  arn: orReference(roleArn),
   resource: (name) => `role/${name}`,
   shape: { maxSessionDuration: optional(duration(HOUR, LONGEST_ROLE_SESSION)) },
 };
@@ -48,6 +49,13 @@ export class Role extends AwsResource {
 
   private constructor(scope: Construct, id: string, props: ExistingRoleProps) {
     super(scope, id, props, kind, EXISTING);
+    if (this.arn.includes(':role/aws-service-role/'))
+      throwError(
+        this,
+        'invalid-prop',
+        'arn is a service-linked role, which only its AWS service can assume',
+        'give another role',
+      );
     this.longest = props.maxSessionDuration?.toSeconds() ?? HOUR;
   }
 

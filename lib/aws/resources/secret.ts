@@ -6,6 +6,7 @@ import { EXISTING, type Ownership, protection } from '../../core/constructs/owne
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { takeOver } from '../../core/state/moves';
+import { addWarning } from '../../core/synth/record';
 import { ACTIONS } from '../policy/actions';
 import { regionalArn } from '../policy/arns';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
@@ -22,6 +23,7 @@ const kind: ResourceKind = {
   name: matching('a secret name: up to 512 letters, digits and "/_+=.@-"', /^[\w/+=.@-]{1,512}$/),
   arn: regionalArn('secretsmanager', /secret:[\w/+=.@!-]+-[A-Za-z0-9]{6}/, 'secret:stripe-a1B2c3'),
   resource: (name) => `secret:${name}${ANY_SUFFIX}`,
+  nameIn: ({ resource }) => resource.replace(/^secret:|-[A-Za-z0-9]{6}$/g, ''),
   variable: [
     'secret-id',
     (arn, whole) => (whole.endsWith(ANY_SUFFIX) ? arn.resource.slice('secret:'.length, -ANY_SUFFIX.length) : whole),
@@ -43,10 +45,20 @@ export class Secret extends EncryptedResource {
   constructor(scope: Construct, id: string, props: SecretProps, ownership: Ownership);
   constructor(scope: Construct, id: string, props: SecretProps = {}, ownership?: Ownership) {
     super(scope, id, props, kind, ownership);
+    if (!this.key && this.ownerId !== this.account.accountId) {
+      const problem = `it is in account ${this.ownerId}, and AWS shares a secret with another account only under a customer managed key`;
+      addWarning(this, 'shared-secret-without-key', problem, 'give key: Key.existing(...), with the ARN of that key');
+    }
     if (ownership) return;
     const config = { provider: this.account.provider(this), name: this.name, kmsKeyId: this.key?.arn };
+    // A deleted secret keeps its name for the length of its recovery window.
+    const recoveryWindowInDays = props.allowDestroy ? 0 : undefined;
     this.resource = this.created(
-      addResource(this, SecretsmanagerSecret, this.names, { ...config, lifecycle: protection(props) }),
+      addResource(this, SecretsmanagerSecret, this.names, {
+        ...config,
+        recoveryWindowInDays,
+        lifecycle: protection(props),
+      }),
     );
     if (!props.takeOver) return;
     const lookUp = { provider: config.provider, name: this.name };

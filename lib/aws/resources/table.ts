@@ -2,14 +2,15 @@ import { DynamodbTable } from '@cdktf/provider-aws/lib/dynamodb-table';
 import type { Construct } from 'constructs';
 import { terraformText } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
-import { matching, object, oneOf, optional, text } from '../../core/checks/props';
+import { atMostBytes } from '../../core/checks/formats';
+import { all, matching, object, oneOf, optional, text } from '../../core/checks/props';
 import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { takeOver } from '../../core/state/moves';
 import { stackOf } from '../../core/synth/ordering';
 import { ACTIONS } from '../policy/actions';
-import { lastName, regionalArn } from '../policy/arns';
+import { lastName, orReference, regionalArn } from '../policy/arns';
 import type { Statement } from '../policy/statements';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
 import type { Key } from './key';
@@ -29,7 +30,10 @@ export interface TableProps extends EncryptedProps {
   readonly sortKey?: TableAttribute;
 }
 
-const attribute = object<TableAttribute>({ name: text, type: optional(oneOf(...Object.keys(TYPES))) });
+const attribute = object<TableAttribute>({
+  name: orReference(all(text, atMostBytes(255))),
+  type: optional(oneOf(...Object.keys(TYPES))),
+});
 
 const kind: ResourceKind = {
   service: 'dynamodb',
@@ -37,7 +41,8 @@ const kind: ResourceKind = {
   name: matching('a table name: 3 to 255 letters, digits, "_", "-" and "."', /^[\w.-]{3,255}$/),
   arn: regionalArn('dynamodb', /table\/[\w.-]{3,255}/, 'table/carts'),
   resource: (name) => `table/${name}`,
-  variable: ['table', (_arn, whole) => lastName(whole)],
+  // DynamoDB looks for a bare name in the caller's account, and takes an ARN wherever it takes a name.
+  variable: ['table', (_arn, whole, inOtherAccount) => (inOtherAccount ? whole : lastName(whole))],
   ownShape: { partitionKey: attribute, sortKey: optional(attribute) },
 };
 

@@ -12,7 +12,7 @@ import { requireProvider } from '../../core/cdktf/provider-versions';
 import { terraformJson, terraformText } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
 import { dnsLabel, url } from '../../core/checks/formats';
-import { all, flag, instanceOf, known, matching, optional, orToken, tagged } from '../../core/checks/props';
+import { all, flag, instanceOf, known, matching, optional, tagged } from '../../core/checks/props';
 import type { DeclarationProps, OwnShape } from '../../core/constructs/declaration';
 import { type DestroyProps, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
@@ -23,9 +23,12 @@ import { dependOn, stackOf } from '../../core/synth/ordering';
 import { addWarning, claim } from '../../core/synth/record';
 import { httpsUrl } from '../../kubernetes/cluster/login/props';
 import { Seal, type SealedPods, type SealedServer, type SealSetup } from '../../server/seal';
-import { serviceAccountTrust, webIdentityGrant } from '../iam/web-identity';
-import { accountId, partitionOf, region } from '../policy/arns';
-import { policyArgument, policyDocument } from '../policy/statements';
+import { countOnVaultRole } from '../iam/inline-policies';
+import { podIdentityGrant, podIdentityTrust } from '../iam/pod-identity';
+import { serviceAccountTrust, warnOfUnreachableIssuer, webIdentityGrant } from '../iam/web-identity';
+import { accountId, checkBoundaryArn, cleanAccountId, orReference, parseArn } from '../policy/arns';
+import { cleanRegion, partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
+import { policyArgument, policyDocument, policyOf } from '../policy/statements';
 
 /** How the nodes come by the seal's role. None of the ways involves an access key. */
 export type SealIdentity =
@@ -82,11 +85,11 @@ const shape: OwnShape<KmsSealProps> = {
   region,
   identity: tagged('mode', {
     'web-identity': { issuer: all(known, httpsUrl), existingProvider: optional(flag) },
-    'pod-identity': { clusterName: orToken(matching('the name of an EKS cluster', /^[A-Za-z0-9][\w-]{0,99}$/)) },
+    'pod-identity': { clusterName: orReference(matching('the name of an EKS cluster', /^[A-Za-z0-9][\w-]{0,99}$/)) },
     'instance-profile': {},
   }),
   endpoint: optional(all(known, url)),
-  permissionsBoundary: optional(orToken(matching("an IAM policy's ARN", /^arn:aws[a-z-]*:iam::\w+:policy\/\S+$/))),
+  permissionsBoundary: optional(orReference(matching("an IAM policy's ARN", /^arn:aws[a-z-]*:iam::\w+:policy\/\S+$/))),
   provider: optional(instanceOf(AwsProvider)),
   allowDestroy: optional(flag),
   formerly: formerly({ name: dnsLabel() }),
@@ -108,23 +111,25 @@ export class KmsSeal extends Seal {
   readonly roleName: string;
   /** Who the server is in AWS: an `AwsAccount` takes it as `vaultIdentity`. */
   readonly roleArn: string;
+  private readonly props: KmsSealProps;
   private readonly names: readonly string[];
   /** Its declared names, earlier ones first. */
   private readonly history: readonly string[][];
   private readonly provider: AwsProvider;
   private server?: SealedServer;
 
-  constructor(
-    scope: Construct,
-    id: string,
-    private readonly props: KmsSealProps,
-  ) {
+  constructor(scope: Construct, id: string, props: KmsSealProps) {
+    props = { ...props, accountId: cleanAccountId(props?.accountId), region: cleanRegion(props?.region) };
     super(scope, id, props, shape);
+    this.props = props;
+    const home = { partition: partitionOf(props.region).name, account: props.accountId };
+    warnOfUnusualRegion(this, props.region);
+    if (props.permissionsBoundary) checkBoundaryArn(this, 'permissionsBoundary', props.permissionsBoundary, home);
     this.names = [this.name, 'seal'];
     this.history = historyOf(props.formerly).map(({ name = this.name }) => [name, 'seal']);
     // The nodes' configuration names the alias, and a node that restarts must still find it.
     this.roleName = joinName(this.history[0] ?? this.names, 64);
-    this.roleArn = `arn:${partitionOf(props.region)}:iam::${props.accountId}:role/${this.roleName}`;
+    this.roleArn = `arn:${home.partition}:iam::${props.accountId}:role/${this.roleName}`;
     claim(this, 'IAM role', this.roleName, props.accountId);
     requireProvider(stackOf(this), 'aws');
     this.provider = this.ownProvider() ?? this.createProvider();
@@ -159,6 +164,8 @@ export class KmsSeal extends Seal {
     const { names, provider, roleName, props } = this;
     // The configuration names the alias, because the key's id is not known at synth.
     const aliasName = `alias/${roleName}`;
+    const { partition } = parseArn(this.roleArn);
+    claim(this, 'AWS resource', `arn:${partition}:kms:${props.region}:${props.accountId}:${aliasName}`, 'aws');
     const alias = addResource(this, KmsAlias, names, { provider, name: aliasName, targetKeyId: this.key.keyId });
     const role = addResource(this, IamRole, names, {
       provider,
@@ -173,6 +180,7 @@ export class KmsSeal extends Seal {
       role: roleName,
       policy: policyArgument([use]),
     });
+    countOnVaultRole(this, this.roleArn, policyOf([use]));
     const associations = handOut ? [handOut()] : [];
     dependOn(role, before);
     for (const each of [policy, ...associations]) dependOn(each, [role]);
@@ -220,19 +228,14 @@ export class KmsSeal extends Seal {
   }
 
   private podIdentity(clusterName: string, { namespace, serviceAccount }: SealedPods): RoleTrust {
-    const tags = {
-      'aws:RequestTag/eks-cluster-name': clusterName,
-      'aws:RequestTag/kubernetes-namespace': namespace,
-      'aws:RequestTag/kubernetes-service-account': serviceAccount,
-    };
-    const association = { provider: this.provider, clusterName, namespace, serviceAccount, roleArn: this.roleArn };
+    const { token, settings } = podIdentityGrant();
+    const pods = { clusterName, namespace, serviceAccount };
+    const association = { provider: this.provider, ...pods, roleArn: this.roleArn };
     return {
-      trust: {
-        Action: ['sts:AssumeRole', 'sts:TagSession'],
-        Principal: { Service: 'pods.eks.amazonaws.com' },
-        Condition: { StringEquals: tags },
-      },
+      trust: podIdentityTrust({ accountId: this.props.accountId, region: this.props.region, ...pods }),
       associate: () => addResource(this, EksPodIdentityAssociation, this.names, association),
+      env: settings,
+      token,
     };
   }
 
@@ -243,9 +246,10 @@ export class KmsSeal extends Seal {
     const { accountId: account, region: where } = this.props;
     const { token, settings } = webIdentityGrant(this.roleArn);
     const config = { provider: this.provider, url: terraformText(issuer), clientIdList: [token.audience] };
+    warnOfUnreachableIssuer(this, issuer);
     if (!existingProvider) claim(this, 'IAM OIDC provider', issuer.replace(/^https:\/\//, ''), account);
     return {
-      trust: serviceAccountTrust({ partition: partitionOf(where), accountId: account, issuer, ...pods }),
+      trust: serviceAccountTrust({ partition: partitionOf(where).name, accountId: account, issuer, ...pods }),
       before: existingProvider ? [] : [addResource(this, IamOpenidConnectProvider, this.names, config)],
       env: settings,
       token,

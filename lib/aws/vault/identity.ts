@@ -13,9 +13,9 @@ import { shellCommand } from '../../core/util/shell';
 import type { AccountContext, AwsMount } from '../account/context';
 import { actionsInUse } from '../iam/boundary';
 import type { Iam } from '../iam/iam';
+import { countOnVaultRole } from '../iam/inline-policies';
 import { SHARING } from '../policy/actions';
 import { lastName, parseArn } from '../policy/arns';
-import { POLICY_LIMITS, sizeOf } from '../policy/size';
 import { mergeStatements, policyOf, type Statement } from '../policy/statements';
 import { handOverKey } from './key-handover';
 import { issuingRights, rotatingOwnKey, SELF_PROMOTION, type VaultNeeds } from './rights';
@@ -105,15 +105,7 @@ export function addToVaultRolePolicy(
   const names = [...iam.names, 'vault'];
   const [role, name] = [lastName(account.vaultArn), joinName([...iam.names, account.accountId])];
   const document = policyOf(statements, needs.userBoundary ? SELF_PROMOTION : []);
-  if (sizeOf(document) > POLICY_LIMITS.inlineOfRole) {
-    const problem = `the policy of Vault's role ${role} has ${sizeOf(document)} characters, and a role holds ${POLICY_LIMITS.inlineOfRole}`;
-    addError(
-      account,
-      'policy-too-large',
-      problem,
-      "grant fewer existing roles, or use vaultIdentity: { mode: 'user' }",
-    );
-  }
+  countOnVaultRole(account, account.vaultArn, document);
   const home = isHome
     ? account
     : sortBy(accounts, ({ node }) => node.path).find(({ accountId }) => accountId === homeId);

@@ -11,10 +11,13 @@ import { rootSettings } from './mount';
  */
 export function handOverKey(account: AccountContext, user: string): void {
   const { name: platform, vault } = account.platform;
-  const { region, iamEndpoint, stsEndpoint } = rootSettings(account);
-  const settings = Object.entries({ region, iam_endpoint: iamEndpoint, sts_endpoint: stsEndpoint }).flatMap(
-    ([key, value]) => (value ? `${key}=${value}` : []),
-  );
+  const { region, iamEndpoint, stsEndpoint, stsRegion } = rootSettings(account);
+  const settings = Object.entries({
+    region,
+    iam_endpoint: iamEndpoint,
+    sts_endpoint: stsEndpoint,
+    sts_region: stsRegion,
+  }).flatMap(([key, value]) => (value ? `${key}=${value}` : []));
   const address = vault.deployAddress ?? vault.address;
   const cli = serverBinary(vault.server);
   const prefix = cli.toUpperCase();

@@ -6,18 +6,28 @@ import { addResource } from '../../core/constructs/resources';
 import { dependOn } from '../../core/synth/ordering';
 import { writeOnce } from '../../vault/secrets/writes';
 import type { AccountContext, AwsMount } from '../account/context';
-import { serviceUrl } from '../policy/arns';
+import { partitionOf, regionInUrl, serviceUrl } from '../policy/regions';
 
-/** Where the engine calls AWS. */
-export function rootSettings(account: AccountContext): {
-  region: string;
-  iamEndpoint?: string;
-  stsEndpoint?: string;
-} {
-  const { region, partition, props } = account;
-  // Vault's own guess at the STS endpoint is wrong in China.
-  const sts = props.vaultEndpoints?.sts ?? (partition === 'aws-cn' ? serviceUrl('sts', region) : undefined);
-  return { region, iamEndpoint: props.vaultEndpoints?.iam, stsEndpoint: sts };
+export interface RootSettings {
+  /** What Vault signs IAM's requests for, and those of STS unless `stsRegion` is set. */
+  readonly region: string;
+  readonly iamEndpoint?: string;
+  readonly stsEndpoint?: string;
+  /** Vault reads it only beside `stsEndpoint`. */
+  readonly stsRegion?: string;
+}
+
+/** Where the engine calls AWS. Given an endpoint, its SDK no longer knows which region that service expects. */
+export function rootSettings({ region, props }: AccountContext): RootSettings {
+  const partition = partitionOf(region);
+  // Vault's SDK does not know the European Sovereign Cloud.
+  const { iam = partition.name === 'aws-eusc' ? serviceUrl('iam', partition.iamRegion) : undefined, sts } =
+    props.vaultEndpoints ?? {};
+  const forSts = /\/\/sts\.amazonaws\.com\/?$/.test(sts ?? '') ? 'us-east-1' : (regionInUrl(sts, 'sts') ?? region);
+  const stsEndpoint = sts ?? serviceUrl('sts', region);
+  if (iam) return { region: partition.iamRegion, iamEndpoint: iam, stsEndpoint, stsRegion: forSts };
+  // Vault's own guess at the STS endpoint is sts.<region>.amazonaws.com.
+  return { region: forSts, stsEndpoint: partition.domain === 'amazonaws.com' ? sts : stsEndpoint };
 }
 
 export function createMount(account: AccountContext): AwsMount {

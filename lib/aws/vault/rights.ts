@@ -1,4 +1,5 @@
 // What Vault's own identity may do in an account.
+import type { AccountContext } from '../account/context';
 import type { Iam } from '../iam/iam';
 import { mergeStatements, type Statement } from '../policy/statements';
 
@@ -27,14 +28,21 @@ export const SELF_PROMOTION = [
 ];
 
 const KEYS = ['iam:CreateAccessKey', 'iam:DeleteAccessKey', 'iam:GetUser', 'iam:ListAccessKeys'];
-const EMPOWERING = [
-  'iam:AttachUserPolicy',
-  'iam:CreateUser',
+const EMPOWERING = ['iam:AttachUserPolicy', 'iam:CreateUser', 'iam:PutUserPolicy'];
+/** These only take rights away, so they also apply to a user that was created under an earlier boundary. */
+const CLEANING_UP = [
+  'iam:DeleteUser',
   'iam:DeleteUserPolicy',
   'iam:DetachUserPolicy',
-  'iam:PutUserPolicy',
+  'iam:ListAttachedUserPolicies',
+  'iam:ListGroupsForUser',
+  'iam:ListUserPolicies',
 ];
-const CLEANING_UP = ['iam:DeleteUser', 'iam:ListAttachedUserPolicies', 'iam:ListGroupsForUser', 'iam:ListUserPolicies'];
+
+/** A role that comes from EKS Pod Identity has transitive session tags, which go into each session that it starts. */
+export function assumingActions({ props }: AccountContext): string[] {
+  return props.vaultIdentity.mode === 'role' ? ['sts:AssumeRole', 'sts:TagSession'] : ['sts:AssumeRole'];
+}
 
 /** A longer platform name may be cut off in a role's name. */
 const LONGEST_PREFIX = 54;
@@ -43,7 +51,7 @@ function assumingOwnRoles(iam: Iam): Statement {
   const { name } = iam.account.platform;
   const [key, value] = iam.tag;
   return {
-    actions: ['sts:AssumeRole'],
+    actions: assumingActions(iam.account),
     resources: [iam.arn(`role/${name.length < LONGEST_PREFIX ? `${name}_` : ''}*`)],
     conditions: { StringEquals: { [`aws:ResourceTag/${key}`]: value } },
   };
@@ -54,6 +62,8 @@ function managingUsers(iam: Iam, boundary: string): Statement[] {
   return [
     { actions: EMPOWERING, resources, conditions: { StringEquals: { 'iam:PermissionsBoundary': boundary } } },
     { actions: [...KEYS, ...CLEANING_UP], resources },
+    // A revocation starts with this call, and ends if the user is gone. IAM knows no path for such a user.
+    { actions: ['iam:ListGroupsForUser'], resources: [iam.arn('user/vault-*')] },
   ];
 }
 
@@ -63,7 +73,7 @@ export function issuingRights(iam: Iam, { ownRoles, existingRoles, userBoundary,
   const federatedUsers = `arn:${partition}:sts::${accountId}:federated-user/vault-*`;
   return mergeStatements([
     ...(ownRoles ? [assumingOwnRoles(iam)] : []),
-    ...existingRoles.map((arn) => ({ actions: ['sts:AssumeRole'], resources: [arn] })),
+    ...existingRoles.map((arn) => ({ actions: assumingActions(iam.account), resources: [arn] })),
     ...(userBoundary ? managingUsers(iam, userBoundary) : []),
     ...(federated.length > 0 ? [{ actions: ['sts:GetFederationToken'], resources: [federatedUsers] }] : []),
   ]);

@@ -19,7 +19,7 @@ test('the default is a role under the boundary that trusts Vault alone, with the
   expect(resource(ROLE)).toMatchObject({ credential_type: 'assumed_role', default_sts_ttl: 3600, max_sts_ttl: 3600 });
   expect(resource(IAM_ROLE).permissions_boundary).toBe(`arn:aws:iam::${ACCOUNT}:policy/prod_aws_boundary`);
   expect(documentOf(resource(IAM_ROLE).assume_role_policy).Statement).toEqual([
-    { Effect: 'Allow', Action: 'sts:AssumeRole', Principal: { AWS: VAULT_ROLE } },
+    { Effect: 'Allow', Action: ['sts:AssumeRole', 'sts:TagSession'], Principal: { AWS: VAULT_ROLE } },
   ]);
 });
 
@@ -48,7 +48,7 @@ test('an IAM user has the boundary, the path and one fixed lifetime', () => {
   const { resource } = granted({ type: 'iam_user' }).synth();
   expect(resource(`${ROLE}_iam-user`)).toMatchObject({
     user_path: '/grantline/prod/aws/',
-    permissions_boundary_arn: `arn:aws:iam::${ACCOUNT}:policy/prod_aws_boundary`,
+    permissions_boundary_arn: `arn:aws:iam::${ACCOUNT}:policy/prod_aws_user-boundary`,
   });
   expect(resource('vault_generic_endpoint.prod_aws_lease').data_json).toBe('{"lease":"3600s","lease_max":"3600s"}');
 });

@@ -26,9 +26,9 @@ describe.each([
     resources('aws_iam_role_policy')['prod_aws_eu-1_shop_api']?.policy ??
     Object.values<any>(resources('vault_aws_secret_backend_role'))[0].policy_document;
 
-  test(`has two statements inline up to ${limit} characters`, () => {
+  test(`has three statements inline up to ${limit} characters`, () => {
     const policy = inline(withPrefixes(fitting, type).synth())!;
-    expect(JSON.parse(policy).Statement).toHaveLength(2);
+    expect(JSON.parse(policy).Statement).toHaveLength(3);
     expect(policy.length).toBeLessThanOrEqual(limit);
     expect(inline(withPrefixes(fitting + 10, type).synth())).toBeUndefined();
   });

@@ -6,7 +6,7 @@ import { allows, documentOf, iamPrincipal, type Policies, type Request } from '.
 
 const iam = (thing: string) => `arn:aws:iam::${ACCOUNT}:${thing}`;
 const OURS = { 'aws:ResourceTag/grantline.dev/owner': 'prod/aws' };
-const BOUNDED = { 'iam:PermissionsBoundary': iam('policy/prod_aws_boundary') };
+const BOUNDED = { 'iam:PermissionsBoundary': iam('policy/prod_aws_user-boundary') };
 const ISSUED = iam('user/grantline/prod/aws/vault-x');
 const SELF = iam('user/prod_aws_vault');
 const EVERYTHING = { Statement: [{ Effect: 'Allow', Action: '*', Resource: '*' }] };
@@ -44,12 +44,17 @@ const NEEDED: Case[] = [
     'ListAttachedUserPolicies',
     'DeleteUser',
   ].map((action): Case => [`iam:${action}`, ISSUED]),
+  // A user that is already gone has no path, and one from before an upgrade has another boundary.
+  ['iam:ListGroupsForUser', iam('user/vault-x')],
+  ['iam:DeleteUserPolicy', ISSUED, { 'iam:PermissionsBoundary': iam('policy/prod_aws_boundary') }],
 ];
 
 const ESCALATIONS: Case[] = [
   ['iam:CreateUser', ISSUED],
   ['iam:CreateUser', ISSUED, { 'iam:PermissionsBoundary': iam('policy/lax') }],
   ['iam:CreateUser', iam('user/admin'), BOUNDED],
+  ['iam:PutUserPolicy', ISSUED, { 'iam:PermissionsBoundary': iam('policy/prod_aws_boundary') }],
+  ['iam:CreatePolicyVersion', iam('policy/prod_aws_user-boundary')],
   ['iam:CreateAccessKey', iam('user/admin')],
   ['iam:AddUserToGroup', iam('group/admins')],
   ['iam:DeleteUserPermissionsBoundary', ISSUED, BOUNDED],
@@ -95,6 +100,7 @@ describe("Vault's user", () => {
   test('exists before a role trusts it, and keeps its rights until the mount is gone', () => {
     expect(output.resource('aws_iam_role.prod_aws_eu-1_shop_api').depends_on).toContain('aws_iam_user.prod_aws_vault');
     expect(output.resource('vault_mount.prod_aws').depends_on).toEqual([
+      'aws_iam_policy.prod_aws_user-boundary',
       'aws_iam_user_policy_attachment.prod_aws_vault_grants-1',
       MOUNTS,
       GUARD,
