@@ -35,3 +35,4 @@ export { Secret, type SecretProps } from './resources/secret';
 export { Table, type TableAttribute, type TableProps } from './resources/table';
 export { Topic, type TopicProps } from './resources/topic';
 export { KmsSeal, type KmsSealProps, type SealIdentity } from './seal/kms-seal';
+export type { SubscriptionOptions } from './subscriptions/options';

@@ -1,13 +1,17 @@
 import { SnsTopic } from '@cdktf/provider-aws/lib/sns-topic';
+import { SnsTopicPolicy } from '@cdktf/provider-aws/lib/sns-topic-policy';
 import type { Construct } from 'constructs';
-import { matching } from '../../core/checks/props';
+import { instanceOf, matching } from '../../core/checks/props';
 import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { takeOver } from '../../core/state/moves';
 import { ACTIONS } from '../policy/actions';
 import { regionalArn } from '../policy/arns';
+import type { SubscriptionOptions } from '../subscriptions/options';
+import { subscribe } from '../subscriptions/subscriptions';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
+import { Queue } from './queue';
 import type { ResourceKind } from './resource';
 
 export type TopicProps = EncryptedProps;
@@ -16,7 +20,7 @@ const NAME = /[\w-]{1,256}|[\w-]{1,251}\.fifo/;
 
 const kind: ResourceKind = {
   service: 'sns',
-  types: [SnsTopic.tfResourceType],
+  types: [SnsTopic.tfResourceType, SnsTopicPolicy.tfResourceType],
   name: matching(
     'a topic name: up to 256 letters, digits, "_" and "-", or with ".fifo"',
     new RegExp(`^(${NAME.source})$`),
@@ -55,6 +59,13 @@ export class Topic extends EncryptedResource {
 
   grantPublish(who: Grantee, options: GrantOptions = {}): GrantHandle {
     return this.allowOnWhole(who, 'publish', ACTIONS.sns.publish, 'write', options);
+  }
+
+  /** Has SNS deliver its messages to a queue: the subscription, and the policies that let the messages through. */
+  deliverTo(queue: Queue, options: SubscriptionOptions = {}): void {
+    this.assertBeforeSynth();
+    instanceOf(Queue)(queue, 'the queue', this);
+    subscribe(this, queue, options);
   }
 
   /** Have its messages delivered to any endpoint. A subscription outlives the grant. */
