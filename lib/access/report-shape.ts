@@ -50,7 +50,12 @@ const texts: Flaw = (value, field) =>
 const maybeText = optional(text);
 const lifetime = { ttl: seconds, maxTtl: seconds };
 const rules = listOf(
-  object<VaultRule>({ path: text, capabilities: listOf(text), deniedParameters: optional(listOf(text)) }),
+  object<VaultRule>({
+    path: text,
+    capabilities: listOf(text),
+    deniedParameters: optional(listOf(text)),
+    allowedParameters: optional(anyObject),
+  }),
 );
 
 const vault = object<Report.VaultDetails>({
@@ -87,7 +92,7 @@ const grant = object<Report.ReportedGrant>({
   rules,
   route: texts,
   credentialPath: maybeText,
-  lease: optional(object<Lease>({ ...lifetime, renewable: flag })),
+  lease: optional(object<Lease>({ ...lifetime, renewable: flag, caveat: maybeText })),
   tokenTtl: optional(seconds),
   source: maybeText,
 });

@@ -54,7 +54,8 @@ export function exposureOf({ who, holder, verb, grant, sameAs = grant }: Access)
   if (verb === ADMINISTER) return either('until Vault is audited');
   if (lease) {
     // A stolen token takes new credentials to its last second. Renewable ones then die with it.
-    if (lease.renewable && token) return { revoked: 'ends at once', otherwise: upTo(token) };
+    const atOnce = lease.caveat ? `ends at once, but ${lease.caveat}` : 'ends at once';
+    if (lease.renewable && token) return { revoked: atOnce, otherwise: upTo(token) };
     return { revoked: upTo(lease.maxTtl), otherwise: upTo(lease.maxTtl + (token ?? grant.tokenTtl ?? 0)) };
   }
   if (verb === 'call') return either(grant.tokenTtl ? upTo(grant.tokenTtl) : 'ends at once');

@@ -1,5 +1,6 @@
 import type { Container, Probe, SecurityContext, Volume } from 'kubernetes-types/core/v1';
 import type { PodLogin } from '../core/grant/pod';
+import { sortedEntries } from '../core/util/collections';
 
 /**
  * Text that the kubelet passes on unchanged in `command`, `args` and `env`, where it expands `$(NAME)` and `$$`.
@@ -9,10 +10,13 @@ export function kubeletText(text: string): string {
   return text.replace(/\$(?=[$(]|\P{ASCII})/gu, () => '$$');
 }
 
-/** What the kubelet makes of such a text. `undefined` if it refers to a variable, which only the kubelet can expand. */
-export function fromKubeletText(text: string): string | undefined {
-  return /\$\(.+\)/s.test(text.replaceAll('$$', '')) ? undefined : text.replaceAll('$$', '$');
+/** Plain variables of a container, which arrive exactly as written. */
+export function variables(env: Readonly<Record<string, string>>): { name: string; value: string }[] {
+  return sortedEntries(env).map(([name, value]) => ({ name, value: kubeletText(value) }));
 }
+
+/** The folder of the credentials' volume whose files are each mounted alone. */
+export const PLACED = '.placed';
 
 /** What the `restricted` Pod Security Standard asks of each container. */
 export const RESTRICTED: SecurityContext = {
@@ -33,7 +37,8 @@ export function helperContainer(container: Container): Container {
 
 /** A native sidecar: it starts before the application, holds it back until `ready` passes, and lets a Job finish. */
 export function sidecar(container: Container, ready: readonly string[]): Container {
-  const startupProbe: Probe = { exec: { command: ready.map(kubeletText) }, periodSeconds: 1, failureThreshold: 120 };
+  const timing = { periodSeconds: 1, timeoutSeconds: 5, failureThreshold: 120 };
+  const startupProbe: Probe = { exec: { command: ready.map(kubeletText) }, ...timing };
   return helperContainer({ restartPolicy: 'Always', startupProbe, ...container });
 }
 

@@ -14,7 +14,7 @@ export function refuseGrant({ who, what }: Grant, problem: string, fix: string):
 
 /** For a grant without a credential to render. */
 export function checkNothingRendered({ who, verb, what, options }: Grant): void {
-  const given = (['format', 'keys', 'refresh'] as const).find((option) => options[option]);
+  const given = (['format', 'keys', 'refresh', 'path', 'mode'] as const).find((option) => options[option]);
   if (!given) return;
   const problem = `${verb} on ${describeTarget(what)} renders no file, so it has no ${given}`;
   throwError(who, 'nothing-to-render', problem, `drop the ${given}`);

@@ -2,7 +2,7 @@ import type { Grant, Grantee, GrantHandle } from '../core/grant/grant';
 import { describeTarget } from '../core/model/target';
 import { addError } from '../core/synth/record';
 import { distinct, groupBy } from '../core/util/collections';
-import { renderingsOf } from './formats/formats';
+import { isInVariables, renderingsOf } from './formats/formats';
 
 interface Use {
   readonly name: string;
@@ -27,13 +27,15 @@ export function variablesOf(who: Grantee, locate: (grant: Grant) => GrantHandle)
     Object.entries(env).map(([name, content]) => ({ name, content, grant })),
   );
   const secret = who.grants
-    .filter((grant) => grant.type === 'credential')
-    .filter(({ options }) => options.format === 'env')
+    .filter(isInVariables)
     .flatMap((grant) => renderingsOf(grant).map(({ name, contents }) => ({ name, content: contents, grant })));
   const files = located.flatMap(({ grant, file }) => {
     const { credential, token, options } = grant;
-    const content = JSON.stringify([credential, token, options.format, Object.entries(options.keys ?? {}).sort()]);
-    return file ? [{ name: file, content, grant }] : [];
+    const keys = Object.entries(options.keys ?? {}).sort();
+    const content = JSON.stringify([credential, token, options.format, options.mode, keys]);
+    // A file with a `path` is still rendered under its usual name.
+    const usual = options.path && locate({ ...grant, options: { ...options, path: undefined } }).file;
+    return [file, usual].flatMap((name) => (name ? [{ name, content, grant }] : []));
   });
   checkOverlap(who, 'variable', [...plain, ...secret]);
   checkOverlap(who, 'file', files);

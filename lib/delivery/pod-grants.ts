@@ -4,9 +4,10 @@ import { goesThroughVault } from '../core/grant/mechanism';
 import type { PodContext, PodIdentity, PodPatch, PodPrincipal } from '../core/grant/pod';
 import { groupBy, sortBy } from '../core/util/collections';
 import { vaultAgent } from './agent/vault-agent';
-import { renamed } from './handle';
+import { refuseGrant, renamed } from './handle';
 import { variablesOf } from './overlap';
 import { projectedTokens } from './projected-tokens';
+import { trustPatch } from './trust';
 
 function deliveryOf(grant: Grant): Delivery {
   return grant.options.delivery ?? (goesThroughVault(grant) ? vaultAgent : projectedTokens);
@@ -14,7 +15,11 @@ function deliveryOf(grant: Grant): Delivery {
 
 /** Where a grant lands in a pod, under the names that the user chose. */
 export function locateInPod(grant: Grant, pod: PodIdentity): GrantHandle {
-  return renamed(grant, deliveryOf(grant).locate(grant, pod));
+  const delivery = deliveryOf(grant);
+  const handle = delivery.locate(grant, pod);
+  if (grant.options.path && handle.file !== grant.options.path)
+    refuseGrant(grant, `the delivery ${delivery.name} decides where its file is`, 'drop path');
+  return renamed(grant, handle);
 }
 
 /** Everything that a pod's grants add to it. */
@@ -39,6 +44,7 @@ export function deliver(who: Grantee, pod: PodContext): Delivered {
   // A way to call Vault needs the agent, also where every grant takes another delivery.
   if (pod.vaultAccess && !deliveries.some(([{ name }]) => name === vaultAgent.name))
     patches.push(vaultAgent.patch([], pod));
+  patches.push(trustPatch(pod.name, who.grants));
   const settings = who.grants.flatMap(({ settings, options }) =>
     Object.keys(settings).map((name) => options.rename?.[name] ?? name),
   );

@@ -18,6 +18,7 @@ import {
 import { entriesOf } from './formats/entries';
 import { PROPERTY_NAME } from './formats/formats';
 import { DATA_SOURCE, warnOfSingleRead } from './formats/spring';
+import { urlOf } from './trust';
 
 const mounts = {
   settings: { name: 'grantline-spring', mountPath: '/etc/grantline-spring', readOnly: true },
@@ -38,7 +39,7 @@ interface Contribution {
 
 /** Spring's database backend reads `<mount>/creds/<role>`, and takes a user name and a password from the reply. */
 function databaseBackend(grant: CredentialGrant): Contribution {
-  const { path, fields = {}, url } = grant.credential;
+  const [{ path, fields = {} }, url] = [grant.credential, urlOf(grant)];
   const [, backend, kind, role] = /^(.+)\/(creds|static-creds)\/([^/]+)$/.exec(path) ?? [];
   if (!backend || !role || !fields.username || !fields.password) {
     refuseGrant(grant, 'Spring Cloud Vault takes only KV secrets, and users with a password', USE_FILE);
@@ -81,7 +82,8 @@ function contributionOf(grant: Grant): Contribution {
   const { options } = grant;
   if (grant.type !== 'credential')
     refuseGrant(grant, `${grant.verb} has no value for Spring Cloud Vault to fetch`, 'drop the delivery');
-  if (options.format) refuseGrant(grant, 'Spring Cloud Vault renders no file', 'drop the format or the delivery');
+  const forFile = (['format', 'path', 'mode'] as const).find((option) => options[option]);
+  if (forFile) refuseGrant(grant, 'Spring Cloud Vault renders no file', `drop the ${forFile} or the delivery`);
   if (options.refresh) refuseGrant(grant, 'Spring Cloud Vault reads it once', 'drop refresh');
   return grant.credential.nested ? keyValueLocation(grant) : databaseBackend(grant);
 }

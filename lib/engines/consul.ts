@@ -5,6 +5,7 @@ import { terraformText } from '../core/cdktf/text';
 import { dnsLabel } from '../core/checks/formats';
 import { all, known, when } from '../core/checks/props';
 import { literalPath } from '../core/checks/vault';
+import { lifetimeShape } from '../core/model/lifetime';
 import { digest, joinName } from '../core/model/names';
 import { destinationOf } from '../core/model/network';
 import { distinct } from '../core/util/collections';
@@ -22,7 +23,7 @@ import {
   type ExistingMountProps,
   type Grantee,
   type GrantHandle,
-  type GrantOptions,
+  type LeaseOptions,
   Issuer,
   type IssuerProps,
   listOf,
@@ -50,7 +51,7 @@ export interface ConsulProps extends IssuerProps {
   readonly ca?: string;
 }
 
-export interface ConsulKeyOptions extends GrantOptions {
+export interface ConsulKeyOptions extends LeaseOptions {
   /** One or more folders of Consul's KV store. `config/api` never covers `config/api-2`. */
   readonly prefix: string | readonly string[];
 }
@@ -122,46 +123,46 @@ export class Consul extends Issuer<ConsulRights> {
   }
 
   /** Consul's service identity: register as this service, and discover all services and nodes. */
-  grantService(who: Grantee, service: string, options: GrantOptions = {}): GrantHandle {
-    checkGrant(this, who, options);
+  grantService(who: Grantee, service: string, options: LeaseOptions = {}): GrantHandle {
+    const lease = this.withOwnLifetime(who, options);
     dnsLabel()(service, 'the service', this);
-    return this.grantOwnRole(who, ['service', service], { service }, this.named('service', service, options));
+    return this.grantOwnRole(who, ['service', service], { service }, this.named('service', service, lease));
   }
 
   /** A policy that exists in Consul. What it allows is up to its owner. */
-  grantPolicy(who: Grantee, policy: string, options: GrantOptions = {}): GrantHandle {
-    checkGrant(this, who, options);
+  grantPolicy(who: Grantee, policy: string, options: LeaseOptions = {}): GrantHandle {
+    const lease = this.withOwnLifetime(who, options);
     policyName(policy, 'the policy', this);
     if (policy === 'global-management') {
       const problem = `${who.node.path} gets the policy "${policy}", which can create tokens that never expire`;
       addRisk(this, 'admin-grant', problem, 'grant a policy without acl = "write"', who.id);
     }
-    return this.grantOwnRole(who, ['policy', digest(policy)], { policy }, this.named('policy', policy, options));
+    return this.grantOwnRole(who, ['policy', digest(policy)], { policy }, this.named('policy', policy, lease));
   }
 
-  private named(type: string, name: string, options: GrantOptions): RoleAccess {
-    return { parts: [{ verb: 'use', scope: `${type}/${name}` }], stem: slug(`${this.name}-${name}`), options };
+  private named(type: string, name: string, lease: Pick<RoleAccess, 'options' | 'lifetime'>): RoleAccess {
+    return { parts: [{ verb: 'use', scope: `${type}/${name}` }], stem: slug(`${this.name}-${name}`), ...lease };
   }
 
   private grantKeys(who: Grantee, verb: keyof typeof DISPOSITIONS, options: ConsulKeyOptions): GrantHandle {
-    checkGrant(this, who, options ?? {}, { prefix: when(Array.isArray, listOf(folder, 1), folder) });
+    checkGrant(this, who, options ?? {}, { ...lifetimeShape, prefix: when(Array.isArray, listOf(folder, 1), folder) });
     const { prefix, ...rest } = options;
     const folders = distinct([prefix].flat().map((each) => `${folderOf(each)}/`));
     const rules = folders.map((each) => `key_prefix ${hclString(each)} { policy = "${DISPOSITIONS[verb]}" }`).join(' ');
     const suffix = [verb, digest(rules)];
     const parts = folders.map((each) => ({ verb, scope: `key/${each}`, encloses: true }));
-    const access = { parts, rank: verb === 'read' ? 1 : 2, stem: this.name, options: rest };
+    const access = { parts, rank: verb === 'read' ? 1 : 2, stem: this.name, ...this.withOwnLifetime(who, rest) };
     // The policy's name follows from its rules, so none is ever edited.
     return this.grantOwnRole(who, suffix, { policy: joinName([...this.names, ...suffix]), rules }, access);
   }
 
-  protected createRole({ who, name, names, rights }: EngineRole<ConsulRights>): ConsulSecretBackendRole {
+  protected createRole({ who, name, names, rights, lifetime }: EngineRole<ConsulRights>): ConsulSecretBackendRole {
     if ('policy' in rights && rights.rules) this.announcePolicy(rights.policy, rights.rules);
     return addResource(who, ConsulSecretBackendRole, names, {
       provider: this.platform.vaultProvider(who),
       backend: this.path,
       name,
-      ...this.lifetime,
+      ...lifetime,
       ...('policy' in rights ? { consulPolicies: [rights.policy] } : { serviceIdentities: [rights.service] }),
     });
   }

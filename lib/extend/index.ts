@@ -64,6 +64,7 @@ export type {
   AccessPart,
   CredentialEngine,
   IssuerProps,
+  LeaseOptions,
   RoleAccess,
   Service,
 } from '../vault/secrets/credential-engine';

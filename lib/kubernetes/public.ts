@@ -9,17 +9,20 @@ export type {
   ReviewerTokenLogin,
 } from './cluster/login/props';
 export type { ClusterNetwork } from './cluster/network';
+export type { SidecarProps } from './cluster/sidecars';
 export type { NamespaceRule } from './namespace/access-rules';
 export { type ExistingNamespaceProps, Namespace, type NamespaceProps } from './namespace/namespace';
 export type { ApplyProps } from './objects/manifests';
+export type { Resources } from './objects/resources';
 export type { ClusterConnection } from './objects/terraform/provider';
 export type { AdoptedWorkloadProps } from './workload/adoption';
 export type { ControllerProps, WorkloadKind } from './workload/controller';
 export type { CallOptions } from './workload/network/calls';
 export type { PodSelection } from './workload/network/policy';
 export type { ServingProps } from './workload/network/service';
-export type { ContainerProps, InitContainerProps, ProcessProps, Resources } from './workload/pod/container';
+export type { ContainerProps, InitContainerProps, ProcessProps } from './workload/pod/container';
 export type { ProbeProps, Probes } from './workload/pod/probes';
+export type { ShutdownProps } from './workload/pod/shutdown';
 export type { VolumeProps } from './workload/pod/volumes';
 export type { CommonWorkloadProps, Overrides, WorkloadProps } from './workload/props';
 export { Workload } from './workload/workload';

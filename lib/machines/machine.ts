@@ -19,6 +19,7 @@ import type { Site } from '../delivery/agent/vault-access';
 import { nativeFormOf } from '../delivery/formats/formats';
 import { refuseGrant, renamed } from '../delivery/handle';
 import { variablesOf } from '../delivery/overlap';
+import { trustFiles } from '../delivery/trust';
 import { createPolicy } from '../vault/policy';
 import { tokenLifetime, type TokenProps, tokenProps } from '../vault/token';
 import { checkLogin, type MachineLogin, machineLogin, setUpLogin } from './login';
@@ -90,6 +91,11 @@ export class Machine extends GranteeBase {
   }
 
   /** @internal */
+  get trustFolder(): string {
+    return this.site.config;
+  }
+
+  /** @internal */
   locate(grant: Grant): GrantHandle {
     if (!goesThroughVault(grant) || grant.options.delivery) {
       refuseGrant(
@@ -120,7 +126,8 @@ export class Machine extends GranteeBase {
     this.vault = { policy: policy.name, rules: policy.rules, login, token };
 
     const variables = sortedEntries(env).map(([name, value]) => `${name}=${shellWord(value)}\n`);
-    this.write({ ...agentFiles(this.site, agent, plan, command), ...files, 'app.env': variables.join('') });
+    const settings = { ...agentFiles(this.site, agent, plan, command), ...trustFiles(this.grants) };
+    this.write({ ...settings, ...files, 'app.env': variables.join('') });
     if (step) addManualStep(this, { ...step, command: this.resolved('the handover', step.command) });
   }
 

@@ -96,7 +96,7 @@ function patch(settings: AgentSettings, grants: readonly Grant[], pod: PodContex
         name: `SECRETSSAFE_${name}`,
         value: kubeletText(value),
       })),
-      resources: { requests: { cpu: '10m', memory: '64Mi' }, limits: { memory: '256Mi' } },
+      resources: { requests: { cpu: '10m', memory: '64Mi' }, limits: { cpu: '500m', memory: '256Mi' } },
       volumeMounts: [files, identity, temporary, ...trust],
     });
   };

@@ -4,7 +4,7 @@ import { serverBinary } from '../core/model/server';
 import { sortedEntries } from '../core/util/collections';
 import { kubeletText, memoryVolume, tokenVolume } from '../delivery/containers';
 import { merge } from '../kubernetes/objects/merge';
-import { resourcesOf } from '../kubernetes/workload/pod/container';
+import { resourcesOf } from '../kubernetes/objects/resources';
 import { withIdentity } from '../kubernetes/workload/pod/pod';
 import { API_PORT, type Product, type TlsFiles } from './config';
 import { CLUSTER_PORT, DATA_VOLUME, type Layout, nodePaths } from './layout';

@@ -4,7 +4,7 @@ import type { OwnShape } from '../core/constructs/declaration';
 import type { DestroyProps } from '../core/constructs/ownership';
 import { type ApplyProps, applyShape } from '../kubernetes/objects/manifests';
 import { quantity } from '../kubernetes/objects/quantity';
-import type { Resources } from '../kubernetes/workload/pod/container';
+import type { Resources } from '../kubernetes/objects/resources';
 import { type Overrides, workloadShape } from '../kubernetes/workload/props';
 import { type NoTls, type ServerSettings, settingsShape } from './settings';
 

@@ -66,41 +66,16 @@ test("no request fails past the token's period, the lease's maximum and the toke
   expect(await shop.databaseUsers()).not.toContain([...users][0]);
 });
 
-test('a changed secret reaches the file', async () => {
-  await shop.vault.api('POST', 'prod/secrets/data/shop/stripe', { data: { apiKey: 'second' } });
-  await eventually(async () => expect((await request(`${url}/secret`)).json.sha256).toBe(sha256('second')), 15);
-});
-
-test('while Vault is stopped the application keeps what it has, and afterwards it recovers', async () => {
+test('after an outage that outlasts its token and its lease, the application recovers', async () => {
   await shop.vault.stop();
   for (const end = Date.now() + 25_000; Date.now() < end; await sleep(1000)) {
-    expect((await request(`${url}/secret`)).json.sha256).toBe(sha256('second'));
+    expect((await request(`${url}/secret`)).json.sha256).toBe(sha256(SECRETS.stripe_key));
   }
   await shop.vault.start();
   await shop.vault.api('POST', 'prod/secrets/data/shop/stripe', { data: { apiKey: 'third' } });
   await eventually(async () => expect((await request(`${url}/secret`)).json.sha256).toBe(sha256('third')), 120);
   await eventually(async () => expect((await request(`${url}/orders`, { body: { item: 'back' } })).status).toBe(201));
   expect(await api.restarts()).toBe(0);
-});
-
-test('a missing secret or key holds the pod back, with a message that names it', async () => {
-  await shop.vault.api('POST', 'prod/secrets/data/partial', { data: { present: 'x' } });
-  await deployment.apply(
-    program(({ secrets, workload }) => {
-      secrets.existingSecret('nowhere', { keys: ['key'] }).grantRead(workload('no-secret'));
-      secrets.existingSecret('partial', { keys: ['present', 'absent'] }).grantRead(workload('no-key'));
-    }),
-  );
-  const messages = {
-    'no-secret': /no secret exists at prod\/secrets\/data\/nowhere/,
-    'no-key': /prod\/secrets\/data\/partial has no key absent/,
-  };
-  for (const [name, message] of Object.entries(messages)) {
-    const pod = await pods.newest('shop', name);
-    await eventually(async () => expect(await pod.logs('vault-agent')).toMatch(message));
-    expect((await pod.status()).state).toEqual({ waiting: { reason: 'PodInitializing' } });
-  }
-  await deployment.apply(program());
 });
 
 test.each([

@@ -1,14 +1,18 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { rootCertificates } from 'node:tls';
 import type { App } from 'cdktf';
 import fc from 'fast-check';
 import { Postgres, SecretInput } from 'grantline';
+import type { Client } from 'pg';
 import { sqlLiteral } from '../../lib/engines/database/postgres-sql';
 import { awkwardText, seeded } from '../support/fixture';
 import { EngineDeployment } from './engines/support';
 import { type LiveCluster, startCluster } from './servers/cluster';
-import { type LivePostgres, startPostgres } from './servers/postgres';
+import { installVersion, type LivePostgres, startPostgres } from './servers/postgres';
 import { type LiveVault, PRODUCT, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
+import { eventually } from './support/eventually';
 import { liveProgram, loginAs } from './support/program';
 import { useServers } from './support/servers';
 
@@ -61,6 +65,8 @@ describe.each(['system', '18'] as const)('PostgreSQL (%s), with an admin that is
     const login = { ...data, database };
     return {
       login,
+      client,
+      lease_id,
       query: (sql: string) => postgres.query(sql, login),
       revoke: () => vault.api('PUT', 'sys/leases/revoke', { lease_id, sync: true }),
       exists: async () => (await postgres.query(`SELECT FROM pg_roles WHERE rolname = '${data.username}'`)).length > 0,
@@ -113,7 +119,7 @@ describe.each(['system', '18'] as const)('PostgreSQL (%s), with an admin that is
     const refusals = [
       [reader, ["INSERT INTO items (name) VALUES ('x')", 'DELETE FROM items', "SELECT nextval('items_id_seq')"]],
       [writer, ['CREATE TABLE mine (id int)', 'DROP TABLE items', 'TRUNCATE items', 'ALTER TABLE items ADD x int']],
-      [owner, ['CREATE ROLE accomplice', 'SET ROLE fresh_admin', 'CREATE SCHEMA elsewhere']],
+      [owner, ['CREATE ROLE accomplice', 'SET ROLE fresh_admin', 'CREATE DATABASE elsewhere']],
     ] as const;
     for (const [user, statements] of refusals) {
       for (const sql of statements) await expect(user.query(sql)).rejects.toThrow(/permission denied|must be owner/);
@@ -153,8 +159,84 @@ describe.each(['system', '18'] as const)('PostgreSQL (%s), with an admin that is
     ]);
   });
 
-  test('a table that the admin cannot grant is named, not skipped', async () => {
-    await expect(issue('reader', 'foreign')).rejects.toThrow(/theirs belongs to postgres: name that role as ownerRole/);
+  test("a table of someone else's, or one that a migration has locked, stops no credential", async () => {
+    await postgres.query('CREATE TABLE mine (id int); ALTER TABLE mine OWNER TO foreign_admin', {
+      database: 'foreign',
+    });
+    const reader = await issue('reader', 'foreign');
+    expect(await reader.query('SELECT FROM mine')).toEqual([]);
+    await expect(reader.query('SELECT FROM theirs')).rejects.toThrow('permission denied');
+
+    const migration = await postgres.connect((await issue('owner')).login);
+    await migration.query(`CREATE TABLE busy (id int); REVOKE ALL ON busy FROM "${platform}_fresh_reader"`);
+    await migration.query('BEGIN; ALTER TABLE busy RENAME TO renamed');
+    await (await issue('reader')).query('SELECT FROM items');
+    await migration.end();
+  });
+
+  test("a reader calls no function that runs with the owner's rights, and a writer does", async () => {
+    const [reader, writer, owner] = [await issue('reader'), await issue('writer'), await issue('owner')];
+    const definer = (name: string) =>
+      `CREATE FUNCTION ${name}() RETURNS int SECURITY DEFINER LANGUAGE sql AS 'DELETE FROM public.personal; SELECT 1'`;
+    await owner.query(`${definer('purge')}; CREATE FUNCTION plain() RETURNS int LANGUAGE sql AS 'SELECT 1'`);
+    await expect(reader.query('SELECT purge()')).rejects.toThrow('permission denied');
+    // As in a database that an earlier release set up.
+    await owner.query(`${definer('old_purge')}; GRANT EXECUTE ON FUNCTION old_purge TO PUBLIC`);
+    await reader.client.api('PUT', 'sys/leases/renew', { lease_id: reader.lease_id });
+    await expect(reader.query('SELECT old_purge()')).rejects.toThrow('permission denied');
+    await reader.query('SELECT plain()');
+    await writer.query('SELECT purge(), old_purge(), plain()');
+  });
+
+  test('an owner migrates as tools do, and a reader can dump the database', async () => {
+    await (await issue('owner')).query('CREATE EXTENSION IF NOT EXISTS pgcrypto; CREATE SCHEMA IF NOT EXISTS public');
+    const { username, password } = (await issue('reader')).login;
+    const url = `postgresql://${username}@127.0.0.1:${postgres.port}/fresh`;
+    const dump = await servers.run(join(installVersion(version), 'bin/pg_dump'), [url], {
+      env: { PGPASSWORD: password },
+    });
+    expect(dump).toContain("setval('public.items_id_seq'");
+  });
+
+  test('a pool that reconnects during the revocation is shut out', async () => {
+    const owner = await issue('owner');
+    const sessions: Client[] = [];
+    let revoked = false;
+    const reconnect = async () => {
+      while (!revoked)
+        await postgres.connect(owner.login).then(
+          (each) => sessions.push(each),
+          () => sleep(5),
+        );
+    };
+    const pool = Promise.all([reconnect(), reconnect()]);
+    await eventually(() => sessions.length > 2);
+    await owner.revoke().finally(() => (revoked = true));
+    await pool;
+    for (const session of sessions) await expect(session.query('SELECT 1')).rejects.toThrow();
+  });
+
+  test('a user that cannot be dropped, and holds every lock it can, loses its login and its sessions', async () => {
+    const owner = await issue('owner');
+    const elsewhere = { database: 'foreign' };
+    await postgres.query(`CREATE SCHEMA obstacle AUTHORIZATION "${owner.login.username}"`, elsewhere);
+    const session = await postgres.connect(owner.login);
+    await session.query("SET ROLE NONE; SELECT pg_advisory_lock(hashtext('grantline'))");
+    await session.query("BEGIN; ALTER ROLE SESSION_USER PASSWORD 'mine'");
+    await expect(owner.revoke()).rejects.toThrow(/depend/);
+    await expect(session.query('COMMIT')).rejects.toThrow();
+    await expect(owner.query('SELECT 1')).rejects.toThrow('not permitted to log in');
+    await postgres.query('DROP SCHEMA obstacle', elsewhere);
+    await owner.revoke();
+  });
+
+  test("a grantee can renew and look up its own lease, and not another's", async () => {
+    const [reader, writer] = [await issue('reader'), await issue('writer')];
+    for (const action of ['renew', 'lookup']) {
+      const ask = async ({ lease_id }: typeof reader) =>
+        (await reader.client.call('PUT', `sys/leases/${action}`, { lease_id })).status;
+      expect([await ask(reader), await ask(writer)]).toEqual([200, 403]);
+    }
   });
 
   test('a schema that is no longer listed is taken from readers and writers', async () => {

@@ -101,6 +101,14 @@ export function dnsLabel(limit: number = 63): Check {
   });
 }
 
+export const absolutePath: Check = all(
+  known,
+  matching(
+    'an absolute path such as /app/index.js, without ":" and without empty, "." or ".." segments',
+    /^(\/(?!\.\.?(\/|$))[^/:\p{Control}]+)+$/u,
+  ),
+);
+
 /** A path that needs no quoting, in a script or in an agent's settings. */
 export const plainPath: Check = all(
   known,

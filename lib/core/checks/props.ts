@@ -49,6 +49,13 @@ export function when(test: (value: unknown) => boolean, check: Check, otherwise:
   return (value, field, place) => (test(value) ? check : otherwise)(value, field, place);
 }
 
+/** For a prop whose default `false` turns off. */
+export function orFalse(check: Check): Check {
+  return (value, field, place) => {
+    if (value !== false) check(value, field, place);
+  };
+}
+
 /** Lets a Terraform token through, for a value that only Terraform reads. */
 export function orToken(check: Check): Check {
   return (value, field, place) => {

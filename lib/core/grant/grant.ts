@@ -120,6 +120,8 @@ export interface Grantee extends Declaration {
   readonly grants: readonly Grant[];
   /** What must exist before it starts. @internal */
   readonly prerequisites: readonly TerraformResource[];
+  /** Where it finds the CA certificates of the servers that it was granted, if it gets any files. @internal */
+  readonly trustFolder?: string;
   /** @internal */
   grantsFrom(grantor: Declaration): readonly Grant[];
   /** For what an engine creates at synth, such as this grantee's role. @internal */
@@ -162,6 +164,16 @@ export interface GrantOptions {
    * @default 5 minutes
    */
   readonly refresh?: Duration;
+  /**
+   * Where the application finds the file, or with the format `files` the folder. A folder hides what the image has there.
+   * @default in grantline's own folder
+   */
+  readonly path?: string;
+  /**
+   * The mode of its files, in octal: `0o400`.
+   * @default 0o440
+   */
+  readonly mode?: number;
   /** @default Vault Agent */
   readonly delivery?: Delivery;
 }

@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import { throwError } from '../checks/findings';
-import { listOf, object, oneOf, optional, show, text } from '../checks/props';
+import { listOf, object, oneOf, optional, recordOf, show, text } from '../checks/props';
 import { capabilityList } from '../checks/vault';
 import { covers, type VaultRule } from '../model/rules';
 import type { Grant, GrantMechanism, VaultGrant } from './grant';
@@ -16,7 +16,12 @@ const PARTS: Readonly<Record<GrantMechanism['type'], readonly Part[]>> = {
 
 const knownType = oneOf(...Object.keys(PARTS));
 const ruleList = listOf(
-  object<VaultRule>({ path: text, capabilities: capabilityList, deniedParameters: optional(listOf(text)) }),
+  object<VaultRule>({
+    path: text,
+    capabilities: capabilityList,
+    deniedParameters: optional(listOf(text)),
+    allowedParameters: optional(recordOf(text, listOf(text))),
+  }),
   1,
 );
 

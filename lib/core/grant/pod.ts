@@ -1,5 +1,5 @@
 import type { TerraformResource } from 'cdktf';
-import type { Container, Volume, VolumeMount } from 'kubernetes-types/core/v1';
+import type { Container, PodSpec, Volume, VolumeMount } from 'kubernetes-types/core/v1';
 import type { Platform } from '../constructs/platform';
 import type { Lifetime } from '../model/lifetime';
 import type { VaultRule } from '../model/rules';
@@ -26,10 +26,12 @@ export interface PodContext {
   readonly vaultAccess?: VaultAccess;
   /** The application's container, as the user declared it. */
   readonly container: Container;
+  /** The whole pod, as the user declared it. */
+  readonly spec: PodSpec;
 }
 
 /** A pod before its containers are known, which is all that a grant can rely on when it is made. */
-export type PodIdentity = Omit<PodContext, 'container'>;
+export type PodIdentity = Omit<PodContext, 'container' | 'spec'>;
 
 /** What a pod logs in to Vault as. */
 export interface PodPrincipal {
@@ -55,4 +57,6 @@ export interface PodPatch {
   readonly container?: Partial<Container>;
   /** What the pod's Vault policy needs for this delivery, beside the grants' own rules. */
   readonly rules?: readonly VaultRule[];
+  /** The ports on which its containers listen. A pod on the host's network is refused: the whole node would be served. */
+  readonly loopbackPorts?: readonly number[];
 }

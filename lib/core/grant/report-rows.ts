@@ -14,7 +14,7 @@ function reportGrant({ who, verb, what, from, rules, route, actsFor, credential,
     rules: sortBy(rules ?? [], ({ path }) => path),
     route: Object.fromEntries(sortedEntries({ ...route, ...(actsFor && { actsFor }) })),
     credentialPath: credential?.path,
-    lease: lease && { ttl: lease.ttl, maxTtl: lease.maxTtl, renewable: lease.renewable },
+    lease: lease && { ttl: lease.ttl, maxTtl: lease.maxTtl, renewable: lease.renewable, caveat: lease.caveat },
     tokenTtl: token?.seconds,
   };
 }

@@ -7,6 +7,8 @@ export type Field = { readonly key: string } | { readonly constant: string | num
 export interface Lease extends Lifetime {
   /** A renewable lease dies with the token that took it. Any other, such as an STS session, runs to its end. */
   readonly renewable: boolean;
+  /** For the report: what may outlast the lease's end. */
+  readonly caveat?: string;
 }
 
 /** The form in which an SDK takes a credential without any code in the application. */
@@ -36,6 +38,8 @@ export interface ConnectionUrl {
   readonly rest: string;
   /** The whole JDBC URL, which holds no credentials. */
   readonly jdbc?: string;
+  /** The server's private CA. The grantee gets it as a file, whose path goes into the URL as `parameter`. */
+  readonly ca?: { readonly pem: string; readonly parameter: string; readonly inJdbc?: boolean };
 }
 
 /** What an agent reads from Vault for a grantee. It says nothing about pods or files. */

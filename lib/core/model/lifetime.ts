@@ -26,9 +26,13 @@ export interface Lifetime {
   readonly maxTtl: number;
 }
 
-export function lifetimeOf(scope: IConstruct, props: LifetimeProps): Lifetime {
-  const ttl = props.ttl?.toSeconds() ?? Math.min(HOUR, props.maxTtl?.toSeconds() ?? HOUR);
-  const maxTtl = props.maxTtl?.toSeconds() ?? Math.max(DAY, ttl);
+export function lifetimeOf(
+  scope: IConstruct,
+  props: LifetimeProps,
+  usual: Lifetime = { ttl: HOUR, maxTtl: DAY },
+): Lifetime {
+  const ttl = props.ttl?.toSeconds() ?? Math.min(usual.ttl, props.maxTtl?.toSeconds() ?? usual.ttl);
+  const maxTtl = props.maxTtl?.toSeconds() ?? Math.max(usual.maxTtl, ttl);
   if (ttl > maxTtl) {
     const problem = `ttl ${formatSeconds(ttl)} exceeds maxTtl ${formatSeconds(maxTtl)}`;
     throwError(scope, 'lifetime-order', problem, 'lower ttl or raise maxTtl');

@@ -56,6 +56,7 @@ export const podPaths = {
   tokens: '/var/run/secrets/tokens',
   loginToken: '/var/run/secrets/vault',
   agentConfig: '/etc/grantline',
+  trust: '/etc/grantline-trust',
 } as const;
 
 export const labelKeys = {

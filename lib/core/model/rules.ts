@@ -13,6 +13,20 @@ export function covers(outer: string, inner: string): boolean {
   });
 }
 
+/** A request passes if one of the rules accepts its parameters. */
+function allowedByAny(rules: readonly VaultRule[]): VaultRule['allowedParameters'] {
+  if (rules.some(({ allowedParameters }) => !allowedParameters)) return undefined;
+  const entries = rules.flatMap(({ allowedParameters = {} }) => Object.entries(allowedParameters));
+  const merged = sortBy(
+    groupBy(entries, ([name]) => name),
+    ([name]) => name,
+  ).map(([name, all]) => {
+    const lists = all.map(([, values]) => values);
+    return [name, lists.some((values) => values.length === 0) ? [] : distinct(lists.flat())] as const;
+  });
+  return Object.fromEntries(merged);
+}
+
 /**
  * One rule for each path. Vault lets the most specific pattern alone decide, so a rule on a secret would take
  * away what a rule on its folder gave: each rule therefore also gets the capabilities of those that cover it.
@@ -29,6 +43,7 @@ export function mergeRules(rules: readonly VaultRule[]): VaultRule[] {
       path,
       capabilities: distinct(applying.flatMap((rule) => rule.capabilities)) as Capability[],
       deniedParameters: unlessEmpty(distinct(own.flatMap((rule) => rule.deniedParameters ?? []))),
+      allowedParameters: allowedByAny(applying),
     };
   });
 }
@@ -40,6 +55,8 @@ export interface VaultRule {
   readonly capabilities: readonly Capability[];
   /** Request parameters that are refused on this path. */
   readonly deniedParameters?: readonly string[];
+  /** If set, the only request parameters that are accepted, each with its values. An empty list takes any value. */
+  readonly allowedParameters?: Readonly<Record<string, readonly string[]>>;
 }
 
 /** A rule's path without its final `*`: the folder that the application calls below. */

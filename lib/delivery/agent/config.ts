@@ -1,7 +1,7 @@
 import { EXPRESSION_STARTS } from '../../core/cdktf/tokens';
 import { unlessEmpty } from '../../core/util/collections';
 import type { AgentPlan } from './plan';
-import { caFileOf, FILE_MODE, type Site } from './vault-access';
+import { caFileOf, FILE_MODE, octal, OWN_TOKEN, type Site } from './vault-access';
 
 /** The auth method, its mount without `auth/`, and its own `config`. */
 export interface AgentLogin {
@@ -13,36 +13,55 @@ export interface AgentLogin {
 /** The part of its life after which a session is replaced. AWS's SDKs want a new one 15 minutes before the end. */
 const EARLY = 0.66;
 
+/** For ever, at one a minute. After its last retry the agent drops every lease that it has, and takes new ones. */
+const RETRIES = 10_000_000;
+
+function sinksOf({ inPod }: Site, { access }: AgentPlan): object[] {
+  const sink = (path: string, wrapTtl?: string): object => ({
+    type: 'file',
+    wrap_ttl: wrapTtl,
+    config: { path, mode: FILE_MODE },
+  });
+  return [
+    // Wrapped at the sink and not at the login, so that the agent knows the token and renews it.
+    ...(access && access.file !== OWN_TOKEN ? [sink(access.file, access.wrapTtl)] : []),
+    ...(inPod ? [sink(OWN_TOKEN)] : []),
+  ];
+}
+
 function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: readonly string[]): string {
   const { address, namespace, server } = site.platform.vault;
   const { files, variables, access } = plan;
   // OpenBao's agent has no such setting.
   const early = plan.replacesEarly && server !== 'openbao';
   const config = {
-    vault: { address, ca_cert: caFileOf(site) },
+    vault: { address, ca_cert: caFileOf(site), retry: { num_retries: RETRIES } },
     auto_auth: {
       // Without a sink, the agent accepts the method only as a list.
       method: [
         { type: login.type, mount_path: `auth/${login.mount}`, namespace, max_backoff: '30s', config: login.config },
       ],
-      // Wrapped at the sink and not at the login, so that the agent knows the token and renews it.
-      sink: access && [{ type: 'file', wrap_ttl: access.wrapTtl, config: { path: access.file, mode: FILE_MODE } }],
+      sink: unlessEmpty(sinksOf(site, plan)),
     },
     ...access?.blocks,
     template_config: {
-      exit_on_retry_failure: true,
+      exit_on_retry_failure: false,
       static_secret_render_interval: plan.refresh && `${plan.refresh}s`,
       lease_renewal_threshold: early ? EARLY : undefined,
     },
     template: unlessEmpty(
-      files.map(({ name, contents }) => ({
+      files.map(({ name, contents, mode = FILE_MODE, copy }) => ({
         destination: name,
         contents,
-        perms: `0${FILE_MODE.toString(8)}`,
+        perms: octal(mode),
         error_on_missing_key: true,
+        // A template that fails keeps its last file, and the others go on.
+        error_fatal: false,
         backup: false,
+        command: copy && ['sh', `${site.config}/place.sh`, name, copy, octal(mode)],
       })),
     ),
+    // Here an error must stay fatal: the agent would otherwise restart the application with the variable empty.
     env_template: unlessEmpty(
       variables.map(({ name, contents }) => ({ [name]: { contents, error_on_missing_key: true } })),
     ),
@@ -61,9 +80,4 @@ export function agentFiles(
 ): Record<string, string> {
   const { ca } = site.platform.vault;
   return { 'agent.json': agentConfig(site, login, plan, command), ...(ca && { 'ca.crt': ca }) };
-}
-
-/** The arguments of the agent's binary. */
-export function agentArguments({ config }: Site): string[] {
-  return ['agent', `-config=${config}/agent.json`];
 }

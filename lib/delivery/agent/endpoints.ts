@@ -42,7 +42,7 @@ export function endpointsOf(
       name,
       image: site.platform.images.busybox,
       command: command.map(kubeletText),
-      resources: { requests: { cpu: '1m', memory: '8Mi' }, limits: { memory: '32Mi' } },
+      resources: { requests: { cpu: '1m', memory: '8Mi' }, limits: { cpu: '100m', memory: '32Mi' } },
       volumeMounts: [credentials, ...(scratch ? [{ name: scratch, mountPath: SCRATCH }] : [])],
     };
     return sidecar(container, ['nc', '-w', '1', '127.0.0.1', String(port), '-e', 'true']);

@@ -2,9 +2,10 @@
 import { environmentName } from '../../core/model/names';
 import { patternStart } from '../../core/model/rules';
 import { describeTarget } from '../../core/model/target';
-import { distinct, distinctBy } from '../../core/util/collections';
+import { distinct, distinctBy, sortBy } from '../../core/util/collections';
 import { baseNameOf, type CredentialGrant, type Grant, type GrantHandle, refuseGrant } from '../../extend';
-import { fileNameOf, nativeFormOf, type Rendering, renderingsOf } from '../formats/formats';
+import { PLACED } from '../containers';
+import { fileNameOf, isInVariables, nativeFormOf, type Rendering, renderingsOf } from '../formats/formats';
 import { warnOfSingleRead } from '../formats/spring';
 import { checkNothingRendered } from '../handle';
 import { type AccessPlan, accessPlan, type Site } from './vault-access';
@@ -12,12 +13,18 @@ import { type AccessPlan, accessPlan, type Site } from './vault-access';
 /** Only this folder is served, so the endpoint gives away no other credential. */
 export const SERVED = '.served';
 export const ENDPOINT_PORT = 8098;
-const USUAL_REFRESH = 300;
+export const USUAL_REFRESH = 300;
+
+/** Its `name` is an absolute path. */
+export interface AgentFile extends Rendering {
+  readonly mode?: number;
+  /** A second file that is overwritten with each new version. */
+  readonly copy?: string;
+}
 
 export interface AgentPlan {
-  /** By absolute path. */
-  readonly files: readonly Rendering[];
-  /** By variable. With any of these, the agent starts the application itself. */
+  readonly files: readonly AgentFile[];
+  /** By variable. With any of these, the application is started for them. */
   readonly variables: readonly Rendering[];
   /** Left out where the application does not call Vault. */
   readonly access?: AccessPlan;
@@ -35,7 +42,21 @@ function folderOf(grant: Grant, { credentials }: Site): string {
 
 /** The file or folder into which the agent renders a grant. */
 export function pathOf(grant: Grant, site: Site): string {
-  return `${folderOf(grant, site)}/${fileNameOf(grant)}`;
+  return (!site.inPod && grant.options.path) || `${folderOf(grant, site)}/${fileNameOf(grant)}`;
+}
+
+/** What a pod mounts at the grant's `path`. */
+export function mountedPathOf(grant: Grant, site: Site): string {
+  return grant.options.format === 'files' ? pathOf(grant, site) : `${site.credentials}/${PLACED}/${fileNameOf(grant)}`;
+}
+
+function filesOf(grant: CredentialGrant, site: Site): AgentFile[] {
+  const { path, mode, format } = grant.options;
+  const copy = site.inPod && path && format !== 'files' ? mountedPathOf(grant, site) : undefined;
+  return renderingsOf(grant).map(({ name, contents }) => {
+    const below = name.slice(fileNameOf(grant).length);
+    return { name: pathOf(grant, site) + below, contents, mode, copy };
+  });
 }
 
 /** Where a grant lands. Throws if its format cannot hold it. */
@@ -47,12 +68,14 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   }
   // A bad format or key throws at the call.
   renderingsOf(grant);
-  const { format, refresh } = grant.options;
+  const { format, refresh, path, mode } = grant.options;
   if (refresh && grant.credential.lease && !grant.credential.polled)
     refuseGrant(grant, 'its lease decides when it is replaced', 'drop refresh, and set ttl or maxTtl');
-  if (format === 'env') return { env: {} };
-  const file = pathOf(grant, site);
   const native = nativeFormOf(grant);
+  if ((path || mode) && (format === 'env' || native?.server || native?.serve === 'http'))
+    refuseGrant(grant, 'the application reads no file for it', "drop path and mode, or use format 'json'");
+  if (format === 'env') return { env: {} };
+  const file = path ?? pathOf(grant, site);
   if (!native)
     return { file, env: { [environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file')]: file } };
   if (native.server) {
@@ -62,17 +85,6 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   if (native.serve === 'file') return { file, env: { [native.variable]: file } };
   const url = `http://127.0.0.1:${ENDPOINT_PORT}/${fileNameOf(grant)}`;
   return { file, url, env: { [native.variable]: url } };
-}
-
-/** The agent either renders files or runs a process. */
-function checkCombination(first: Grant, files: readonly Grant[], { vaultAccess }: Site): void {
-  if (files[0]) {
-    const problem = `the agent cannot both set variables for it and render a file for ${describeTarget(files[0].what)}`;
-    refuseGrant(first, problem, "give every grant format 'env', or none");
-  }
-  if (vaultAccess === 'proxy') {
-    refuseGrant(first, 'the agent cannot both set variables for it and be a proxy', "use vaultAccess: 'token'");
-  }
 }
 
 /** Each read of such a credential gives a new value, and so restarts the application. */
@@ -95,16 +107,21 @@ function refreshOf(grants: readonly CredentialGrant[]): number | undefined {
 export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
   const rendered = grants.filter((grant) => grant.type === 'credential');
   const inFiles = rendered.filter(({ options }) => options.format !== 'env');
-  const inVariables = rendered.filter(({ options }) => options.format === 'env');
-  if (inVariables[0]) checkCombination(inVariables[0], inFiles, site);
-  const files = inFiles.flatMap((grant) =>
-    renderingsOf(grant).map(({ name, contents }) => ({ name: `${folderOf(grant, site)}/${name}`, contents })),
+  const inVariables = rendered.filter(isInVariables);
+  if (inVariables[0] && inFiles[0] && !site.inPod) {
+    const problem = `a machine's agent cannot both set variables for it and render a file for ${describeTarget(inFiles[0].what)}`;
+    refuseGrant(inVariables[0], problem, "give every grant format 'env', or none");
+  }
+  // Of two grants of one file, the one with a copy must stay.
+  const files = sortBy(
+    inFiles.flatMap((grant) => filesOf(grant, site)),
+    ({ copy = '' }) => copy,
   );
   const access = site.vaultAccess || rendered.length < grants.length ? accessPlan(site) : undefined;
 
   const forSpring = inFiles.filter(({ options }) => options.format === 'spring');
   forSpring.forEach(warnOfSingleRead);
-  const imports = distinct(forSpring.map((grant) => `file:${site.credentials}/${fileNameOf(grant)}`)).join(',');
+  const imports = distinct(forSpring.map((grant) => `file:${pathOf(grant, site)}`)).join(',');
   return {
     files: distinctBy(files, ({ name }) => name),
     variables: distinctBy(inVariables.flatMap(renderingsOf), ({ name }) => name),
@@ -115,17 +132,14 @@ export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
   };
 }
 
-/** The command line that the agent is to run for `grant`, which has the format `env`. */
+/** The command line to start for `grant`, which has the format `env`. An image's entrypoint is unknown at synth. */
 export function supervisedCommand(grant: Grant, command: readonly string[] | undefined): readonly string[] {
   if (!command) {
-    refuseGrant(
-      grant,
-      "format 'env' has the agent start the application",
-      'give the prop `command`, or use a file format',
-    );
+    const fix = 'give the prop `command`, or use a file format, or in a pod the delivery kubernetesSecret';
+    refuseGrant(grant, "format 'env' has to start the application", fix);
   }
   if (command.length === 1 && /\S\s+\S/.test(command.join())) {
-    refuseGrant(grant, 'the agent would hand a command of one word with spaces to a shell', 'split it into its words');
+    refuseGrant(grant, 'a command of one word with spaces would have to go to a shell', 'split it into its words');
   }
   return command;
 }

@@ -9,14 +9,22 @@ export interface Site {
   readonly config: string;
   /** Set where the user asked for a way to call Vault. */
   readonly vaultAccess?: VaultAccess;
+  /** In a pod, the agent is a sidecar that sees only its own volumes. */
+  readonly inPod?: boolean;
 }
 
 export const PROXY_PORT = 8100;
 /** Writable by the application, and kept while the pod lives. */
 export const UNWRAPPED_FOLDER = '/var/run/secrets/grantline-unwrapped';
 export const AGENT_HOME = '/home/agent';
+/** Out of the application's sight. It shows that the agent has logged in, and is revoked when the pod ends. */
+export const OWN_TOKEN = `${AGENT_HOME}/token`;
 /** Owner and group: the application shares a group with the agent. */
 export const FILE_MODE = 0o440;
+
+export function octal(mode: number): string {
+  return `0${mode.toString(8)}`;
+}
 
 /** What it takes for an application to call Vault as itself. */
 export interface AccessPlan {
@@ -56,8 +64,7 @@ export function accessPlan(site: Site): AccessPlan {
     case 'proxy': {
       const listening = `127.0.0.1:${PROXY_PORT}`;
       return {
-        // Out of the application's sight. It only tells the startup probe that the agent has logged in.
-        file: `${AGENT_HOME}/token`,
+        file: OWN_TOKEN,
         env: { VAULT_ADDR: `http://${listening}`, ...inNamespace },
         blocks: {
           api_proxy: { use_auto_auth_token: 'force' },

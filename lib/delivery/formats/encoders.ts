@@ -1,7 +1,7 @@
 // The agent's templates escape nothing by themselves. Each encoder is Go template text that sees `$key` and `$value`.
 import { goString } from './go-template';
 
-/** Stops the agent. The message names the key, and never shows the value. */
+/** Fails the template. The message names the key, and never shows the value. */
 function refuseIf(condition: string, reason: string): string {
   const message = `printf "grantline: the value of %s %s" $key ${goString(reason)}`;
   return `{{ if ${condition} }}{{ sprig_fail (${message}) }}{{ end }}`;

@@ -5,6 +5,7 @@ import type { Credential, Field } from '../../core/model/credential';
 import { describeTarget } from '../../core/model/target';
 import { sortBy, sortedEntries } from '../../core/util/collections';
 import { suggesting } from '../../core/util/spelling';
+import { urlOf } from '../trust';
 import { percentEncoded } from './encoders';
 import { goString } from './go-template';
 
@@ -39,8 +40,9 @@ function valueOf(credential: Credential, field: Field): Value {
 }
 
 /** Every field that can be asked for by name: the credential's own, and its URLs. */
-export function valuesOf(credential: Credential): Map<string, Value> {
-  const { fields = {}, url } = credential;
+export function valuesOf(grant: CredentialGrant): Map<string, Value> {
+  const { credential } = grant;
+  const [{ fields = {} }, url] = [credential, urlOf(grant)];
   const values = new Map(Object.entries(fields).map(([name, field]) => [name, valueOf(credential, field)]));
   const [username, password] = [values.get('username'), values.get('password')];
   if (url && username && password) {
@@ -77,7 +79,7 @@ export function entriesOf(grant: CredentialGrant, stem: string, naming: Naming, 
     ? sortedEntries(keys)
     : sortedEntries(credential.fields ?? {}).map(([field]) => [field, naming.keyOf(stem, field)] as const);
   checkKeys(grant, named, naming);
-  const values = valuesOf(credential);
+  const values = valuesOf(grant);
   const entries = named.map(([field, key]) => {
     const value = credential.fields ? values.get(field) : valueOf(credential, { key: field });
     if (value) return { key, ...value };

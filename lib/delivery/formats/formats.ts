@@ -45,7 +45,7 @@ const EXTENSIONS: Record<Extract<Format, string>, string> = {
   env: '',
 };
 
-/** The agent renders a missing key as `<no value>`, even when told to fail. These checks stop it instead. */
+/** The agent renders a missing key as `<no value>`, even when told to fail. These checks fail the template instead. */
 function template(credential: Credential, entries: readonly Entry[], body: string): string {
   const { path, nested } = credential;
   const unless = (condition: string, problem: string): string =>
@@ -74,7 +74,7 @@ function document(grant: CredentialGrant, own?: string): string {
   const { credential } = grant;
   const isKnown = Boolean(credential.fields ?? grant.options.keys);
   // A template picks for itself, so it is offered the URLs too.
-  const offered = own && credential.fields && Object.fromEntries([...valuesOf(credential)].map(([key]) => [key, key]));
+  const offered = own && credential.fields && Object.fromEntries([...valuesOf(grant)].map(([key]) => [key, key]));
   const entries = isKnown ? entriesOf(grant, '', ANY_KEY, grant.options.keys ?? (offered || undefined)) : [];
   const values = isKnown ? dictionary(entries) : dataOf(credential);
   if (!own) return template(credential, entries, `{{ ${values} | toJSON }}\n`);
@@ -98,6 +98,15 @@ export function nativeFormOf({ credential, options }: Grant): NativeForm | undef
 export function fileNameOf(grant: Grant): string {
   const { format = 'json' } = grant.options;
   return baseNameOf(grant) + (typeof format === 'string' ? EXTENSIONS[format] : '');
+}
+
+export function isInVariables(grant: Grant): grant is CredentialGrant {
+  return grant.type === 'credential' && grant.options.format === 'env';
+}
+
+/** The template of a script that exports the variables of a grant with the format `env`. */
+export function variablesScriptOf(grant: CredentialGrant): string {
+  return encoded(grant.credential, entriesOf(grant, baseNameOf(grant), VARIABLE_NAME), SHELL_LINE);
 }
 
 /** A grant is rendered at the call, to check it, and needed again at synth. */

@@ -101,7 +101,7 @@ export abstract class MongoCompatible extends Database {
       }),
       limits: { database },
       constants: { host, port, database, authSource: AUTH_SOURCE, replicaSet, tls: mode, ca },
-      url: { scheme: 'mongodb', rest },
+      url: { scheme: 'mongodb', rest, ca: ca === undefined ? undefined : { pem: ca, parameter: 'tlsCAFile' } },
       statements: (level) => this.statementsFor(this.rolesOf(level, database)),
       custom: (statements) => this.statementsFor(this.customRoles(statements)),
     };

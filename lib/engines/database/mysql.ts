@@ -14,6 +14,7 @@ import {
 } from '../../extend';
 import { type ServerTls, type TlsMode, tlsOf, tlsShape } from '../tls';
 import { usernameTemplate } from '../username-template';
+import { DROP_OWNER, DROP_USER, LOCK_OUT, USER } from './mysql-sql';
 import { checkTextStatements } from './text-statements';
 
 export interface MySqlProps extends DatabaseProps {
@@ -42,7 +43,6 @@ const MODES: Record<TlsMode, { readonly driver: string; readonly client: string 
 };
 
 const LONGEST_USERNAME = 32;
-const USER = "'{{name}}'@'%'";
 
 /** A database of MySQL 5.7 or later, or of MariaDB. docs/databases.md says what its admin needs. */
 export class MySql extends Database {
@@ -76,13 +76,17 @@ export class MySql extends Database {
         scheme: 'mysql',
         rest: `${location}?ssl-mode=${client}`,
         jdbc: `jdbc:mysql://${location}?sslMode=${client}${publicKey}`,
+        // Connector/J takes a CA only in a Java key store.
+        ca: ca === undefined ? undefined : { pem: ca, parameter: 'ssl-ca' },
       },
+      lockOut: LOCK_OUT,
+      caveat: "open sessions end only if Vault's admin has PROCESS and CONNECTION_ADMIN",
       statements: (level) => ({
         creation: [
           `CREATE USER ${USER} IDENTIFIED BY '{{password}}'${mode === 'disable' ? '' : ' REQUIRE SSL'}`,
           `GRANT ${PRIVILEGES[level]} ON \`${pattern}\`.* TO ${USER}`,
         ],
-        revocation: [`DROP USER IF EXISTS ${USER}`],
+        revocation: level === 'owner' ? DROP_OWNER : DROP_USER,
       }),
       custom: (statements) => checkTextStatements(this, statements, ['name', 'username'], ['expiration']),
     };

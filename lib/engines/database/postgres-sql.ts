@@ -23,13 +23,31 @@ export function sqlLiteral(value: string): string {
 
 /** Vault splits statements at each `;`, except in one that holds the word END. */
 function block(declarations: readonly string[], body: string): string {
-  // Postgres refuses concurrent changes to one role or access list, so those of one database take turns.
-  const lock = "PERFORM pg_advisory_xact_lock(hashtext('grantline'));";
-  return `DO $grantline$\nDECLARE\n  ${declarations.join('\n  ')}\nBEGIN\n  ${lock}${body}\nEND\n$grantline$;`;
+  // An owner could otherwise have a function of its own run as the admin.
+  const path = "PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);";
+  return `DO $grantline$\nDECLARE\n  ${declarations.join('\n  ')}\nBEGIN\n  ${path}${body}\nEND\n$grantline$;`;
 }
 
-/** Brings the lasting roles up to date. It changes only what is missing, so it is cheap and needs few rights. */
-const SET_UP = `
+/** Postgres refuses concurrent changes to one role or access list. Any user can take this lock, so the wait ends. */
+const TAKE_TURN = `
+  SET LOCAL lock_timeout = '5s';
+  BEGIN PERFORM pg_advisory_xact_lock(hashtext('grantline')); EXCEPTION WHEN lock_not_available THEN NULL; END;`;
+
+/** Runs the query's `command` for each row. What fails for one object goes to the server's log, and stops nothing. */
+function forEach(query: string): string {
+  return `
+  SET LOCAL lock_timeout = '250ms';
+  FOR item IN ${query}
+  LOOP
+    BEGIN EXECUTE item.command;
+    EXCEPTION WHEN OTHERS THEN RAISE WARNING 'grantline: % could not run "%": %', current_user, item.command, SQLERRM
+      USING HINT = 'If another role owns the object, name that role as ownerRole, or make the admin a member of it.';
+    END;
+  END LOOP;
+  SET LOCAL lock_timeout = '5s';`;
+}
+
+const ROLES_AND_SCHEMAS = `
   FOREACH lasting IN ARRAY created LOOP
     IF NOT EXISTS (SELECT FROM pg_roles WHERE rolname = lasting) THEN
       EXECUTE format('CREATE ROLE %I NOLOGIN', lasting);
@@ -37,6 +55,9 @@ const SET_UP = `
   END LOOP;
   IF NOT pg_has_role(owner, 'USAGE') THEN
     EXECUTE format('GRANT %I TO CURRENT_USER', owner);
+  END IF;
+  IF NOT has_database_privilege(owner, current_database(), 'CREATE') THEN
+    EXECUTE format('GRANT CREATE ON DATABASE %I TO %I', current_database(), owner);
   END IF;
   FOREACH space IN ARRAY spaces LOOP
     IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = space) THEN
@@ -49,31 +70,49 @@ const SET_UP = `
         RAISE 'grantline: % cannot grant % on schema %: make it a member of the owner of that schema', current_user, item.what, space;
       END IF;
     END LOOP;
-    EXECUTE format('ALTER DEFAULT PRIVILEGES FOR ROLE %I IN SCHEMA %I GRANT SELECT ON TABLES TO %I', owner, space, reader);
-    EXECUTE format('ALTER DEFAULT PRIVILEGES FOR ROLE %I IN SCHEMA %I GRANT SELECT, INSERT, UPDATE, DELETE ON TABLES TO %I', owner, space, writer);
-    EXECUTE format('ALTER DEFAULT PRIVILEGES FOR ROLE %I IN SCHEMA %I GRANT USAGE ON SEQUENCES TO %I', owner, space, writer);
-  END LOOP;
-  FOR item IN
-    SELECT c.oid::regclass AS relation, c.relowner, t.* FROM pg_class c
+  END LOOP;`;
+
+/** For what an owner creates from now on. Postgres takes a function's default from PUBLIC only for all schemas at once. */
+const DEFAULTS = `
+    SELECT format('ALTER DEFAULT PRIVILEGES FOR ROLE %I IN SCHEMA %I GRANT %s TO %I', owner, s, t.what, t.who) AS command
+    FROM unnest(spaces) s, (VALUES (reader, 'SELECT ON TABLES'), (writer, 'SELECT, INSERT, UPDATE, DELETE ON TABLES'),
+      (reader, 'SELECT ON SEQUENCES'), (writer, 'SELECT, USAGE ON SEQUENCES')) AS t(who, what)
+    UNION ALL SELECT format('ALTER DEFAULT PRIVILEGES FOR ROLE %1$I REVOKE EXECUTE ON FUNCTIONS FROM PUBLIC;
+      ALTER DEFAULT PRIVILEGES FOR ROLE %1$I GRANT EXECUTE ON FUNCTIONS TO %2$I', owner, writer)`;
+
+const TABLES = `
+    SELECT format('GRANT %s ON %s TO %I', string_agg(t.what, ', '), c.oid::regclass, t.who) AS command FROM pg_class c
     JOIN pg_namespace n ON n.oid = c.relnamespace AND n.nspname = ANY (spaces)
     JOIN (VALUES (reader, 'SELECT'), (writer, 'SELECT'), (writer, 'INSERT'), (writer, 'UPDATE'), (writer, 'DELETE'), (writer, 'USAGE')) AS t(who, what)
-      ON CASE WHEN c.relkind = 'S' THEN CASE WHEN t.what = 'USAGE' THEN NOT has_sequence_privilege(t.who, c.oid, t.what) END
+      ON CASE WHEN c.relkind = 'S' THEN CASE WHEN t.what IN ('SELECT', 'USAGE') THEN NOT has_sequence_privilege(t.who, c.oid, t.what) END
               WHEN c.relkind IN ('r', 'p', 'v', 'm', 'f') AND t.what <> 'USAGE' THEN NOT has_table_privilege(t.who, c.oid, t.what) END
     WHERE NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
-  LOOP
-    IF NOT pg_has_role(item.relowner, 'USAGE') THEN
-      RAISE 'grantline: % belongs to %: name that role as ownerRole, or make % a member of it', item.relation, item.relowner::regrole, current_user;
-    END IF;
-    EXECUTE format('GRANT %s ON %s TO %I', item.what, item.relation, item.who);
-  END LOOP;
-  FOR space IN
-    SELECT n.nspname FROM pg_default_acl d JOIN pg_namespace n ON n.oid = d.defaclnamespace, aclexplode(d.defaclacl) a
-    WHERE pg_get_userbyid(d.defaclrole) = owner AND pg_get_userbyid(a.grantee) = reader AND n.nspname <> ALL (spaces)
-  LOOP
-    EXECUTE format('REVOKE ALL ON ALL TABLES IN SCHEMA %1$I FROM %2$I, %3$I; REVOKE ALL ON ALL SEQUENCES IN SCHEMA %1$I FROM %3$I', space, reader, writer);
-    EXECUTE format('ALTER DEFAULT PRIVILEGES FOR ROLE %I IN SCHEMA %I REVOKE ALL ON TABLES FROM %I, %I', owner, space, reader, writer);
-    EXECUTE format('ALTER DEFAULT PRIVILEGES FOR ROLE %I IN SCHEMA %I REVOKE ALL ON SEQUENCES FROM %I', owner, space, writer);
-  END LOOP;`;
+    GROUP BY c.oid, t.who`;
+
+/** A reader may call a function that runs with the caller's rights, and none that runs with its owner's. */
+const FUNCTIONS = `
+    SELECT format(CASE WHEN p.prosecdef THEN 'GRANT EXECUTE ON ROUTINE %1$s TO %3$I, %4$I; REVOKE EXECUTE ON ROUTINE %1$s FROM PUBLIC, %2$I'
+      ELSE 'GRANT EXECUTE ON ROUTINE %1$s TO %2$I' END, p.oid::regprocedure, reader, writer, owner) AS command
+    FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace
+    WHERE (pg_get_userbyid(p.proowner) = owner OR n.nspname = ANY (spaces) AND p.prosecdef)
+      AND p.prosecdef = has_function_privilege(reader, p.oid, 'EXECUTE')
+      AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_proc'::regclass AND objid = p.oid AND deptype = 'e')`;
+
+const UNLISTED_SCHEMAS = `
+    SELECT DISTINCT format('REVOKE ALL ON ALL TABLES IN SCHEMA %1$I FROM %2$I, %3$I; REVOKE ALL ON ALL SEQUENCES IN SCHEMA %1$I FROM %2$I, %3$I;
+      REVOKE USAGE ON SCHEMA %1$I FROM %2$I, %3$I;
+      ALTER DEFAULT PRIVILEGES FOR ROLE %4$I IN SCHEMA %1$I REVOKE ALL ON TABLES FROM %2$I, %3$I;
+      ALTER DEFAULT PRIVILEGES FOR ROLE %4$I IN SCHEMA %1$I REVOKE ALL ON SEQUENCES FROM %2$I, %3$I', n.nspname, reader, writer, owner) AS command
+    FROM pg_default_acl d JOIN pg_namespace n ON n.oid = d.defaclnamespace, aclexplode(d.defaclacl) a
+    WHERE pg_get_userbyid(d.defaclrole) = owner AND pg_get_userbyid(a.grantee) = reader AND n.nspname <> ALL (spaces)`;
+
+/** A grant that fails may be skipped, but a right that was taken away must go. */
+const TAKE_AWAY = `
+  FOR item IN ${UNLISTED_SCHEMAS}
+  LOOP EXECUTE item.command; END LOOP;`;
+
+/** Brings the lasting roles up to date. It changes only what is missing, so it is cheap and needs few rights. */
+const SET_UP = ROLES_AND_SCHEMAS + forEach([DEFAULTS, TABLES, FUNCTIONS].join('\n    UNION ALL')) + TAKE_AWAY;
 
 const CREATE_USER = `
   IF current_setting('server_version_num')::int >= 160000 AND NOT pg_has_role(member_of, 'MEMBER WITH ADMIN OPTION') THEN
@@ -91,11 +130,40 @@ const CREATE_USER = `
 const ACT_AS_OWNER = `
   EXECUTE format('ALTER ROLE %I SET role = %L', '{{name}}', owner);`;
 
+const EXTEND_USER = `ALTER ROLE "{{name}}" VALID UNTIL '{{expiration}}'`;
+
+const END_SESSIONS = `PERFORM pg_stat_clear_snapshot();
+    PERFORM pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE usename = '{{name}}';`;
+
+/**
+ * Committed by itself: until then a pool can reconnect, and a later failure would undo it.
+ * A session of the user can hold a lock on its own role, so its sessions end first.
+ */
+export const LOCK_OUT: readonly string[] = [
+  block(
+    ['tries int := 0;'],
+    `
+  SET LOCAL lock_timeout = '1s';
+  WHILE EXISTS (SELECT FROM pg_roles WHERE rolname = '{{name}}' AND rolcanlogin) LOOP
+    BEGIN EXECUTE format('GRANT %I TO CURRENT_USER', '{{name}}');
+    ${END_SESSIONS}
+    EXCEPTION WHEN OTHERS THEN NULL; END;
+    BEGIN EXECUTE format('ALTER ROLE %I NOLOGIN', '{{name}}');
+    EXCEPTION WHEN OTHERS THEN tries := tries + 1; IF tries = 20 THEN RAISE; END IF; END;
+  END LOOP;`,
+  ),
+  'COMMIT',
+  block([], `\n  BEGIN ${END_SESSIONS}\n  EXCEPTION WHEN insufficient_privilege THEN NULL; END;`),
+  'BEGIN',
+];
+
+/** A session that was logging in when the login was shut shows only a moment later, so they are ended once more. */
 const DROP_USER = `
   IF EXISTS (SELECT FROM pg_roles WHERE rolname = '{{name}}') THEN
     EXECUTE format('GRANT %I TO CURRENT_USER', '{{name}}');
-    PERFORM pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE usename = '{{name}}';
-    EXECUTE format('REASSIGN OWNED BY %1$I TO %2$I; DROP OWNED BY %1$I; DROP ROLE %1$I', '{{name}}', member_of);
+    EXECUTE format('REASSIGN OWNED BY %1$I TO %2$I; DROP OWNED BY %1$I', '{{name}}', member_of);
+    ${END_SESSIONS}
+    EXECUTE format('DROP ROLE %I', '{{name}}');
   END IF;`;
 
 export function postgresStatements({ roles, schemas, ownerExists }: PostgresLayout, level: DatabaseLevel): Statements {
@@ -109,8 +177,13 @@ export function postgresStatements({ roles, schemas, ownerExists }: PostgresLayo
     `spaces name[] := ARRAY[${schemas.map(sqlLiteral).join(', ')}];`,
     'lasting name; space name; item record;',
   ];
+  const isOwner = level === 'owner';
+  const functions = TAKE_TURN + forEach(FUNCTIONS);
   return {
-    creation: [block(declarations, SET_UP + CREATE_USER + (level === 'owner' ? ACT_AS_OWNER : ''))],
-    revocation: [block([memberOf], DROP_USER)],
+    creation: [block(declarations, TAKE_TURN + SET_UP + CREATE_USER + (isOwner ? ACT_AS_OWNER : ''))],
+    // Readers get new functions when the migration that made them ends, and at each renewal.
+    revocation: [block([memberOf], TAKE_TURN + DROP_USER), ...(isOwner ? [block(declarations, functions)] : [])],
+    // Here Vault splits every statement, except those of a JSON list.
+    renewal: level === 'read' ? [EXTEND_USER, JSON.stringify([block(declarations, functions)])] : undefined,
   };
 }

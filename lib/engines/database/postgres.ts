@@ -10,7 +10,7 @@ import {
   type Dialect,
   type Grantee,
   type GrantHandle,
-  type GrantOptions,
+  type LeaseOptions,
   listOf,
   matching,
   object,
@@ -22,14 +22,14 @@ import {
 } from '../../extend';
 import { tlsShape, warnIfUnverified } from '../tls';
 import { usernameTemplate } from '../username-template';
-import { type GroupRoles, postgresStatements } from './postgres-sql';
+import { type GroupRoles, LOCK_OUT, postgresStatements } from './postgres-sql';
 import { checkTextStatements } from './text-statements';
 
 export interface PostgresTls {
   /** @default 'verify-full': the certificate and the host name are checked */
   readonly mode?: 'verify-full' | 'verify-ca' | 'require' | 'disable';
   /**
-   * The PEM certificate of the database's CA. It also reaches the application, as the field `ca`.
+   * The PEM certificate of the database's CA. It also reaches the application: as the field `ca`, and as a file that its URLs name.
    * @default the trust store of Vault's host
    */
   readonly ca?: string;
@@ -107,13 +107,19 @@ export class Postgres extends Database {
       },
       limits: { database, schemas: props.schemas && layout.schemas.join(', '), ownerRole },
       constants: { host, port, database, sslmode: mode, ca },
-      url: { scheme: 'postgresql', rest, jdbc: `jdbc:postgresql://${rest}` },
+      url: {
+        scheme: 'postgresql',
+        rest,
+        jdbc: `jdbc:postgresql://${rest}`,
+        ca: ca && mode.startsWith('verify') ? { pem: ca, parameter: 'sslrootcert', inJdbc: true } : undefined,
+      },
+      lockOut: LOCK_OUT,
       statements: (level) => remember(statements, level, () => postgresStatements(layout, level)),
       custom: (own) => checkTextStatements(this, own, ['name', 'username'], ['expiration']),
     };
   }
 
-  override grantOwner(who: Grantee, options?: GrantOptions): GrantHandle {
+  override grantOwner(who: Grantee, options?: LeaseOptions): GrantHandle {
     const { ownerRole, admin } = this.props;
     if (ownerRole === admin.username) {
       const problem = `ownerRole "${ownerRole}" is Vault's admin, so an owner could create users`;

@@ -12,6 +12,7 @@ import { checkNeighbours, registerCluster } from './login/conflicts';
 import { type LoginSetup, setUpLogin } from './login/login';
 import { type ClusterLogin, clusterLogin, httpsUrl } from './login/props';
 import { type ClusterNetwork, clusterNetwork } from './network';
+import { type SidecarProps, sidecarProps } from './sidecars';
 
 export interface ClusterProps extends PlatformMemberProps, ApplyProps {
   /** How Vault checks this cluster's tokens. */
@@ -43,6 +44,7 @@ export interface ClusterProps extends PlatformMemberProps, ApplyProps {
    */
   readonly deployers?: Deployers;
   readonly network?: ClusterNetwork;
+  readonly sidecars?: SidecarProps;
 }
 
 const shape: OwnShape<ClusterProps> = {
@@ -54,6 +56,7 @@ const shape: OwnShape<ClusterProps> = {
   eksName: optional(orToken(matching("an EKS cluster's name, such as 'eu-1'", /^[0-9A-Za-z][\w-]{0,99}$/))),
   deployers: optional(deployers),
   network: optional(clusterNetwork),
+  sidecars: optional(sidecarProps),
   version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
 };
 

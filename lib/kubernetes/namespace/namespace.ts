@@ -8,6 +8,7 @@ import { dottedName, labelKeys } from '../../core/model/names';
 import { formerly } from '../../core/state/moves';
 import { Cluster } from '../cluster/cluster';
 import { checkOutside, type Deployers, deployers, subjectsOf } from '../cluster/deployers';
+import { type SidecarProps, sidecarProps } from '../cluster/sidecars';
 import { labels } from '../objects/labels';
 import { admissionBinding, admissionPolicy, admissionSpec, type Identity } from './admission';
 
@@ -27,6 +28,8 @@ export interface ExistingNamespaceProps extends DeclarationProps {
    * @default the cluster's alone. Without any, whoever may create a pod here can run it as any workload.
    */
   readonly deployers?: Deployers;
+  /** @default the cluster's, to which these are added */
+  readonly sidecars?: SidecarProps;
   /**
    * Keeps the deployed namespace and its objects when it moves to another `Cluster` of the same real cluster. List
    * several edits with the oldest first.
@@ -46,6 +49,7 @@ const existingShape: OwnShape<ExistingNamespaceProps> = {
   cluster: optional(instanceOf(Cluster)),
   egress: optional(oneOf('open', 'closed')),
   deployers: optional(deployers),
+  sidecars: optional(sidecarProps),
   formerly: formerly({ cluster: instanceOf(Cluster) }),
 };
 const shape: OwnShape<NamespaceProps> = {
@@ -76,6 +80,8 @@ export class Namespace extends Declaration {
   readonly egress: 'open' | 'closed';
   /** Whether it is known to refuse pods that break the `restricted` standard. @internal */
   readonly restricted: boolean = false;
+  /** @internal */
+  readonly sidecars?: SidecarProps;
   private readonly deployers: readonly Deployers[];
   private readonly identities: Identity[] = [];
   private userChart?: Chart;
@@ -87,6 +93,7 @@ export class Namespace extends Declaration {
     super(scope, id, props, ownership ? existingShape : shape);
     this.cluster = props.cluster ?? ancestor(this, Cluster, 'cluster');
     this.egress = props.egress ?? 'open';
+    this.sidecars = props.sidecars;
     this.deployers = [this.cluster.props.deployers ?? [], props.deployers ?? []].flat();
     if (this.egress === 'closed') this.closeEgress();
     const { manifests } = this.cluster;

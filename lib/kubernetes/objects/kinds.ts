@@ -1,3 +1,5 @@
+import type { CronJobSpec, JobSpec } from 'kubernetes-types/batch/v1';
+import type { PodSpec } from 'kubernetes-types/core/v1';
 import type { Manifest } from '../../core/model/manifest';
 
 /** The kinds that grantline writes into namespaces, as `<group>/<version>/<Kind>`. kubectl prunes only what it is told. */
@@ -37,6 +39,14 @@ export function isClusterScoped(manifest: Manifest): boolean {
 
 export function runsPods({ kind }: Pick<Manifest, 'kind'>): boolean {
   return ['Deployment', 'StatefulSet', 'DaemonSet', 'ReplicaSet', 'Job', 'CronJob', 'Pod'].includes(kind);
+}
+
+/** The pod that an object runs, whichever kind it is. */
+export function podOf(manifest: Manifest): PodSpec | undefined {
+  if (!runsPods(manifest)) return undefined;
+  const spec = manifest.spec as (PodSpec & Partial<JobSpec & CronJobSpec>) | undefined;
+  const pod = (spec?.jobTemplate?.spec ?? spec)?.template?.spec ?? spec;
+  return Array.isArray(pod?.containers) ? pod : undefined;
 }
 
 /** `Deployment shop/api`. */

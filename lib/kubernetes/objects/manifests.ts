@@ -87,6 +87,7 @@ export class Manifests {
   private readonly app = new Cdk8sApp();
   private readonly chartOwners = new Map<Chart, Placement>();
   private readonly placements = new Map<ApiObject, Placement>();
+  private readonly rendered = new Map<ApiObject, PlacedObject>();
   private readonly foreign: PlacedObject[] = [];
   private readonly formerNames = new Map<string, readonly (readonly string[])[]>();
   private readonly own: Chart;
@@ -160,6 +161,11 @@ export class Manifests {
     this.placements.set(object, placement);
   }
 
+  /** An object as it is deployed, once the cluster has been rendered. */
+  finished(object: ApiObject): Manifest | undefined {
+    return this.rendered.get(object)?.manifest;
+  }
+
   private collect(owner: string): (PlacedObject & { readonly object: ApiObject })[] {
     const objects = this.app.node.findAll().filter(ApiObject.isApiObject);
     const placed = objects.map((object) => {
@@ -183,6 +189,7 @@ export class Manifests {
     const { apply = 'terraform', connection = {}, waitForRollout = true } = this.props;
     const owner = dottedName(this.names, 63);
     const placed = this.collect(owner);
+    for (const each of placed) this.rendered.set(each.object, each);
     const documents = placed.map((each) => this.document(each, apply));
     const objects = placed.map(({ manifest }, index) =>
       documents[index]?.startsWith('#') ? (JSON.parse(maskTokens(JSON.stringify(manifest))) as Manifest) : manifest,

@@ -16,6 +16,7 @@ import type { DeclarationProps, OwnShape } from '../../core/constructs/declarati
 import type { VaultAccess } from '../../core/grant/pod';
 import { type NetworkPeer, networkPeers } from '../../core/model/network';
 import { type TokenProps, tokenProps } from '../../vault/token';
+import { type SidecarProps, sidecarProps } from '../cluster/sidecars';
 import { Namespace } from '../namespace/namespace';
 import { kubernetesFields } from '../objects/fields';
 import { labels, metadataKey } from '../objects/labels';
@@ -30,6 +31,7 @@ import {
   processShape,
 } from './pod/container';
 import { plainFiles } from './pod/files';
+import { type ShutdownProps, shutdownShape } from './pod/shutdown';
 import { type VolumeProps, volumes } from './pod/volumes';
 
 /** Any other field, in Kubernetes' own words. Objects are merged, and lists of named things are added to. */
@@ -43,7 +45,7 @@ export interface Overrides {
 }
 
 /** What every workload takes, whoever defines its pods. */
-export interface CommonWorkloadProps extends DeclarationProps, ServingProps {
+export interface CommonWorkloadProps extends DeclarationProps, ServingProps, ShutdownProps {
   /**
    * Names the namespace from another stack.
    * @default the enclosing Namespace
@@ -69,6 +71,8 @@ export interface CommonWorkloadProps extends DeclarationProps, ServingProps {
    * @default nothing
    */
   readonly egress?: readonly NetworkPeer[];
+  /** @default those of its namespace and cluster, to which these are added */
+  readonly sidecars?: SidecarProps;
 }
 
 export interface WorkloadProps extends CommonWorkloadProps, ControllerProps, ProcessProps {
@@ -91,6 +95,8 @@ export const commonShape: OwnShape<CommonWorkloadProps> = {
   vaultAccess: optional(oneOf('token', 'wrapped-token', 'proxy')),
   files: optional(plainFiles),
   egress: optional(networkPeers),
+  sidecars: optional(sidecarProps),
+  ...shutdownShape,
 };
 
 export const workloadShape: OwnShape<WorkloadProps> = {

@@ -8,7 +8,7 @@ import { holdersOf } from '../../core/grant/add-grant';
 import type { Grant, GrantHandle } from '../../core/grant/grant';
 import { GranteeBase } from '../../core/grant/grantee';
 import type { PodIdentity, PodPrincipal } from '../../core/grant/pod';
-import { dottedName, joinName, labelKeys, serviceAccountUser } from '../../core/model/names';
+import { dottedName, joinName, labelKeys, podPaths, serviceAccountUser } from '../../core/model/names';
 import type { VaultRule } from '../../core/model/rules';
 import type { GranteeDetails } from '../../core/report/format';
 import { addWarning, claim } from '../../core/synth/record';
@@ -19,16 +19,19 @@ import { tokenLifetime } from '../../vault/token';
 import type { Cluster } from '../cluster/cluster';
 import type { Reviewer } from '../cluster/login/login';
 import { Namespace } from '../namespace/namespace';
+import { podOf } from '../objects/kinds';
 import { reviewerBinding } from '../objects/rbac';
 import { adoptedShape, type AdoptedWorkloadProps } from './adoption';
 import { jobName, type WorkloadKind } from './controller';
 import { calleeVariables, type CallOptions, grantCall } from './network/calls';
 import { egressRules } from './network/egress';
+import { checkHostNetwork, withClusterDns } from './network/host-network';
 import { ingressRules, type PodSelection } from './network/policy';
 import { addObject, adoptedObjects, declaredObjects, type WorkloadObjects } from './objects';
 import { checkPod, checkRestricted } from './pod/checks';
 import { filesPatch } from './pod/files';
 import { applicationIn, configMapsOf, type PodTemplate, withGrants } from './pod/pod';
+import { withShutdown } from './pod/shutdown';
 import { type CommonWorkloadProps, type WorkloadProps, workloadShape } from './props';
 
 /** Pods with an identity of their own. Nothing can connect to them but granted callers and what `expose` opens. */
@@ -53,6 +56,7 @@ export class Workload extends GranteeBase {
   readonly service?: ApiObject;
   private readonly objects: WorkloadObjects;
   private vault: GranteeDetails['vault'];
+  private loopbackPorts: readonly number[] = [];
 
   constructor(scope: Construct, id: string, props: WorkloadProps);
   /** @internal */
@@ -86,6 +90,11 @@ export class Workload extends GranteeBase {
   /** Its pods, also as a peer for `network` and `egress`. */
   get pods(): PodSelection {
     return { namespace: this.namespace.name, podLabels: { [labelKeys.workload]: this.name } };
+  }
+
+  /** @internal */
+  get trustFolder(): string {
+    return podPaths.trust;
   }
 
   /** @internal */
@@ -148,11 +157,15 @@ export class Workload extends GranteeBase {
   override createPrincipal(): void {
     const { props, objects } = this;
     const callers = holdersOf(this).map(([caller]) => caller as Workload);
-    const { template, withheld } = objects.declared();
-    const pod = { ...this.context, container: applicationIn(template.spec, withheld) };
+    const { template: declared, withheld } = objects.declared();
+    const spec = withClusterDns(this, withShutdown(this, props, Boolean(this.service), declared.spec));
+    const template = { ...declared, spec };
+    const pod = { ...this.context, spec, container: applicationIn(spec, withheld) };
     const delivered = deliver(this, pod);
+    this.loopbackPorts = delivered.patches.flatMap(({ loopbackPorts = [] }) => loopbackPorts);
+    const sidecars = [this.cluster.props.sidecars, this.namespace.sidecars, props.sidecars];
     const env = { ...delivered.env, ...(props.verifyCallers === 'token' && calleeVariables(this, callers)) };
-    const additions = { ...delivered, env, withheld, files: filesPatch(this.name, props.files) };
+    const additions = { ...delivered, env, withheld, sidecars, files: filesPatch(this.name, props.files) };
     const configMaps = configMapsOf(additions);
 
     const principal = this.createLogin(delivered.patches.flatMap(({ rules = [] }) => rules));
@@ -171,6 +184,13 @@ export class Workload extends GranteeBase {
       owner: this,
       needs: [...this.prerequisites, ...reviewers, ...guards],
     });
+  }
+
+  /** Judges the pod as it is deployed, with the user's JSON patches. @internal */
+  override finishSynth(): void {
+    super.finishSynth();
+    const deployed = this.cluster.manifests.finished(this.apiObject);
+    if (deployed && podOf(deployed)?.hostNetwork) checkHostNetwork(this, this.loopbackPorts);
   }
 
   private setPodTemplate(template: PodTemplate): void {

@@ -3,7 +3,7 @@ import { throwError } from '../../core/checks/findings';
 import { type Check, optional } from '../../core/checks/props';
 import type { Ownership } from '../../core/constructs/ownership';
 import { addGrant } from '../../core/grant/add-grant';
-import type { Grantee, GrantHandle, GrantTerms } from '../../core/grant/grant';
+import type { Grantee, GrantHandle, GrantOptions, GrantTerms } from '../../core/grant/grant';
 import type { Credential, Field } from '../../core/model/credential';
 import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../../core/model/lifetime';
 import { networkPeers, type NetworkProps } from '../../core/model/network';
@@ -11,6 +11,9 @@ import type { Target } from '../../core/model/target';
 import { Engine, type EngineProps, type EngineShape } from './engine';
 
 export interface IssuerProps extends EngineProps, LifetimeProps, NetworkProps {}
+
+/** A grant's own `ttl` and `maxTtl` default to the engine's. */
+export interface LeaseOptions extends GrantOptions, LifetimeProps {}
 
 const shape: EngineShape<IssuerProps> = { network: optional(networkPeers), ...lifetimeShape };
 
@@ -27,6 +30,8 @@ export interface Service {
   /** What travels with them. Those that are undefined are left out. */
   readonly constants: Readonly<Record<string, string | number | undefined>>;
   readonly url?: Credential['url'];
+  /** For the report: what may outlast a revocation. */
+  readonly caveat?: string;
   /** What all its grants are limited to, such as `{ keyspace }`, so that a difference of reports shows a change. */
   readonly limits?: Readonly<Record<string, string | undefined>>;
 }
@@ -40,6 +45,11 @@ export interface AccessPart extends Pick<Target, 'scope' | 'encloses'> {
 export interface RoleAccess extends Pick<GrantTerms, 'stem' | 'options' | 'rank' | 'requires' | 'actsFor' | 'repeat'> {
   /** At least one. */
   readonly parts: readonly AccessPart[];
+  /**
+   * For an engine whose roles each have a lifetime.
+   * @default the engine's
+   */
+  readonly lifetime?: Lifetime;
 }
 
 /** An engine whose roles give credentials for another server. `Issuer` also makes those roles. */
@@ -68,13 +78,13 @@ export abstract class CredentialEngine extends Engine {
     role: string,
     access: RoleAccess,
   ): GrantHandle {
-    const { kind, route, host, port, keys, constants, url, limits = {} } = this.service;
-    const { parts, ...terms } = access;
+    const { kind, route, host, port, keys, constants, url, caveat, limits = {} } = this.service;
+    const { parts, lifetime = this.lifetime, ...terms } = access;
     const path = `${this.path}/${folder}/${role}`;
     const fields: Record<string, Field> = {};
     for (const [name, constant] of Object.entries(constants)) if (constant !== undefined) fields[name] = { constant };
     for (const key of keys) fields[key] = { key };
-    const lease = folder === 'creds' ? { ...this.lifetime, renewable: true } : undefined;
+    const lease = folder === 'creds' ? { ...lifetime, renewable: true, caveat } : undefined;
     const steps = { [route]: role };
     // A limit that repeats the engine's name tells the report's reader nothing.
     for (const [name, limit] of Object.entries(limits))

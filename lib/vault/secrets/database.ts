@@ -25,14 +25,14 @@ import { plainUsername } from '../../core/checks/vault';
 import { type DestroyProps } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
-import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
+import type { Grantee, GrantHandle } from '../../core/grant/grant';
 import { digest } from '../../core/model/names';
 import { checkWrites } from '../../core/state/write-check';
 import { dependOn } from '../../core/synth/ordering';
 import { Program } from '../../core/synth/program';
 import { distinct } from '../../core/util/collections';
 import { DAY } from '../../core/util/seconds';
-import type { IssuerProps, RoleAccess, Service } from './credential-engine';
+import type { IssuerProps, LeaseOptions, RoleAccess, Service } from './credential-engine';
 import { type DatabaseLevel, type Dialect, RANKS, type Statements } from './dialect';
 import { ExistingMount, type ExistingMountProps, STATIC_USER } from './existing';
 import { type EngineRole, Issuer } from './issuer';
@@ -65,8 +65,8 @@ export interface StaticUserProps extends DestroyProps {
 
 /** A custom role or a static user of a database. */
 export interface DatabaseLogin {
-  /** Its user name and password. What they allow is up to the statements, or to the user's own rights. */
-  grantUse(who: Grantee, options?: GrantOptions): GrantHandle;
+  /** Its user name and password. What they allow is up to the statements, or to the user's own rights. A static user takes no lifetime. */
+  grantUse(who: Grantee, options?: LeaseOptions): GrantHandle;
 }
 
 /** The checks that a database's props need beyond those of every database. */
@@ -120,17 +120,17 @@ export abstract class Database extends Issuer<Statements> {
   }
 
   /** Read every table. */
-  grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
+  grantRead(who: Grantee, options: LeaseOptions = {}): GrantHandle {
     return this.grantLevel(who, 'read', options);
   }
 
   /** Read and change rows, but not the schema. */
-  grantReadWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
+  grantReadWrite(who: Grantee, options: LeaseOptions = {}): GrantHandle {
     return this.grantLevel(who, 'read-write', options);
   }
 
   /** Change the schema too, as a migration does. */
-  grantOwner(who: Grantee, options: GrantOptions = {}): GrantHandle {
+  grantOwner(who: Grantee, options: LeaseOptions = {}): GrantHandle {
     return this.grantLevel(who, 'owner', options);
   }
 
@@ -145,7 +145,9 @@ export abstract class Database extends Issuer<Statements> {
     const complete = this.dialect.custom(statements);
     const { creation, revocation, renewal } = complete;
     const suffix = [name, digest(maskTokens(JSON.stringify([creation, revocation, renewal])))];
-    return this.login(name, `role/${name}`, (who, access) => this.grantOwnRole(who, suffix, complete, access));
+    return this.login(name, `role/${name}`, (who, access) =>
+      this.grantOwnRole(who, suffix, complete, { ...access, ...this.withOwnLifetime(who, access.options) }),
+    );
   }
 
   /** A user with a fixed name, whose password Vault replaces on a schedule. All its grantees share it. */
@@ -190,8 +192,13 @@ export abstract class Database extends Issuer<Statements> {
     return this.originalNames[1];
   }
 
-  private grantLevel(who: Grantee, level: DatabaseLevel, options: GrantOptions): GrantHandle {
-    const access = { parts: [{ verb: level }], rank: RANKS[level], stem: this.name, options };
+  private grantLevel(who: Grantee, level: DatabaseLevel, options: LeaseOptions): GrantHandle {
+    const access = {
+      parts: [{ verb: level }],
+      rank: RANKS[level],
+      stem: this.name,
+      ...this.withOwnLifetime(who, options),
+    };
     return this.grantOwnRole(who, [level], this.dialect.statements(level), access);
   }
 
@@ -210,7 +217,7 @@ export abstract class Database extends Issuer<Statements> {
     return { grantUse: (who, options = {}) => grant(who, { ...terms, options }) };
   }
 
-  protected createRole({ who, name, names, rights }: EngineRole<Statements>): TerraformResource {
+  protected createRole({ who, name, names, rights, lifetime }: EngineRole<Statements>): TerraformResource {
     const { creation, revocation, renewal } = terraformData(rights);
     return addResource(who, DatabaseSecretBackendRole, names, {
       provider: this.platform.vaultProvider(who),
@@ -218,10 +225,10 @@ export abstract class Database extends Issuer<Statements> {
       name,
       dbName: this.connectionName,
       creationStatements: [...creation],
-      revocationStatements: revocation && [...revocation],
+      revocationStatements: revocation && [...terraformData(this.dialect.lockOut ?? []), ...revocation],
       renewStatements: renewal && [...renewal],
-      defaultTtl: this.lifetime.ttl,
-      maxTtl: this.lifetime.maxTtl,
+      defaultTtl: lifetime.ttl,
+      maxTtl: lifetime.maxTtl,
     });
   }
 

@@ -16,7 +16,7 @@ export interface Statements {
 }
 
 /** What sets one kind of database apart. */
-export interface Dialect extends Pick<Service, 'kind' | 'port' | 'constants' | 'url' | 'limits'> {
+export interface Dialect extends Pick<Service, 'kind' | 'port' | 'constants' | 'url' | 'limits' | 'caveat'> {
   /** The block of `vault_database_secrets_mount`: `postgresql`. */
   readonly block: string;
   /** That block's arguments in Terraform's spelling, unescaped, without name, roles and admin. */
@@ -26,6 +26,8 @@ export interface Dialect extends Pick<Service, 'kind' | 'port' | 'constants' | '
    * @default `password_wo` and its version
    */
   passwordArguments?(password: SecretInput, needed: 'always' | 'once'): Readonly<Record<string, unknown>>;
+  /** Runs before every revocation, a custom role's too. It shuts the login, so that nothing which fails later leaves it open. */
+  readonly lockOut?: readonly string[];
   /** Throws for a level that the server cannot enforce. */
   statements(level: DatabaseLevel): Statements;
   /** Checks a user's own statements, and completes them. */

@@ -1,10 +1,13 @@
 import type { TerraformResource } from 'cdktf';
+import { throwError } from '../../core/checks/findings';
 import { checkGrant, holdersOf } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle } from '../../core/grant/grant';
+import { type Lifetime, lifetimeOf, lifetimeShape } from '../../core/model/lifetime';
 import { joinName } from '../../core/model/names';
 import { dependOn } from '../../core/synth/ordering';
 import { distinct } from '../../core/util/collections';
-import { CredentialEngine, type RoleAccess } from './credential-engine';
+import { formatSeconds } from '../../core/util/seconds';
+import { CredentialEngine, type LeaseOptions, type RoleAccess } from './credential-engine';
 
 /** A role in an engine that belongs to one grantee. */
 export interface EngineRole<Rights> {
@@ -16,6 +19,8 @@ export interface EngineRole<Rights> {
   readonly names: readonly string[];
   /** What it allows, as the engine passed it to `grantOwnRole`. */
   readonly rights: Rights;
+  /** Of its leases. */
+  readonly lifetime: Lifetime;
 }
 
 /** An engine that issues expiring credentials at `<path>/creds/<role>`, with a role for each grantee and access. */
@@ -34,11 +39,30 @@ export abstract class Issuer<Rights> extends CredentialEngine {
   protected grantOwnRole(who: Grantee, suffix: readonly string[], rights: Rights, access: RoleAccess): GrantHandle {
     checkGrant(this, who, access.options);
     const name = joinName([...who.nameParts, ...suffix]);
-    this.roles.set(name, { who, name, names: [...this.names, ...who.nameParts, ...suffix], rights });
+    const { lifetime = this.lifetime } = access;
+    const { lifetime: earlier = lifetime } = this.roles.get(name) ?? {};
+    if (earlier.ttl !== lifetime.ttl || earlier.maxTtl !== lifetime.maxTtl) {
+      const problem = `${who.node.path} has this grant twice, with different lifetimes, and gets one credential for both`;
+      throwError(this, 'lifetime-order', problem, 'give both the same ttl and maxTtl');
+    }
+    this.roles.set(name, { who, name, names: [...this.names, ...who.nameParts, ...suffix], rights, lifetime });
     return this.grantCredential(who, 'creds', name, {
       ...access,
       repeat: (other, actsFor) => this.grantOwnRole(other, suffix, rights, { ...access, actsFor }),
     });
+  }
+
+  /** Checks a grant's options, and takes its own lifetime out of them. */
+  protected withOwnLifetime(who: Grantee, given: LeaseOptions): Required<Pick<RoleAccess, 'options' | 'lifetime'>> {
+    checkGrant(this, who, given, lifetimeShape);
+    const { ttl, maxTtl, ...options } = given;
+    const longest = this.lifetime.maxTtl;
+    for (const [prop, seconds] of Object.entries({ ttl: ttl?.toSeconds(), maxTtl: maxTtl?.toSeconds() })) {
+      if (!seconds || seconds <= longest) continue;
+      const problem = `the grant's ${prop} ${formatSeconds(seconds)} exceeds maxTtl ${formatSeconds(longest)} of the engine`;
+      throwError(this, 'lifetime-order', problem, `lower the grant's ${prop}, or raise the engine's maxTtl`);
+    }
+    return { options, lifetime: lifetimeOf(this, { ttl, maxTtl }, this.lifetime) };
   }
 
   /** Once this exists, roles can be written. @internal */

@@ -1,4 +1,4 @@
-import type { WorkloadProps } from 'grantline';
+import { Duration, type WorkloadProps } from 'grantline';
 import { expectFinding, FOLDER, names, withResources } from '../setup';
 
 describe('the format env', () => {
@@ -9,40 +9,49 @@ describe('the format env', () => {
     return { ...resources, api };
   }
 
-  test('has the agent, copied from its image, start and restart the application', () => {
-    const { stripe, api, synth } = declared();
+  test('has the sidecar write a file for each grant, and a shell start the application', () => {
+    const { stripe, api, synth } = declared({ gracePeriod: Duration.seconds(90) });
     stripe.grantRead(api, { format: 'env', name: 'stripe' });
     const output = synth();
     const { initContainers, containers } = output.pod('api');
-    expect(names(initContainers)).toEqual(['vault-agent-install']);
-    expect(initContainers[0].restartPolicy).toBeUndefined();
-    expect(containers[0].command).toEqual(['/opt/grantline/vault', 'agent', '-config=/etc/grantline/agent.json']);
+    expect(names(initContainers)).toEqual(['vault-agent']);
+    expect(containers[0].command.slice(-5)).toEqual(['/etc/grantline/supervise.sh', '90', '/api', '$$(x)', '$$$']);
     expect(containers[0].args).toBeUndefined();
-    const config = output.agentConfig('api');
-    expect(config.exec).toMatchObject({ command: ['/api', '$(x)', '$$'], restart_on_secret_changes: 'always' });
-    expect(config.env_template.flatMap(Object.keys)).toEqual(['DATABASE_URL', 'STRIPE_API_KEY']);
-    expect(config.template).toBeUndefined();
+    expect(names(containers[0].volumeMounts)).not.toContain('grantline-login');
+    const { template, exec, env_template } = output.agentConfig('api');
+    expect([exec, env_template]).toEqual([undefined, undefined]);
+    expect(template.map(({ contents }: any) => /"(DATABASE_URL|STRIPE_API_KEY)"/.exec(contents)?.[1]).sort()).toEqual([
+      'DATABASE_URL',
+      'STRIPE_API_KEY',
+    ]);
   });
 
-  test('goes together with a token for calling Vault', () => {
-    const { secrets, api, synth } = declared();
-    secrets.folder('a').grantWrite(api);
-    expect(synth().agentConfig('api').auto_auth.sink).toHaveLength(1);
+  test('goes together with files and a proxy, and only the application gets the variables', () => {
+    const { stripe, api, synth } = declared({
+      vaultAccess: 'proxy',
+      containers: [{ name: 'other', image: 'other:1' }],
+    });
+    stripe.grantRead(api);
+    const [application, other] = synth()
+      .pod('api')
+      .containers.map(({ volumeMounts }: any) => names(volumeMounts));
+    expect(application).toEqual(expect.arrayContaining(['grantline-bin', 'grantline-credentials']));
+    expect(other).not.toContain('grantline-bin');
+  });
+
+  test('is warned of behind a Service, where a restart drops requests', () => {
+    expect(declared().synth().report.findings).toEqual([]);
+    expect(declared({ port: 80 }).synth().report.findings).toMatchObject([
+      { rule: 'env-restarts-in-place', fix: expect.stringContaining('kubernetesSecret') },
+    ]);
   });
 
   test.each<[Partial<WorkloadProps>, string, string]>([
     [{ command: undefined }, 'delivery-unsupported', 'give the prop `command`'],
     [{ command: ['npm start'], args: [] }, 'delivery-unsupported', 'to a shell'],
-    [{ overrides: { container: { args: ['$(PORT)'] } } }, 'delivery-unsupported', 'would not expand'],
-    [{ vaultAccess: 'proxy' }, 'delivery-unsupported', "use vaultAccess: 'token'"],
+    [{ overrides: { container: { args: ['$(DATABASE_URL)'] } } }, 'delivery-unsupported', 'cannot expand'],
     [{ env: { DATABASE_URL: 'x' } }, 'variable-collision', 'env sets DATABASE_URL'],
   ])('cannot be had with %j', (props, rule, words) => expectFinding(declared(props).synth, rule, words));
-
-  test('cannot be had with a rendered file', () => {
-    const { stripe, api, synth } = declared();
-    stripe.grantRead(api);
-    expectFinding(synth, 'delivery-unsupported', 'render a file for kv secrets/stripe');
-  });
 
   test('cannot put two values into one variable', () => {
     const { stripe, api, synth } = declared();

@@ -1,10 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import fc from 'fast-check';
 import { Duration, type VaultAccess } from 'grantline';
-import { fromKubeletText, kubeletText } from '../../../lib/delivery/containers';
+import { kubeletText } from '../../../lib/delivery/containers';
 import { ROOT } from '../../support/apps';
-import { seeded } from '../../support/fixture';
 import { expectFinding, FOLDER, names, withResources } from '../setup';
 
 const ca = readFileSync(join(ROOT, 'apps/example-ca.crt'), 'utf8');
@@ -23,7 +21,9 @@ describe('the sidecar', () => {
   test('is one native sidecar without a lease cache, which holds the application back until every file exists', () => {
     const { pod, config } = deployed();
     expect(names(pod.containers)).toEqual(['api']);
-    const startupProbe = { exec: { command: ['ls', `${FOLDER}/orders.json`, `${FOLDER}/stripe.json`] } };
+    const startupProbe = {
+      exec: { command: ['sh', '/etc/grantline/started.sh', `${FOLDER}/orders.json`, `${FOLDER}/stripe.json`] },
+    };
     expect(pod.initContainers).toMatchObject([{ name: 'vault-agent', restartPolicy: 'Always', startupProbe }]);
     expect(config.cache).toBeUndefined();
   });
@@ -35,8 +35,8 @@ describe('the sidecar', () => {
     const { pod } = deployed({ vault: { server } });
     expect(pod.initContainers[0]).toMatchObject({
       image,
-      command: [binary, 'agent', '-config=/etc/grantline/agent.json'],
-      env: [{ name: 'HOME', value: '/home/agent' }],
+      command: ['sh', '/etc/grantline/run.sh', binary, 'agent', '-config=/etc/grantline/agent.json'],
+      env: expect.arrayContaining([{ name: 'HOME', value: '/home/agent' }]),
       securityContext: { runAsNonRoot: true, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
     });
     expect(pod.volumes).toContainEqual({ name: 'grantline-agent-home', emptyDir: { medium: 'Memory' } });
@@ -49,13 +49,14 @@ describe('the sidecar', () => {
     ]);
     expect(pod.volumes).toContainEqual({ name: 'grantline-credentials', emptyDir: { medium: 'Memory' } });
     expect(config.template[0].perms).toBe('0440');
-    expect(config.auto_auth.sink).toBeUndefined();
+    expect(config.auto_auth.sink).toMatchObject([{ config: { path: '/home/agent/token' } }]);
   });
 
-  test('fails on a missing secret or key, and does not retry for ever', () => {
+  test('keeps its last file and its leases when a secret or key goes missing', () => {
     const { config } = deployed();
-    expect(config.template_config).toEqual({ exit_on_retry_failure: true });
-    expect(config.template[1].error_on_missing_key).toBe(true);
+    expect(config.template_config).toEqual({ exit_on_retry_failure: false });
+    expect(config.vault.retry.num_retries).toBeGreaterThan(1e6);
+    expect(config.template[1]).toMatchObject({ error_on_missing_key: true, error_fatal: false });
     expect(config.template[1].contents).toContain('has no key apiKey');
   });
 
@@ -154,14 +155,14 @@ describe('a way to call Vault', () => {
   test('is a token file by default', () => {
     const { env, config, policy } = deployed();
     expect(env).toEqual({ ...direct, VAULT_TOKEN_FILE: `${FOLDER}/.vault-token` });
-    expect(config.auto_auth.sink).toEqual([{ type: 'file', config: { path: env.VAULT_TOKEN_FILE, mode: 0o440 } }]);
+    expect(config.auto_auth.sink[0]).toEqual({ type: 'file', config: { path: env.VAULT_TOKEN_FILE, mode: 0o440 } });
     expect(policy).not.toContain('sys/wrapping');
   });
 
   test('is wrapped at the sink, with a writable place in memory for what is unwrapped', () => {
     const { env, pod, config, policy } = deployed('wrapped-token');
     expect(Object.keys(env)).not.toContain('VAULT_TOKEN_FILE');
-    expect(config.auto_auth.sink).toMatchObject([{ wrap_ttl: '25h', config: { path: env.VAULT_WRAPPED_TOKEN_FILE } }]);
+    expect(config.auto_auth.sink[0]).toMatchObject({ wrap_ttl: '25h', config: { path: env.VAULT_WRAPPED_TOKEN_FILE } });
     expect(config.auto_auth.method[0].wrap_ttl).toBeUndefined();
     expect(policy).toContain('sys/wrapping/wrap');
     const kept = { name: 'grantline-unwrapped', mountPath: '/var/run/secrets/grantline-unwrapped' };
@@ -183,13 +184,34 @@ describe('a way to call Vault', () => {
   });
 });
 
-test('text for the kubelet can be read back, unless it refers to a variable', () => {
-  const text = fc.string({ unit: fc.constantFrom(...'$$()A ') });
-  fc.assert(
-    fc.property(text, (value) => fromKubeletText(kubeletText(value)) === value),
-    seeded,
-  );
-  expect(fromKubeletText('--port=$(PORT)')).toBeUndefined();
+describe('a grant with a path or a mode', () => {
+  test('is mounted there, as a folder or as a file that is overwritten', () => {
+    const { stripe, orders, workload, synth } = withResources();
+    const api = workload('api');
+    expect(stripe.grantRead(api, { format: 'files', path: '/etc/secrets' }).env).toEqual({
+      SECRETS_STRIPE_DIR: '/etc/secrets',
+    });
+    expect(orders.grantRead(api, { path: '/app/db.json', mode: 0o400 }).file).toBe('/app/db.json');
+    const output = synth();
+    expect(output.pod('api').containers[0].volumeMounts.slice(1)).toMatchObject([
+      { mountPath: '/app/db.json', subPath: '.placed/orders.json' },
+      { mountPath: '/etc/secrets', subPath: 'secrets-stripe' },
+    ]);
+    expect(output.agentConfig('api').template[0]).toMatchObject({
+      perms: '0400',
+      command: expect.arrayContaining(['0400']),
+    });
+  });
+
+  test.each([
+    [{ mode: 400 }, 'invalid-prop', '0o400'],
+    [{ mode: 0o666 }, 'invalid-prop', '0o400'],
+    [{ path: 'etc/x' }, 'invalid-prop', 'absolute path'],
+    [{ path: '/etc/x', format: 'env' }, 'delivery-unsupported', 'drop path'],
+  ] as const)('is refused as %j', (options, rule, words) => {
+    const { stripe, workload } = withResources();
+    expectFinding(() => stripe.grantRead(workload('api'), options), rule, words);
+  });
 });
 
 test('a dollar sign is doubled before a character outside ASCII, which the kubelet would break', () => {

@@ -112,6 +112,42 @@ describe.each(['MariaDB', 'MySQL'] as const)('%s', (product) => {
     expect(await db.users()).not.toContain(user.username);
   });
 
+  test('an owner that defined a view loses its login, and the view goes on working', async () => {
+    const owner = await session('owner');
+    await owner.run('CREATE VIEW ids AS SELECT id FROM items');
+    await owner.revoke();
+    await expect(owner.run('CREATE TABLE too_late (id INT)')).rejects.toThrow(/locked/i);
+    expect(await (await session('writer')).run('SELECT id FROM ids')).toEqual([{ id: 1 }]);
+    await db.query('DROP VIEW shop_eu.ids');
+    await db.query(`DROP USER '${owner.username}'`);
+  });
+
+  test('open sessions end with their user, if the admin may end them', async () => {
+    const open = async (machine: string, count: number) => {
+      const user = await session(machine);
+      const login = { ...user, database: first.database };
+      return { user, sessions: await Promise.all(Array.from({ length: count }, () => db.connect(login))) };
+    };
+    await db.query(`GRANT PROCESS ON *.* TO ${first.username}`);
+    const unended = await open('writer', 1);
+    await unended.user.revoke();
+    await unended.sessions[0]!.end();
+
+    await db.query(
+      `GRANT ${product === 'MySQL' ? 'CONNECTION_ADMIN' : 'CONNECTION ADMIN'} ON *.* TO ${first.username}`,
+    );
+    await vault.api('POST', `${deployment.pathOf('writer').split('/creds/')[0]}/reset/orders`, {});
+    for (const [machine, count] of [
+      ['writer', 40],
+      ['counter', 2],
+    ] as const) {
+      const { user, sessions } = await open(machine, count);
+      await eventually(() => user.revoke(), 10);
+      for (const each of sessions) await expect(each.query('SELECT 1')).rejects.toThrow();
+      expect(await db.users()).not.toContain(user.username);
+    }
+  });
+
   test('a custom role gives what its statements say', async () => {
     await expect((await session('counter')).run('SELECT note FROM items')).rejects.toThrow(DENIED);
   });

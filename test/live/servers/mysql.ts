@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { createConnection, escape, escapeId } from 'mysql2/promise';
+import { type Connection, createConnection, escape, escapeId } from 'mysql2/promise';
 import { HOST } from '../node/lab';
 import type { Servers } from '../support/servers';
 import { aptPackages, condaPackage } from '../support/tools';
@@ -22,6 +22,7 @@ export interface LiveMySql {
   readonly port: number;
   /** The rows of one statement, as root unless `as` names someone else. */
   query(sql: string, as?: MySqlLogin): Promise<any[]>;
+  connect(as?: MySqlLogin): Promise<Connection>;
   /** A database, and an admin that may create users and pass on its rights there, and nothing else. */
   createDatabase(admin: MySqlLogin & { readonly database: string }): Promise<void>;
   users(): Promise<string[]>;
@@ -45,13 +46,17 @@ export async function startMySql(servers: Servers, product: 'MariaDB' | 'MySQL')
   const server =
     product === 'MySQL' ? servers.spawn(mysqld, [...settings, '--mysqlx=OFF']) : servers.spawn('mariadbd', settings);
 
-  const query: LiveMySql['query'] = async (sql, as) => {
+  const connect: LiveMySql['connect'] = async (as) => {
     const transport = as?.tls === false ? { allowPublicKeyRetrieval: true } : { ssl: { ca: servers.authority.pem } };
     const connection = await createConnection(
       as
         ? { host: '127.0.0.1', port, user: as.username, password: as.password, database: as.database, ...transport }
         : { socketPath, user: 'root' },
     );
+    return connection.on('error', () => undefined);
+  };
+  const query: LiveMySql['query'] = async (sql, as) => {
+    const connection = await connect(as);
     const [rows] = await connection.query(sql).finally(() => connection.end());
     return rows as any[];
   };
@@ -59,6 +64,7 @@ export async function startMySql(servers: Servers, product: 'MariaDB' | 'MySQL')
   return {
     port,
     query,
+    connect,
     users: async () => (await query('SELECT User FROM mysql.user')).map(({ User }) => User),
     async createDatabase({ username, password, database }) {
       const admin = `${escape(username)}@'%'`;

@@ -2,6 +2,7 @@ import { type App, TerraformStack } from 'cdktf';
 import {
   Cluster,
   type ClusterProps,
+  type Images,
   Namespace,
   Platform,
   type VaultProps,
@@ -25,12 +26,13 @@ export function localAddresses({ vault, cluster }: Local): Record<string, string
 export function liveProgram(
   app: App,
   local: Local,
-  props: { name?: string; vault?: Partial<VaultProps>; cluster?: Partial<ClusterProps> } = {},
+  props: { name?: string; images?: Images; vault?: Partial<VaultProps>; cluster?: Partial<ClusterProps> } = {},
 ) {
   const { name = 'prod' } = props;
   const stack = new TerraformStack(app, name);
   const platform = new Platform(stack, name, {
     vault: { address: local.vault.address, server: PRODUCT, ...props.vault },
+    images: props.images,
   });
   const cluster = new Cluster(platform, local.cluster.name, {
     connection: { context: local.cluster.name },

@@ -65,7 +65,7 @@ function jobOf(grant: Grant, { login }: Pick<PodContext, 'login'>, roleName: (cl
   const { mount, aws, gcp, kind } = PATHS.exec(grant.credential?.path ?? '')?.groups ?? {};
   const cloud = aws ? 'aws' : 'gcp';
   const role = roleName(cloud);
-  if ((aws ?? gcp) !== role || grant.options.format || grant.options.keys) {
+  if ((aws ?? gcp) !== role || grant.options.format || grant.options.keys || grant.options.mode) {
     refuseGrant(
       grant,
       `${NAME} serves only AWS sessions and GCP credentials, in its own formats`,
@@ -116,7 +116,7 @@ function containerOf({ cloud, role, isKey }: Job, { platform: { vault } }: PodCo
       `-operational-address=127.0.0.1:${port + 1}`,
     ],
     env: Object.entries(env).flatMap(([name, value]) => (value ? { name, value: kubeletText(value) } : [])),
-    resources: { requests: { cpu: '1m', memory: '32Mi' }, limits: { memory: '128Mi' } },
+    resources: { requests: { cpu: '1m', memory: '32Mi' }, limits: { cpu: '250m', memory: '128Mi' } },
     volumeMounts: [mounts.login, ...(vault.ca ? [mounts.ca] : []), ...(isKey ? [mounts.key] : [])],
   };
   // Its status port always says ready. The other one opens once it holds credentials.
@@ -197,6 +197,7 @@ export function vkccSidecar(options: VkccSidecarOptions = {}): Delivery {
           ...(ca ? [{ name: mounts.ca.name, configMap: { name: configMap } }] : []),
           ...(hasKey ? [memoryVolume(mounts.key.name)] : []),
         ],
+        loopbackPorts: jobs.flatMap(({ cloud }) => [PORTS[cloud], PORTS[cloud] + 1]),
         mounts: hasKey ? [{ ...mounts.key, readOnly: true }] : [],
         configMaps: ca ? { [configMap]: { 'ca.crt': ca } } : undefined,
       };

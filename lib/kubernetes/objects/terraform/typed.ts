@@ -1,3 +1,4 @@
+import type { Container, LifecycleHandler, PodSecurityContext } from 'kubernetes-types/core/v1';
 import { terraformData } from '../../../core/cdktf/text';
 import type { Manifest } from '../../../core/model/manifest';
 import { isRecord, remember } from '../../../core/util/collections';
@@ -50,6 +51,11 @@ function convert(data: Data, block: Block, path: string, uncarried: string[]): D
   return body;
 }
 
+/** The provider has no argument for the kubelet's own sleep, so the image's `sleep` has to do. */
+function withoutSleep(hook?: LifecycleHandler): LifecycleHandler | undefined {
+  return hook?.sleep ? { exec: { command: ['sleep', String(hook.sleep.seconds)] } } : hook;
+}
+
 /** The provider sends its own default for these, which is not what Kubernetes would do without them. */
 function withKubernetesDefaults(value: unknown, mountsToken: (serviceAccount: unknown) => boolean): unknown {
   if (!isRecord(value)) return value;
@@ -60,18 +66,23 @@ function withKubernetesDefaults(value: unknown, mountsToken: (serviceAccount: un
       ...Object.fromEntries(nested.map((field) => [field, withKubernetesDefaults(value[field], mountsToken)])),
     };
   }
-  const runAsNonRoot = (value.securityContext as Data | undefined)?.runAsNonRoot;
-  const inherit = (container: Data): Data =>
-    container.securityContext
-      ? { ...container, securityContext: { runAsNonRoot, ...container.securityContext } }
-      : container;
+  const runAsNonRoot = (value.securityContext as PodSecurityContext | undefined)?.runAsNonRoot;
+  const inherit = (container: Container): Container => ({
+    ...container,
+    securityContext: container.securityContext && { runAsNonRoot, ...container.securityContext },
+    lifecycle: container.lifecycle && {
+      ...container.lifecycle,
+      postStart: withoutSleep(container.lifecycle.postStart),
+      preStop: withoutSleep(container.lifecycle.preStop),
+    },
+  });
   return {
     automountServiceAccountToken: mountsToken(value.serviceAccountName),
     ...value,
     // cdk8s-plus writes out this default, for which the provider has no argument.
     setHostnameAsFQDN: value.setHostnameAsFQDN || undefined,
     containers: value.containers.map(inherit),
-    initContainers: (value.initContainers as Data[] | undefined)?.map(inherit),
+    initContainers: (value.initContainers as Container[] | undefined)?.map(inherit),
   };
 }
 

@@ -1,29 +1,13 @@
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, VolumeMount } from 'kubernetes-types/core/v1';
-import { throwError } from '../../../core/checks/findings';
 import { dnsLabel, image, variableName } from '../../../core/checks/formats';
-import {
-  anyText,
-  type Check,
-  flag,
-  listOf,
-  matching,
-  object,
-  optional,
-  recordOf,
-  type Shape,
-} from '../../../core/checks/props';
-import { sortedEntries, unlessEmpty } from '../../../core/util/collections';
-import { kubeletText, RESTRICTED } from '../../../delivery/containers';
+import { anyText, type Check, flag, listOf, object, optional, recordOf, type Shape } from '../../../core/checks/props';
+import { unlessEmpty } from '../../../core/util/collections';
+import { kubeletText, RESTRICTED, variables } from '../../../delivery/containers';
 import { kubernetesFields } from '../../objects/fields';
 import { merge } from '../../objects/merge';
-import { canonicalQuantity, quantity, thousandths } from '../../objects/quantity';
+import { type Resources, resources, resourcesOf } from '../../objects/resources';
 import { type Probes, probes, probesOf } from './probes';
-
-export interface Resources {
-  readonly requests?: Readonly<Record<string, string | number>>;
-  readonly limits?: Readonly<Record<string, string | number>>;
-}
 
 /** What a container runs. */
 export interface ProcessProps {
@@ -58,19 +42,12 @@ export interface InitContainerProps extends ContainerProps {
   readonly sidecar?: boolean;
 }
 
-const quantities = optional(
-  recordOf(
-    matching('a resource such as cpu or memory', /^(cpu|memory|ephemeral-storage|hugepages-.+|.+\/.+)$/),
-    quantity,
-  ),
-);
-
 export const processShape: Shape<ProcessProps> = {
   image,
   command: optional(listOf(anyText, 1)),
   args: optional(listOf(anyText)),
   env: optional(recordOf(variableName, anyText)),
-  resources: optional(object<Resources>({ requests: quantities, limits: quantities })),
+  resources: optional(resources),
   probes: optional(probes),
 };
 
@@ -83,21 +60,6 @@ const containerShape: Shape<ContainerProps> = {
 
 export const containers: Check = listOf(object(containerShape));
 export const initContainers: Check = listOf(object<InitContainerProps>({ ...containerShape, sidecar: optional(flag) }));
-
-export function resourcesOf(scope: IConstruct, { requests, limits }: Resources): Container['resources'] {
-  for (const [name, request] of Object.entries(requests ?? {})) {
-    if (limits?.[name] === undefined || thousandths(request)! <= thousandths(limits[name])!) continue;
-    const problem = `resources.requests.${name} ${request} exceeds the limit ${limits[name]}`;
-    throwError(scope, 'invalid-prop', problem, 'lower the request or raise the limit');
-  }
-  const canonical = (amounts: Resources['limits']): Record<string, string> | undefined =>
-    amounts && Object.fromEntries(Object.entries(amounts).map(([name, amount]) => [name, canonicalQuantity(amount)]));
-  return { requests: canonical(requests), limits: canonical(limits) };
-}
-
-export function variables(env: Readonly<Record<string, string>>): { name: string; value: string }[] {
-  return sortedEntries(env).map(([name, value]) => ({ name, value: kubeletText(value) }));
-}
 
 /** Fills in what the `restricted` standard asks for, where neither the container nor its pod says otherwise. */
 export function restricted(container: Container, pod: PodSpec): Container {

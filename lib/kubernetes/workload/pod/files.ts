@@ -1,19 +1,12 @@
 import { throwError } from '../../../core/checks/findings';
-import { all, anyText, type Check, known, matching, recordOf } from '../../../core/checks/props';
+import { absolutePath } from '../../../core/checks/formats';
+import { all, anyText, type Check, recordOf } from '../../../core/checks/props';
 import type { PodPatch } from '../../../core/grant/pod';
 import { distinctLabel, dottedName } from '../../../core/model/names';
 import { sortedEntries } from '../../../core/util/collections';
 import { LARGEST_CONFIG_MAP } from '../../objects/kinds';
 
 const VOLUME = 'grantline-files';
-
-export const absolutePath: Check = all(
-  known,
-  matching(
-    'an absolute path such as /app/index.js, without ":" and without empty, "." or ".." segments',
-    /^(\/(?!\.\.?(\/|$))[^/:\p{Control}]+)+$/u,
-  ),
-);
 
 export const plainFiles: Check = all(recordOf(absolutePath, anyText), (value, field, place) => {
   const files = value as Record<string, string>;

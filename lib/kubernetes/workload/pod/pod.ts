@@ -7,11 +7,14 @@ import type { PodPatch } from '../../../core/grant/pod';
 import { digest } from '../../../core/model/names';
 import { addError } from '../../../core/synth/record';
 import { sortedEntries, unlessEmpty } from '../../../core/util/collections';
+import { variables } from '../../../delivery/containers';
 import type { Delivered } from '../../../delivery/pod-grants';
+import { type SidecarProps, tuned } from '../../cluster/sidecars';
 import { merge } from '../../objects/merge';
 import { KINDS } from '../controller';
 import type { CommonWorkloadProps, WorkloadProps } from '../props';
-import { containerOf, restricted, variables } from './container';
+import { containerOf, restricted } from './container';
+import { withWorkingMounts } from './mounts';
 import { podVolumes, volumeMounts } from './volumes';
 
 const DEFAULT_USER = 10001;
@@ -69,6 +72,8 @@ export interface Additions extends Delivered {
   readonly files: PodPatch;
   /** The names of the containers that get nothing from the grants. */
   readonly withheld: readonly string[];
+  /** The settings of the containers that deliveries add, from the widest to the workload's own. */
+  readonly sidecars: readonly (SidecarProps | undefined)[];
 }
 
 export function configMapsOf({ patches, files }: Additions): [string, Readonly<Record<string, string>>][] {
@@ -84,9 +89,18 @@ function mounting(container: Container, mounts: readonly VolumeMount[]): Contain
   return { ...container, volumeMounts: unlessEmpty([...(container.volumeMounts ?? []), ...mounts]) };
 }
 
+/** The containers of a pod share one loopback. */
+function checkPorts(scope: IConstruct, { ports = [] }: Container, patches: readonly PodPatch[]): void {
+  for (const { containerPort } of ports) {
+    if (!patches.some(({ loopbackPorts }) => loopbackPorts?.includes(containerPort))) continue;
+    const problem = `the port ${containerPort} is the one on which the pod is handed its credentials`;
+    addError(scope, 'port-collision', problem, 'listen on another port');
+  }
+}
+
 /** Adds what the grants deliver to a pod: the agents, and the files and variables of the user's own containers. */
 export function withGrants(scope: IConstruct, template: PodTemplate, additions: Additions): PodTemplate {
-  const { patches, env, settings, files, withheld } = additions;
+  const { patches, env, settings, files, withheld, sidecars } = additions;
   const { spec } = template;
   const mounts = patches.flatMap((patch) => patch.mounts ?? []);
   const equip = (declared: Container): Container => {
@@ -103,6 +117,7 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
     return { ...mounting(container, mounts), env: unlessEmpty(all) };
   };
   const application = applicationIn(spec, withheld);
+  checkPorts(scope, application, patches);
   const supervised = patches.reduce((app, patch) => ({ ...app, ...patch.container }), application);
   if (withheld.includes(application.name) && patches.some((patch) => patch.container)) {
     const problem = 'a grant starts the application with its credentials, but only init containers get the grants';
@@ -110,7 +125,7 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
   }
   const containers = spec.containers.map((each) => equip(each === application ? supervised : each));
   const initContainers = [
-    ...patches.flatMap((patch) => patch.initContainers ?? []),
+    ...patches.flatMap((patch) => patch.initContainers ?? []).map((each) => tuned(scope, each, sidecars)),
     ...(spec.initContainers ?? []).map(equip),
   ];
   const volumes = [...(spec.volumes ?? []), ...[...patches, files].flatMap((patch) => patch.volumes ?? [])];
@@ -120,6 +135,11 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
   if (configs.length > 0) annotations['grantline.dev/config'] = fingerprint(JSON.stringify(configs));
   return {
     metadata: { ...template.metadata, annotations: Object.keys(annotations).length > 0 ? annotations : undefined },
-    spec: { ...spec, containers, initContainers: unlessEmpty(initContainers), volumes: unlessEmpty(volumes) },
+    spec: withWorkingMounts(scope, {
+      ...spec,
+      containers,
+      initContainers: unlessEmpty(initContainers),
+      volumes: unlessEmpty(volumes),
+    }),
   };
 }

@@ -11,8 +11,8 @@ import {
   matching,
   object,
   optional,
+  orFalse,
   port,
-  when,
 } from '../../../core/checks/props';
 import { kubeletText } from '../../../delivery/containers';
 
@@ -57,11 +57,7 @@ const probe = optional(
 );
 
 export const probes: Check = object<Probes>({
-  readiness: when(
-    (value) => value === false,
-    () => undefined,
-    probe,
-  ),
+  readiness: orFalse(probe),
   liveness: probe,
   startup: probe,
 });

@@ -1,9 +1,8 @@
 import type { PersistentVolumeClaim, Volume, VolumeMount } from 'kubernetes-types/core/v1';
-import { dnsLabel } from '../../../core/checks/formats';
+import { absolutePath, dnsLabel } from '../../../core/checks/formats';
 import { type Check, flag, matching, optional, orToken, recordOf, tagged } from '../../../core/checks/props';
 import { sortedEntries } from '../../../core/util/collections';
 import { canonicalQuantity, quantity } from '../../objects/quantity';
-import { absolutePath } from './files';
 
 /** A folder in each of the workload's own containers. */
 export type VolumeProps = { readonly path: string } & (

@@ -1,0 +1,41 @@
+import type { IConstruct } from 'constructs';
+import type { Container } from 'kubernetes-types/core/v1';
+import { variableName } from '../../core/checks/formats';
+import { anyText, type Check, object, optional, recordOf } from '../../core/checks/props';
+import { unlessEmpty } from '../../core/util/collections';
+import { variables } from '../../delivery/containers';
+import { merge } from '../objects/merge';
+import { type Resources, resources, resourcesOf } from '../objects/resources';
+
+/** Settings of every container that grantline adds to a pod, such as Vault Agent. */
+export interface SidecarProps {
+  /**
+   * Each amount replaces that one amount of the container, for instance to fit a LimitRange.
+   * @default small requests, and limits on CPU and memory
+   */
+  readonly resources?: Resources;
+  /** Further variables, such as `HTTPS_PROXY`. */
+  readonly env?: Readonly<Record<string, string>>;
+}
+
+export const sidecarProps: Check = object<SidecarProps>({
+  resources: optional(resources),
+  env: optional(recordOf(variableName, anyText)),
+});
+
+/** `levels` are the settings of the cluster, the namespace and the workload. The last wins. */
+export function tuned(
+  scope: IConstruct,
+  container: Container,
+  levels: readonly (SidecarProps | undefined)[],
+): Container {
+  const { resources: amounts, env = {} } = levels.reduce<SidecarProps>(merge, {});
+  const kept = (container.env ?? []).filter(({ name }) => !Object.hasOwn(env, name));
+  return {
+    ...container,
+    env: unlessEmpty([...kept, ...variables(env)]),
+    resources: amounts
+      ? resourcesOf(scope, merge(container.resources ?? {}, amounts), 'sidecars.resources')
+      : container.resources,
+  };
+}
