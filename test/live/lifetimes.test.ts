@@ -101,8 +101,9 @@ test.each([
   }, 300);
 
   expect(await shop.databaseUsers()).toContain(issued.data.username);
-  const renewal = await job.call('PUT', 'sys/leases/renew', { lease_id: issued.lease_id });
-  expect(renewal.text).toContain('could not find role');
+  // As root: by now the policy may refuse the grantee first.
+  const renewal = shop.vault.api('PUT', 'sys/leases/renew', { lease_id: issued.lease_id });
+  await expect(renewal).rejects.toThrow('could not find role');
   await eventually(async () => expect(await shop.databaseUsers()).not.toContain(issued.data.username), 25);
   await deploying;
 });

@@ -279,7 +279,7 @@ describe('with workloads', () => {
     await notebook.api('PUT', 'sys/leases/renew', { lease_id });
 
     await deploy(false);
-    await expect(notebook.api('PUT', 'sys/leases/renew', { lease_id })).rejects.toThrow(/could not find role/);
+    await expect(notebook.api('PUT', 'sys/leases/renew', { lease_id })).rejects.toThrow(/permission denied/);
     expect((await notebook.call('GET', 'lab/secrets/data/notebooks/none')).status).toBe(404);
   });
 

@@ -106,7 +106,11 @@ describe('a workload that acts for a person in a project', () => {
   test("gets that member's grants, through a database role of its own, and nothing else of the person's", () => {
     const output = declare(false);
     const { policy } = output.resource('vault_policy.prod_eu-1_shop_notebook');
-    expect(policy.match(/"prod\/[^"]+"/g)).toEqual(['"prod/orders/creds/eu-1_shop_notebook_read-write"']);
+    expect(policy.match(/"prod\/[^"]+"/g)).toEqual([
+      '"prod/orders/creds/eu-1_shop_notebook_read-write"',
+      // The leases that it may renew.
+      '"prod/orders/creds/eu-1_shop_notebook_read-write/*"',
+    ]);
     expect(output.env('notebook').DB_FILE).toBe('/var/run/secrets/grantline/db.json');
     const roles = ['prod_orders_eu-1_shop_notebook_read-write', 'prod_orders_staff_project_churn_ana_read-write'];
     expect(Object.keys(output.resources('vault_database_secret_backend_role'))).toEqual(roles);

@@ -33,13 +33,17 @@ test('a token that would die before its lease names the workload, the grant and 
 });
 
 test('a token can renew itself and its leases, without the default policy', () => {
-  const { platform, workload, synth } = fixture();
-  new KvStore(platform, 'kv').existingSecret('a').grantRead(workload('api'));
-  const { resource } = synth();
+  const { resource } = withLease({})();
   const { policy } = resource('vault_policy.prod_eu-1_shop_api');
   for (const path of ['auth/token/renew-self', 'auth/token/lookup-self', 'sys/leases/renew'])
     expect(policy).toContain(`path "${path}"`);
   expect(resource('vault_kubernetes_auth_backend_role.prod_eu-1_shop_api').token_no_default_policy).toBe(true);
+});
+
+test('a token whose grants have no lease can renew none', () => {
+  const { platform, workload, synth } = fixture();
+  new KvStore(platform, 'kv').existingSecret('a').grantRead(workload('api'));
+  expect(synth().resource('vault_policy.prod_eu-1_shop_api').policy).not.toContain('sys/leases');
 });
 
 test('a workload without Vault grants gets no role, policy or agent', () => {

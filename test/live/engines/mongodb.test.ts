@@ -123,7 +123,7 @@ test('a lowered grant ends renewal, in a deploy that no longer has the first pas
   await before.renew();
   deployment.targets.variables = {};
   await deployment.deploy((site) => program(site, 'grantRead'), PLUGINS);
-  await expect(before.renew()).rejects.toThrow(/could not find role/);
+  await expect(before.renew()).rejects.toThrow(/permission denied/);
   await expect((await session('writer')).run(INSERT)).rejects.toThrow(DENIED);
   await before.revoke();
   expect(await db.users()).not.toContain(before.username);

@@ -170,7 +170,7 @@ describe.each(['MariaDB', 'MySQL'] as const)('%s', (product) => {
     await before.renew();
     deployment.targets.variables = {};
     await deployment.deploy((site) => program(site, 'grantRead'));
-    await expect(before.renew()).rejects.toThrow(/could not find role/);
+    await expect(before.renew()).rejects.toThrow(/permission denied/);
     await expect((await session('writer')).run('DELETE FROM items')).rejects.toThrow(DENIED);
   });
 

@@ -25,7 +25,7 @@ export interface Blob {
 }
 
 const CA_BUNDLE = '/etc/ssl/certs/ca-certificates.crt';
-/** conda-forge's Vault loads no library, but names the loader as its interpreter. The format `env` runs it anywhere. */
+/** conda-forge's Vault loads no library, but names the loader as its interpreter. */
 const LOADER = '/lib64/ld-linux-x86-64.so.2';
 
 const ENVIRONMENT = {
