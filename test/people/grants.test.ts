@@ -108,7 +108,8 @@ describe('a workload that acts for a person in a project', () => {
     const { policy } = output.resource('vault_policy.prod_eu-1_shop_notebook');
     expect(policy.match(/"prod\/[^"]+"/g)).toEqual([
       '"prod/orders/creds/eu-1_shop_notebook_read-write"',
-      // The leases that it may renew.
+      // The leases that it may look up and renew.
+      '"prod/orders/creds/eu-1_shop_notebook_read-write/*"',
       '"prod/orders/creds/eu-1_shop_notebook_read-write/*"',
     ]);
     expect(output.env('notebook').DB_FILE).toBe('/var/run/secrets/grantline/db.json');

@@ -40,8 +40,8 @@ describe('the format env', () => {
   });
 
   test('is warned of behind a Service, where a restart drops requests', () => {
-    expect(declared().synth().report.findings).toEqual([]);
-    expect(declared({ port: 80 }).synth().report.findings).toMatchObject([
+    expect(declared().synth().access.findings).toEqual([]);
+    expect(declared({ port: 80 }).synth().access.findings).toMatchObject([
       { rule: 'env-restarts-in-place', fix: expect.stringContaining('kubernetesSecret') },
     ]);
   });

@@ -7,7 +7,7 @@ function declared(props: Partial<WorkloadProps>, more?: Parameters<typeof withRe
   const host = new Namespace(parts.cluster, 'host', { labels: { 'pod-security.kubernetes.io/enforce': 'privileged' } });
   const api = new Workload(host, 'api', { image: 'example/app:1', ...props });
   parts.stripe.grantRead(api);
-  const rules = () => parts.synth().report.findings.map(({ rule }) => rule);
+  const rules = () => parts.synth().access.findings.map(({ rule }) => rule);
   return { ...parts, api, rules, pod: () => parts.synth().pod('api') };
 }
 
