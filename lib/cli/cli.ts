@@ -1,32 +1,29 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { CommandError } from '../access/errors';
 import { nearest } from '../core/util/spelling';
 import { printable } from '../core/util/table';
 import * as access from './access';
 import { type Command, EXIT } from './command';
 import * as diff from './diff';
+import * as init from './init/init';
+import { ownPackage } from './own-package';
 import * as page from './page';
 import { print } from './terminal';
 import * as verify from './verify';
 
-const COMMANDS = new Map<string, { run: Command }>(Object.entries({ access, diff, page, verify }));
+const COMMANDS = new Map<string, { run: Command }>(Object.entries({ init, access, diff, page, verify }));
 
 const HELP = `Usage: grantline <command> [options]
 
-Reads the access report that a synth writes.
+Starts a project, and reads the access report that a synth writes.
 
 Commands
+  init          write a new project into an empty folder
   access        who may reach what; what a compromised workload exposes
   diff OLD NEW  access gained and lost between two reports
   page          one HTML page to explore
   verify        compare the report with what the deployed Vault allows
 
 Each takes --help and --json. Exits with 0 for yes, 1 for no, and 2 on an error.`;
-
-function version(): string {
-  return (JSON.parse(readFileSync(join(__dirname, '../../package.json'), 'utf8')) as { version: string }).version;
-}
 
 async function dispatch([name, ...args]: readonly string[]): Promise<number> {
   if (name === 'help' && args[0]) return dispatch([args[0], '--help']);
@@ -35,7 +32,7 @@ async function dispatch([name, ...args]: readonly string[]): Promise<number> {
     return EXIT.error;
   }
   if (['help', '--help', '-h', '--version'].includes(name)) {
-    print(name === '--version' ? version() : HELP);
+    print(name === '--version' ? ownPackage().version : HELP);
     return EXIT.yes;
   }
   const found = COMMANDS.get(name);

@@ -1,23 +1,11 @@
 // Installs the packages as a user would, into empty projects outside the repository.
-import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { spawnSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { transformSync } from '@swc/core';
-import { remember } from '../../lib/core/util/collections';
 import { appSource, ROOT } from '../support/apps';
 import { guideExample } from '../support/guide';
-
-const scratch = mkdtempSync(join(tmpdir(), 'grantline-package-'));
-afterAll(() => rmSync(scratch, { recursive: true, force: true }));
-
-function run(cwd: string, command: string, ...args: string[]): string {
-  try {
-    return execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
-  } catch (error: any) {
-    throw new Error(`${command} ${args.join(' ')} failed:\n${error.stdout}${error.stderr}`, { cause: error });
-  }
-}
+import { pack, run, scratch } from './support';
 
 /** At the version that the lock file has, so that npm's cache serves it. */
 function locked(name: string): string {
@@ -25,7 +13,7 @@ function locked(name: string): string {
 }
 
 function install(project: string, ...packages: string[]): void {
-  run(project, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...packages);
+  run(project, 'npm', 'install', ...packages);
 }
 
 function emptyProject(name: string, manifest = '{ "private": true }'): string {
@@ -34,15 +22,6 @@ function emptyProject(name: string, manifest = '{ "private": true }'): string {
   writeFileSync(join(project, 'package.json'), manifest);
   install(project, locked('typescript'), locked('@types/node'));
   return project;
-}
-
-const tarballs = new Map<string, string>();
-
-/** Once for each folder, because packing grantline builds it. */
-function pack(folder: string): string {
-  return remember(tarballs, folder, () =>
-    join(scratch, run(folder, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1)!),
-  );
 }
 
 /** Compiles `source` strictly as CommonJS and as an ES module, runs both, and returns what they print. */
