@@ -101,6 +101,7 @@ const finding = object<Finding>({
   rule: text,
   severity: text,
   place: text,
+  source: optional(text),
   subject: maybeText,
   problem: text,
   fix: text,

@@ -40,7 +40,7 @@ export type {
 } from '../core/grant/grant';
 export type { GranteeBase } from '../core/grant/grantee';
 export type { PodContext, PodIdentity, PodLogin, PodPatch, PodPrincipal, VaultAccess } from '../core/grant/pod';
-export type { Source } from '../core/report/source';
+export type { Source } from '../core/util/source';
 export type {
   ConnectionUrl,
   Credential,

@@ -5,7 +5,7 @@ import { terraformJson } from '../../core/cdktf/text';
 import { maskTokens } from '../../core/cdktf/tokens';
 import { throwError } from '../../core/checks/findings';
 import { addResource } from '../../core/constructs/resources';
-import { captureSource, type Source } from '../../core/report/source';
+import { captureSource, type Source } from '../../core/util/source';
 import { digest } from '../../core/model/names';
 import type { ReportRows } from '../../core/report/build';
 import { dependOn, stackOf } from '../../core/synth/ordering';

@@ -1,4 +1,6 @@
 import type { IConstruct } from 'constructs';
+import { captureSource } from '../util/source';
+import { printBrieflyIfUncaught } from './uncaught';
 
 /** An `error` always stops the synth, a `risk` stops it until it is acknowledged, a `warning` never does. */
 export type Severity = 'error' | 'risk' | 'warning';
@@ -9,6 +11,8 @@ export interface Finding {
   readonly severity: Severity;
   /** Path of the construct. */
   readonly place: string;
+  /** `file:line` of the call or declaration in your program. Only the findings of a `GrantlineError` have it. */
+  readonly source?: string;
   /** Tells apart several findings of one rule at one place. */
   readonly subject?: string;
   readonly problem: string;
@@ -24,8 +28,15 @@ export interface Acknowledgement {
   readonly reason: string;
 }
 
-export function describeFinding({ place, problem, fix, rule }: Finding): string {
-  return `[${place}] ${problem}; ${fix} (${rule})`;
+/** A stack and its platform often have one id, which is then printed once. Quoted values stay as they are. */
+function withShortPaths(text: string, place: string): string {
+  const [stack, child] = place.split('/');
+  if (stack !== child) return text;
+  return text.replace(/(?<=^\[| )([^\s/]+)\/\1(?![\w.-])/g, (path, id) => (id === stack ? id : path));
+}
+
+export function describeFinding({ source, place, problem, fix, rule }: Finding): string {
+  return `${source ? `${source}: ` : ''}${withShortPaths(`[${place}] ${problem}; ${fix}`, place)} (${rule})`;
 }
 
 /** What grantline throws: one finding for a bad value, or every finding that stops a synth. */
@@ -35,11 +46,12 @@ export class GrantlineError extends Error {
   constructor(readonly findings: readonly Finding[]) {
     const lines = findings.map(describeFinding);
     super(lines.length === 1 ? lines[0] : `${lines.length} faults:\n  ${lines.join('\n  ')}`);
+    printBrieflyIfUncaught(GrantlineError);
   }
 }
 
 /** Refuses a bad value at the call. `place` is a construct, or a text where there is none. */
 export function throwError(place: IConstruct | string, rule: string, problem: string, fix: string): never {
   const path = typeof place === 'string' ? place : place.node.path;
-  throw new GrantlineError([{ rule, severity: 'error', place: path, problem, fix }]);
+  throw new GrantlineError([{ rule, severity: 'error', place: path, source: captureSource(Infinity)(), problem, fix }]);
 }

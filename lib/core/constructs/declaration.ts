@@ -3,7 +3,7 @@ import { Construct, type IConstruct } from 'constructs';
 import { type Acknowledgement, throwError } from '../checks/findings';
 import { dnsLabel } from '../checks/formats';
 import { type Check, checkProps, matching, optional, type Shape, show, text } from '../checks/props';
-import { captureSource, type Source } from '../report/source';
+import { captureSource, type Source } from '../util/source';
 import { Program } from '../synth/program';
 
 export interface DeclarationProps {

@@ -9,6 +9,7 @@ import { callback, type Check, instanceOf, listOf, matching, object, oneOf, opti
 import { logicalId } from '../model/names';
 import { networkPeers, type NetworkProps } from '../model/network';
 import { checkUnprivileged, serverImage, type ServerKind } from '../model/server';
+import { Program } from '../synth/program';
 import { addWarning, claim } from '../synth/record';
 import { joinSynthesis } from '../synth/steps';
 import { isRecord } from '../util/collections';
@@ -163,6 +164,7 @@ export class Platform extends Declaration {
     requireTerraform(stack);
     requireProvider(stack, 'vault');
     if (provider) return provider(stack);
+    Program.of(this).needsVaultToken = true;
     const config = { alias: logicalId([this.name]), address: terraformText(deployAddress ?? address), namespace };
     return new VaultProvider(stack, `vault-provider-${this.node.path}`, config);
   }

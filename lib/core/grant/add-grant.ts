@@ -8,7 +8,7 @@ import type { Grant, Grantee, GrantHandle, Grantor, GrantSpec } from './grant';
 import { GranteeBase } from './grantee';
 import { checkMechanism } from './mechanism';
 import { grantOptionsShape } from './options';
-import { captureSource } from '../report/source';
+import { captureSource } from '../util/source';
 
 const usualOptions = object(grantOptionsShape);
 

@@ -9,7 +9,7 @@ import type { VaultRule } from '../model/rules';
 import type { Target } from '../model/target';
 import type { GranteeDetails } from '../report/format';
 import type { PodContext, PodIdentity, PodPatch, PodPrincipal } from './pod';
-import type { Source } from '../report/source';
+import type { Source } from '../util/source';
 
 /** What every grant says, whichever way it is used. */
 export interface GrantTerms {

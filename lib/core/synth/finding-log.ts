@@ -1,6 +1,7 @@
 import type { IConstruct } from 'constructs';
 import { type Acknowledgement, type Finding, GrantlineError } from '../checks/findings';
 import { distinctBy, groupBy } from '../util/collections';
+import type { Source } from '../util/source';
 
 type PlacedAcknowledgement = Acknowledgement & { readonly place: string };
 
@@ -43,6 +44,23 @@ function blockers(findings: readonly Finding[]): Finding[] {
   });
 }
 
+/** What is thrown during the synth has the line of `app.synth()`, which tells nothing. */
+function withoutSource({ source: _source, ...finding }: Finding): Finding {
+  return finding;
+}
+
+/** Gives each finding the line that declares its construct, or else the nearest declaration around it. */
+export function withSources(findings: readonly Finding[], root: IConstruct): Finding[] {
+  return findings.map((finding) => {
+    let [construct, source]: [(IConstruct & { declaredAt?: Source }) | undefined, Source?] = [root];
+    for (const id of finding.place.split('/')) {
+      construct = construct?.node.tryFindChild(id);
+      source = construct?.declaredAt ?? source;
+    }
+    return { ...finding, source: source?.() };
+  });
+}
+
 /** The findings of one app. */
 export class FindingLog {
   private readonly findings: Finding[] = [];
@@ -62,16 +80,16 @@ export class FindingLog {
     try {
       work();
     } catch (error) {
-      if (error instanceof GrantlineError) this.findings.push(...error.findings);
+      if (error instanceof GrantlineError) this.findings.push(...error.findings.map(withoutSource));
       else this.crash ??= error;
     }
   }
 
   /** Returns every finding, or throws those that stop the synth. */
-  resolve(): Finding[] {
+  resolve(root: IConstruct): Finding[] {
     const findings = acknowledged(this.findings, this.acknowledgements);
     const stoppers = blockers(findings);
-    if (stoppers.length > 0) throw new GrantlineError(stoppers);
+    if (stoppers.length > 0) throw new GrantlineError(withSources(stoppers, root));
     // A crash is often the consequence of an error, which says more.
     if (this.crash) throw this.crash;
     return findings;

@@ -87,6 +87,8 @@ export class Program {
   readonly manualSteps: ManualStep[] = [];
   /** The Terraform variables that a deploy asks for. */
   readonly secretVariables = new Set<string>();
+  /** Whether a Vault provider has no login of the user's own. */
+  needsVaultToken = false;
 
   /** Until the synth starts. */
   isOpen = true;

@@ -11,6 +11,7 @@ import { buildReport } from '../report/build';
 import type { AccessReport } from '../report/format';
 import { guardStacks } from '../state/guard';
 import { orderDependencies } from './dependencies';
+import { expectSynth, recordSynth } from './forgotten';
 import { stackOf } from './ordering';
 import { MANIFESTS_FILE, Output } from './output';
 import { Program, type SynthSteps } from './program';
@@ -25,6 +26,7 @@ export function buildProgram(program: Program): Finding[] {
   const step = (work: (participant: SynthSteps) => void): void => {
     for (const participant of participants) findings.collect(() => work(participant));
   };
+  recordSynth();
   if (program.isOpen) {
     program.isOpen = false;
     step((each) => each.createGranteeRoles?.());
@@ -36,7 +38,7 @@ export function buildProgram(program: Program): Finding[] {
     guardStacks(program);
     findings.collect(() => checkFrameworks(program.root));
   }
-  return findings.resolve();
+  return findings.resolve(program.root);
 }
 
 /** What `app.synth()` does. It writes all files or none. Aspects run inside `cdktfSynth`. */
@@ -84,5 +86,6 @@ export function joinSynthesis(scope: IConstruct): void {
     const problem = "cdktf's HCL output drops the overrides that keep secrets out of state";
     throwError(scope, 'hcl-output', problem, 'synthesize JSON');
   }
+  expectSynth(scope.node.path);
   wrapSynth(app, (cdktfSynth) => synthesizeApp(app, cdktfSynth));
 }

@@ -7,6 +7,7 @@ import type { AccessReport } from '../report/format';
 import { distinct, sortBy } from '../util/collections';
 import { shellCommand } from '../util/shell';
 import { alignColumns, printable } from '../util/table';
+import { withSources } from './finding-log';
 import type { Output } from './output';
 import type { ManualStep, Program } from './program';
 
@@ -42,7 +43,10 @@ export function summarize(program: Program, report: AccessReport, output: Output
   const variables = distinct(program.secretVariables)
     .filter((name) => !first.some(({ command }) => command.includes(`TF_VAR_${name}=`)))
     .map((name) => `TF_VAR_${name}=...`);
-  const warnings = report.findings.filter(({ acknowledged }) => !acknowledged);
+  const warnings = withSources(
+    report.findings.filter(({ acknowledged }) => !acknowledged),
+    program.root,
+  );
   const files = [
     ['Terraform', shortPath(join(output.terraform, 'stacks', onlyStack ?? ''))],
     ...clusters.map(({ folder }) => ['Kubernetes', folder]),
@@ -50,6 +54,7 @@ export function summarize(program: Program, report: AccessReport, output: Output
     ['Access report', shortPath(output.report)],
   ];
   const deploy = [
+    ...(program.needsVaultToken ? ['export VAULT_TOKEN=...'] : []),
     ...(variables.length > 0 ? [`export ${variables.join(' ')}`] : []),
     shellCommand(['npx', frameworkOf(program.root) ?? 'cdktf', 'deploy', onlyStack ?? '*']),
     ...clusters.flatMap(({ folder, applyCommand }) => applyCommand?.(folder) ?? []),

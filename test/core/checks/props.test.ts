@@ -11,7 +11,7 @@ test.each<[string, (f: Fixture) => unknown, string]>([
   [
     'a misspelt prop',
     (f) => f.workload('a', { replica: 2 } as any),
-    '[prod/prod/eu-1/shop/a] "replica" is not a prop; did you mean "replicas"?',
+    '[prod/eu-1/shop/a] "replica" is not a prop; did you mean "replicas"?',
   ],
   [
     'a misspelt nested prop',
@@ -67,7 +67,7 @@ test.each<[string, (f: Fixture) => unknown, string]>([
   [
     'something that is no grantee',
     (f) => database(f, {}).grantRead(f.shop as any),
-    'the Namespace prod/prod/eu-1/shop cannot be granted anything',
+    'the Namespace prod/eu-1/shop cannot be granted anything',
   ],
   ['an address without a scheme', () => vault({ address: 'vault:8200' }), 'give an http or https URL'],
   ['a CA that is a path', () => vault({ ca: '/etc/ca.pem' }), 'vault.ca is not a PEM certificate'],

@@ -4,7 +4,7 @@ import { synthesize, testApp } from 'grantline/testing';
 import { diffReports } from '../../../lib/access/diff';
 import { pageData } from '../../../lib/access/page/data';
 import { parseReport } from '../../../lib/access/read';
-import { captureSource, type Source } from '../../../lib/core/report/source';
+import { captureSource, type Source } from '../../../lib/core/util/source';
 import { readSample } from '../../access/reports';
 import { emptyShop, fullShop, type Shop } from '../../access/shop';
 import { appNames, declareApp } from '../../support/apps';

@@ -11,7 +11,7 @@ function risky(...subjects: string[]) {
 test('every fault is reported together, each with its place', () => {
   const { synth } = risky('a', 'b');
   expect(synth).toThrow(
-    /^2 faults:\n {2}\[prod\/prod\/eu-1\/shop\/api\] a is risky; avoid it, or accept the risk with acknowledge\(/,
+    /^2 faults:\n {2}test\/support\/fixture\.ts:\d+: \[prod\/eu-1\/shop\/api\] a is risky; avoid it, or accept the risk with acknowledge\(/,
   );
 });
 

@@ -8,9 +8,13 @@ const LIBRARY = resolve(__dirname, '../..') + sep;
 /** `at name (file:line:column)` or `at file:line:column`. A folder's name may hold brackets too. */
 const FRAME = /^\s+at (?:async )?(?:(?!\/|file:|\w:\\).*? \()?(.+):(\d+):\d+\)?$/gm;
 
-export function captureSource(): Source {
+/** `depth` is how many frames are searched. Node's usual ten end inside the library for its deepest classes. */
+export function captureSource(depth: number = 16): Source {
   const trace: { stack?: string } = {};
+  const usual = Error.stackTraceLimit;
+  Error.stackTraceLimit = depth;
   Error.captureStackTrace(trace);
+  Error.stackTraceLimit = usual;
   return () => {
     let inPackage: string | undefined;
     for (const [, location = '', line] of (trace.stack ?? '').matchAll(FRAME)) {
