@@ -4,6 +4,7 @@ export { FerretDb, type FerretDbProps } from './database/ferretdb';
 export { type MongoCompatible, MongoDb, type MongoDbProps } from './database/mongodb';
 export { MySql, type MySqlProps } from './database/mysql';
 export { Postgres, type PostgresProps, type PostgresTls } from './database/postgres';
+export { Valkey, type ValkeyGrantOptions, type ValkeyProps } from './database/valkey';
 export {
   type ExistingSecretProps,
   type GeneratedSecretProps,

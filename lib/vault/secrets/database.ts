@@ -28,7 +28,7 @@ import { type SecretInput, secretInput } from '../../core/constructs/secret-inpu
 import type { Grantee, GrantHandle } from '../../core/grant/grant';
 import { digest } from '../../core/model/names';
 import { checkWrites } from '../../core/state/write-check';
-import { dependOn } from '../../core/synth/ordering';
+import { addressOf, dependOn, replaceWith } from '../../core/synth/ordering';
 import { Program } from '../../core/synth/program';
 import { distinct } from '../../core/util/collections';
 import { DAY } from '../../core/util/seconds';
@@ -255,19 +255,21 @@ export abstract class Database extends Issuer<Statements> {
 
   /** The provider never sends an argument that was removed, such as a CA, and Vault would keep the old value. */
   private clearUnsetArguments(): void {
-    const { block, connection } = this.dialect;
+    const { block, connection, unsent } = this.dialect;
     const unset = Object.keys(connection).filter((key) => connection[key] === undefined);
-    if (unset.length === 0) return;
+    if (unset.length === 0 && !unsent) return;
     const request = writeOnce(this, 'clear-unset', `${this.path}/config/${this.connectionName}`, {});
     // An override or an Aspect may still set one of them.
     const produce = (): string => {
       const final = (finalArguments(this.mount)[block] as Record<string, unknown>[] | undefined)?.[0];
-      return JSON.stringify(
-        Object.fromEntries(unset.flatMap((key) => (final?.[key] === undefined ? [[key, '']] : []))),
-      );
+      const cleared = unset.flatMap((key) => (final?.[key] === undefined ? [[key, '']] : []));
+      const resent = Object.entries(unsent ?? {}).map(([key, value]) => [key, final?.[key] ?? value]);
+      return JSON.stringify(Object.fromEntries([...cleared, ...resent]));
     };
     request.dataJson = Lazy.stringValue({ produce });
     dependOn(request, [this.mount]);
+    // Terraform repeats a creation that failed, and would take a failed update for done.
+    if (unsent) replaceWith(request, addressOf(this.mount));
     // Both read the connection and write it back.
     if (this.rotation) dependOn(this.rotation, [request]);
   }

@@ -21,6 +21,8 @@ export interface Dialect extends Pick<Service, 'kind' | 'port' | 'constants' | '
   readonly block: string;
   /** That block's arguments in Terraform's spelling, unescaped, without name, roles and admin. */
   readonly connection: Readonly<Record<string, unknown>>;
+  /** Settings that the provider does not send when they turn `false`. A second request sends them, and verifies. */
+  readonly unsent?: Readonly<Record<string, unknown>>;
   /**
    * The block's arguments for the admin's password.
    * @default `password_wo` and its version
