@@ -7,7 +7,7 @@ export interface CallerCheckOptions {
   /** @default the variable `GRANTLINE_AUDIENCE` */
   readonly audience?: string;
   /**
-   * Who may call, each as `system:serviceaccount:<namespace>:<name>`.
+   * Who may call, each as `system:serviceaccount:<namespace>:<name>`. Where callers have certificates, their SPIFFE ids.
    * @default the variable `GRANTLINE_CALLERS`
    */
   readonly callers?: readonly string[];
@@ -24,9 +24,9 @@ export interface CallerCheckOptions {
   readonly apiServer?: ApiServerOptions;
 }
 
-/** A workload whose token was accepted. */
+/** A workload whose token or certificate was accepted. */
 export interface Caller {
-  /** `system:serviceaccount:<namespace>:<name>` */
+  /** `system:serviceaccount:<namespace>:<name>`, or the SPIFFE id of its certificate. */
   readonly username: string;
   readonly namespace: string;
   readonly name: string;

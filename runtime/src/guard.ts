@@ -1,7 +1,10 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { type Caller, callerCheck, type CallerCheckOptions } from './callers';
+import { peerCheck, peerOf } from './peers';
 
 export interface GuardOptions extends CallerCheckOptions {
+  /** @default the workload's `verifyCallers` */
+  readonly verify?: 'token' | 'certificate';
   /**
    * Told why a request got 503.
    * @default a line on standard error, at most one a second
@@ -16,10 +19,14 @@ export interface Guard {
   protect(listener: RequestListener): RequestListener;
 }
 
+type Middleware = (request: IncomingMessage, response: ServerResponse, next: () => void) => void;
+
 const REFUSALS = {
-  401: { error: 'no token', headers: { 'www-authenticate': 'Bearer' } },
-  403: { error: 'the token is not that of a granted caller', headers: {} },
-  503: { error: 'the token cannot be checked now', headers: { 'retry-after': '1' } },
+  noToken: { status: 401, error: 'no token', headers: { 'www-authenticate': 'Bearer' } },
+  wrongToken: { status: 403, error: 'the token is not that of a granted caller', headers: {} },
+  noReview: { status: 503, error: 'the token cannot be checked now', headers: { 'retry-after': '1' } },
+  noCertificate: { status: 401, error: 'no certificate', headers: {} },
+  wrongCertificate: { status: 403, error: 'the certificate is not that of a granted caller', headers: {} },
 };
 
 const admitted = new WeakMap<IncomingMessage, Caller>();
@@ -36,10 +43,10 @@ export function bearerToken({ headers }: Pick<IncomingMessage, 'headers'>): stri
   return /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
 }
 
-function refuse(response: ServerResponse, status: keyof typeof REFUSALS): void {
+function refuse(response: ServerResponse, cause: keyof typeof REFUSALS): void {
   // Something else, such as a timeout, may have answered during the review.
   if (response.headersSent) return void response.end();
-  const { error, headers } = REFUSALS[status];
+  const { status, error, headers } = REFUSALS[cause];
   response.writeHead(status, { ...headers, 'content-type': 'application/json' }).end(JSON.stringify({ error }));
 }
 
@@ -52,26 +59,49 @@ function throttledLog(): (error: Error) => void {
   };
 }
 
-/** Admits the workloads of `grantCall`: 401 without a token, 403 for a wrong one, 503 if it cannot be checked. */
-export function guard(options: GuardOptions = {}): Guard {
+function byToken(options: GuardOptions): Middleware {
   const check = callerCheck(options);
   const { onError = throttledLog() } = options;
 
-  const middleware = (request: IncomingMessage, response: ServerResponse, next: () => void): void => {
+  return (request, response, next) => {
     const token = request.headers['x-client-id'] || bearerToken(request);
-    if (!token) return refuse(response, 401);
+    if (!token) return refuse(response, 'noToken');
     check(String(token)).then(
       (caller) => {
-        if (!caller) return refuse(response, 403);
+        if (!caller) return refuse(response, 'wrongToken');
         admitted.set(request, caller);
         next();
       },
       (error: Error) => {
-        refuse(response, 503);
+        refuse(response, 'noReview');
         onError(error);
       },
     );
   };
+}
+
+function byCertificate({ callers }: GuardOptions): Middleware {
+  const check = peerCheck({ callers });
+
+  return (request, response, next) => {
+    const [peer, caller] = [peerOf(request.socket), check(request.socket)];
+    // A connection keeps the certificate that opened it. This makes the caller open another in time, with its new one.
+    if (!peer || !caller || Date.now() >= peer.reconnectAt) response.shouldKeepAlive = false;
+    if (!caller) return refuse(response, peer ? 'wrongCertificate' : 'noCertificate');
+    admitted.set(request, caller);
+    next();
+  };
+}
+
+/**
+ * Admits the workloads of `grantCall`: 401 without a token or certificate, 403 for a wrong one, 503 if a token cannot
+ * be checked. For certificates, serve it with `serviceServer`.
+ */
+export function guard(options: GuardOptions = {}): Guard {
+  const declared = process.env.GRANTLINE_TLS_DIR && !options.audience ? 'certificate' : 'token';
+  const { verify = declared } = options;
+  if (verify !== 'token' && verify !== 'certificate') throw new TypeError("verify must be 'token' or 'certificate'");
+  const middleware = verify === 'token' ? byToken(options) : byCertificate(options);
   const protect: Guard['protect'] = (listener) => (request, response) =>
     middleware(request, response, () => listener(request, response));
   return Object.assign(middleware, { protect });

@@ -1,6 +1,10 @@
 export { type Caller, type CallerCheck, callerCheck, type CallerCheckOptions } from './callers';
-export { type Credential, credential, type CredentialOptions, type DatabaseCredential } from './credential';
+export { type Certificate, certificate, type CertificateOptions } from './certificate';
+export { credential, type CredentialOptions, type DatabaseCredential } from './credential';
+export type { Credential } from './follow';
 export { bearerToken, callerOf, type Guard, guard, type GuardOptions } from './guard';
+export { type PeerCheck, peerCheck } from './peers';
+export { type ServerOptions, serviceServer } from './server';
 export { type ServiceFetch, serviceFetch, type ServiceOptions } from './service';
 export type { ApiServerOptions } from './token-review';
 export {
