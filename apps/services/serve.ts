@@ -1,4 +1,5 @@
-import { createServer, type IncomingMessage, type RequestListener } from 'node:http';
+import type { IncomingMessage, RequestListener } from 'node:http';
+import { serviceServer } from 'grantline-runtime';
 
 export type Reply = readonly [status: number, body: unknown];
 export type Route = (request: IncomingMessage, rest: string) => Reply | Promise<Reply>;
@@ -45,7 +46,7 @@ export function router(routes: Readonly<Record<string, Route>>): RequestListener
 }
 
 export function serve(listener: RequestListener): void {
-  const server = createServer(listener).listen(Number(process.env.PORT), process.env.HOST);
+  const server = serviceServer(listener).listen(Number(process.env.PORT), process.env.HOST);
   // A container's first process ignores the signals that it does not handle.
   process.once('SIGTERM', () => server.close(() => process.exit()));
 }

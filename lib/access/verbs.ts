@@ -29,6 +29,7 @@ const VERBS = new Map<string, Verb>(
     'encrypt-decrypt': { actions: ['encrypt', 'decrypt'] },
     'access-token': { phrase: 'get access tokens of' },
     key: { phrase: 'get keys of' },
+    identify: { phrase: 'identify itself by' },
     exchange: { phrase: 'act for the people of' },
   }),
 );

@@ -14,6 +14,13 @@ export {
   KvStore,
   type KvStoreProps,
 } from './kv';
+export { CertificateAuthority, type CertificateAuthorityProps } from './pki/authority';
+export type {
+  CertificateOptions,
+  CertificateProps,
+  ExistingCertificateAuthorityProps,
+  IssuersProps,
+} from './pki/props';
 export {
   type BrokerOwnerOptions,
   type ConsumeOptions,

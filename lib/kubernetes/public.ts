@@ -17,6 +17,7 @@ export type { Resources } from './objects/resources';
 export type { ClusterConnection } from './objects/terraform/provider';
 export type { AdoptedWorkloadProps } from './workload/adoption';
 export type { ControllerProps, WorkloadKind } from './workload/controller';
+export type { Authority } from './workload/network/mutual-tls';
 export type { CallOptions } from './workload/network/calls';
 export type { PodSelection } from './workload/network/policy';
 export type { ServingProps } from './workload/network/service';

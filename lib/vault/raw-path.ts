@@ -13,7 +13,7 @@ import { addRisk, addWarning } from '../core/synth/record';
 import { distinct } from '../core/util/collections';
 
 export interface VaultPathProps extends PlatformMemberProps {
-  /** As in a policy: `pki/issue/web`. A last `*` stands for any ending, and `+` for one whole segment. */
+  /** As in a policy: `ssh/sign/deploy`. A last `*` stands for any ending, and `+` for one whole segment. */
   readonly path: string;
   /**
    * The keys of Vault's reply that `grantRead` renders.

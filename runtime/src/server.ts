@@ -34,7 +34,8 @@ export function serviceServer(listener: http.RequestListener, options: ServerOpt
       if (current !== serving) server.setSecureContext(contextOf(current));
       [serving, lastFailure] = [current, ''];
     } catch (error) {
-      if (lastFailure !== String(error)) process.emitWarning(`The last good certificate stays in use: ${String(error)}`);
+      if (lastFailure !== String(error))
+        process.emitWarning(`The last good certificate stays in use: ${String(error)}`);
       lastFailure = String(error);
     }
   });

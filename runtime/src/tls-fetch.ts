@@ -31,7 +31,8 @@ function send(url: URL, options: RequestOptions, body?: Buffer | Readable): Prom
     request.on('error', (error: NodeJS.ErrnoException) => {
       // The server closed an idle connection just as it was picked.
       const wasStale = !answered && request.reusedSocket && error.code === 'ECONNRESET';
-      if (wasStale && IDEMPOTENT.includes(request.method) && !(body instanceof Readable)) resolve(send(url, options, body));
+      if (wasStale && IDEMPOTENT.includes(request.method) && !(body instanceof Readable))
+        resolve(send(url, options, body));
       else reject(error);
     });
     if (body instanceof Readable) pipeline(body, request, (error) => error && reject(error));

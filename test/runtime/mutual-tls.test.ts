@@ -30,7 +30,12 @@ function create(names?: string, signer?: { stem: string }) {
   const extensions = names ? ['-addext', `subjectAltName=${names}`] : [];
   const request = ['req', '-x509', '-days', '1', '-subj', `/CN=${made}`, '-out', `${stem}.crt`];
   execFileSync('openssl', [...request, ...key, ...signing, ...extensions], { stdio: 'pipe' });
-  return { stem, serial: String(made), cert: readFileSync(`${stem}.crt`, 'utf8'), key: readFileSync(`${stem}.key`, 'utf8') };
+  return {
+    stem,
+    serial: String(made),
+    cert: readFileSync(`${stem}.crt`, 'utf8'),
+    key: readFileSync(`${stem}.key`, 'utf8'),
+  };
 }
 
 const [authority, otherAuthority] = [create(), create()];
@@ -104,7 +109,10 @@ test('both ends take up renewed files, and no request fails meanwhile', async ()
     const underWay = Promise.all(Array.from({ length: 10 }, () => call('/')));
     const [server, client] = [deliver(LEDGER, ledger.folder), deliver(`URI:${WEB}`, web.folder)];
     advance(2);
-    expect(await (await call('/')).json()).toMatchObject({ client: `CN=${client.serial}`, server: `CN=${server.serial}` });
+    expect(await (await call('/')).json()).toMatchObject({
+      client: `CN=${client.serial}`,
+      server: `CN=${server.serial}`,
+    });
     expect((await underWay).map(({ status }) => status)).toEqual(Array(10).fill(200));
   }
 });
@@ -115,7 +123,8 @@ test('the callee keeps its last good certificate while the files are broken', as
   const { ask, ledger, web } = await connect();
   writeFileSync(join(ledger.folder, 'ca.crt'), '');
   advance(2);
-  for (let call = 0; call < 2; call++) expect(await ask({ cert: web.cert, key: web.key })).toMatchObject({ status: 200 });
+  for (let call = 0; call < 2; call++)
+    expect(await ask({ cert: web.cert, key: web.key })).toMatchObject({ status: 200 });
   expect(warn.mock.calls).toEqual([[expect.stringContaining('ca.crt holds no certificate')]]);
 });
 
@@ -138,7 +147,12 @@ describe('the fetch with a certificate', () => {
     const { call } = await connect(echo);
     const sent = async (init: object) => (await call('/a?b=c', init)).json();
     const form = 'application/x-www-form-urlencoded;charset=UTF-8';
-    expect(await sent({ method: 'DELETE', body: new URLSearchParams({ é: '1' }) })).toEqual(['DELETE', '/a?b=c', form, '%C3%A9=1']);
+    expect(await sent({ method: 'DELETE', body: new URLSearchParams({ é: '1' }) })).toEqual([
+      'DELETE',
+      '/a?b=c',
+      form,
+      '%C3%A9=1',
+    ]);
     const stream = new Blob(['one', 'two']).stream();
     expect(await sent({ method: 'POST', body: stream, duplex: 'half' })).toEqual(['POST', '/a?b=c', null, 'onetwo']);
   });

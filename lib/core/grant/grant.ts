@@ -116,6 +116,8 @@ export interface Grantee extends Declaration {
   readonly nameParts: readonly string[];
   /** Its id in the access report: `prod/eu-1/shop/api`. */
   readonly id: string;
+  /** The DNS names that lead to it and to nobody else: `api.shop.svc`. */
+  readonly hostNames: readonly string[];
   /** The effective grants, each once and in an order that does not depend on the program's. @internal */
   readonly grants: readonly Grant[];
   /** What must exist before it starts. @internal */

@@ -39,6 +39,11 @@ export abstract class GranteeBase extends Declaration implements Grantee {
     return [this.platform.name, ...this.nameParts].join('/');
   }
 
+  /** The DNS names that lead to it and to nobody else: `api.shop.svc`. */
+  get hostNames(): readonly string[] {
+    return [];
+  }
+
   /** @internal */
   get grants(): readonly Grant[] {
     return (this.effective ??= effectiveGrants(this.attached));

@@ -1,8 +1,12 @@
 import { distinct } from '../util/collections';
 import type { Lifetime } from './lifetime';
 
-/** One value of a credential: a key of Vault's reply, or a constant that travels with it, such as the host. */
-export type Field = { readonly key: string } | { readonly constant: string | number };
+/**
+ * One value of a credential: a key of Vault's reply, or a constant that travels with it, such as the host.
+ * `lines` joins several keys, each a text or a list of texts, and ends each text with a line break.
+ */
+export type Field =
+  { readonly key: string } | { readonly constant: string | number } | { readonly lines: readonly string[] };
 
 export interface Lease extends Lifetime {
   /** A renewable lease dies with the token that took it. Any other, such as an STS session, runs to its end. */
@@ -46,6 +50,10 @@ export interface ConnectionUrl {
 export interface Credential {
   /** The Vault path. One read gives all fields. */
   readonly path: string;
+  /** With these, at least one, the request is a write. No value may start or end with white space. */
+  readonly parameters?: Readonly<Record<string, string>>;
+  /** Whether fields of two replies never work together, as with a certificate and its key. */
+  readonly inseparable?: boolean;
   /** KV v2 nests its values under `data`. */
   readonly nested?: boolean;
   /** By the name that the application sees. Left out where only the writer of a secret knows its keys. */

@@ -32,6 +32,11 @@ export function addManualStep(scope: IConstruct, step: ManualStep): void {
   Program.of(scope).manualSteps.push(step);
 }
 
+/** Runs `check` at synth, when everything has been declared. It reports with `addError` and the like. */
+export function checkAtSynth(scope: IConstruct, check: () => void): void {
+  Program.of(scope).participants.push({ finishSynth: check });
+}
+
 class Claims extends Map<string, IConstruct> {}
 
 /** Reserves a name. `within` says where it must be unique: a Vault, a cluster, an account. */

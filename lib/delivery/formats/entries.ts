@@ -35,6 +35,10 @@ export function dataOf({ nested }: Credential): string {
 
 function valueOf(credential: Credential, field: Field): Value {
   if ('key' in field) return { expression: `(index ${dataOf(credential)} ${goString(field.key)})`, needs: [field.key] };
+  if ('lines' in field) {
+    const parts = field.lines.map((key) => `(sprig_join "\\n" (index ${dataOf(credential)} ${goString(key)})) "\\n"`);
+    return { expression: `(print ${parts.join(' ')})`, needs: field.lines };
+  }
   const { constant } = field;
   return { expression: typeof constant === 'number' ? String(constant) : goString(constant), needs: [] };
 }

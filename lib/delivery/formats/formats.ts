@@ -53,7 +53,11 @@ function template(credential: Credential, entries: readonly Entry[], body: strin
   const missing = distinct(entries.flatMap(({ needs }) => needs)).map((key) =>
     unless(`(sprig_hasKey ${dataOf(credential)} ${goString(key)})`, `has no key ${key}`),
   );
-  return withSecret(path, [nested ? unless('.Data.data', 'is deleted or empty') : '', ...missing, body].join(''));
+  return withSecret(
+    path,
+    [nested ? unless('.Data.data', 'is deleted or empty') : '', ...missing, body].join(''),
+    credential.parameters,
+  );
 }
 
 function dictionary(entries: readonly Entry[]): string {

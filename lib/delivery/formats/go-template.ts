@@ -9,8 +9,9 @@ export function goString(value: string): string {
  * `body` with Vault's reply for `path` as its dot. Calls that are spelled alike share one read,
  * and so one lease, across all templates of an agent.
  */
-export function withSecret(path: string, body: string): string {
+export function withSecret(path: string, body: string, parameters: Readonly<Record<string, string>> = {}): string {
   // The agent parses the path as a URL.
   const encoded = path.split('/').map(encodeURIComponent).join('/');
-  return `{{ with secret ${goString(encoded)} }}${body}{{ end }}`;
+  const words = [encoded, ...Object.entries(parameters).map((pair) => pair.join('='))];
+  return `{{ with secret ${words.map(goString).join(' ')} }}${body}{{ end }}`;
 }

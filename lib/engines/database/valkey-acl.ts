@@ -31,7 +31,8 @@ function faultOf(prefix: string): [problem: string, fix: string] | undefined {
   if (prefix === '') return ['covers every key', 'leave prefix out'];
   if (/[\s\p{Control}]/u.test(prefix)) return ['holds white space, which an ACL rule cannot', 'end it before that'];
   if (prefix.includes('*')) return ['holds a "*" before its end', 'give the text that the keys start with'];
-  if (/^([~&]|%[RW]+~)./.test(prefix)) return ['is an ACL rule', `write ${show(prefix.replace(/^(%[RW]+)?[~&]+/, ''))}`];
+  if (/^([~&]|%[RW]+~)./.test(prefix))
+    return ['is an ACL rule', `write ${show(prefix.replace(/^(%[RW]+)?[~&]+/, ''))}`];
   if (prefix !== prefix.normalize('NFC'))
     return ['has decomposed letters, which Terraform would compose', "use prefix.normalize('NFC')"];
   return prefix.length > 1024 ? [`has ${prefix.length} characters`, 'shorten it to 1024'] : undefined;
@@ -63,6 +64,19 @@ export function levelStatements(level: ValkeyLevel, prefixes?: readonly string[]
 /** Keys, channels and commands. A password, `nopass` or a selector would get round Vault or `NO_ADMINISTRATION`. */
 const OWN_RULE = /^(([~&+-]|%[RW]{1,2}~)\S+|all(keys|channels|commands))$/i;
 
+/** What `NO_ADMINISTRATION` would take away again, so that a rule which names it would do nothing. */
+const ADMINISTRATIVE = new RegExp(
+  `^\\+(${[
+    '@admin @dangerous bgrewriteaof bgsave commandlog debug failover flushall flushdb function keys lastsave migrate',
+    'monitor pfdebug pfselftest psync replconf replicaof restore role save shutdown slaveof sort sort_ro swapdb sync',
+    'acl(?!.(whoami|cat|genpass)) config latency module slowlog script.(flush|kill|debug)',
+    'client.(kill|list|no-evict|pause|unblock|unpause)',
+  ]
+    .join(' ')
+    .replaceAll(' ', '|')})\\b`,
+  'i',
+);
+
 function parsed(json: string): unknown {
   try {
     return JSON.parse(json);
@@ -86,7 +100,7 @@ export function customStatements(scope: Declaration, { creation, revocation, ren
     const problem = `creation[${index}] is not one ACL rule about keys, channels or commands`;
     throwError(scope, 'invalid-statement', problem, "give a list such as ['~jobs:*', '+@list']");
   }
-  const named = rules.find((rule) => /^\+(@admin|@dangerous|acl|config|flushall|flushdb|shutdown)\b/i.test(rule));
+  const named = rules.find((rule) => ADMINISTRATIVE.test(rule));
   if (named) {
     const problem = `creation has ${show(named)}, but no grant allows an administrative command`;
     throwError(scope, 'invalid-statement', problem, 'remove it, or use staticUser() for a user that you define');

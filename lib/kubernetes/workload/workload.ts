@@ -26,6 +26,7 @@ import { jobName, type WorkloadKind } from './controller';
 import { calleeVariables, type CallOptions, grantCall } from './network/calls';
 import { egressRules } from './network/egress';
 import { checkHostNetwork, withClusterDns } from './network/host-network';
+import { grantOwnCertificate } from './network/mutual-tls';
 import { ingressRules, type PodSelection } from './network/policy';
 import { addObject, adoptedObjects, declaredObjects, type WorkloadObjects } from './objects';
 import { checkPod, checkRestricted } from './pod/checks';
@@ -80,9 +81,10 @@ export class Workload extends GranteeBase {
     this.apiObject = this.objects.controller;
     this.service = this.objects.service;
     this.serviceAccount = addObject(this, props, 'v1', 'ServiceAccount', { automountServiceAccountToken: false });
+    grantOwnCertificate(this, props);
   }
 
-  /** Lets `caller` connect, and gives it this workload's address and a token that is good for this workload alone. */
+  /** Lets `caller` connect, and gives it this workload's address and the token or certificate that it checks. */
   grantCall(caller: Workload, options: CallOptions = {}): GrantHandle {
     return grantCall(this, this.props, caller, options);
   }
@@ -90,6 +92,12 @@ export class Workload extends GranteeBase {
   /** Its pods, also as a peer for `network` and `egress`. */
   get pods(): PodSelection {
     return { namespace: this.namespace.name, podLabels: { [labelKeys.workload]: this.name } };
+  }
+
+  /** The names of its Services. The shorter forms are left out: each namespace may have an `api`. */
+  override get hostNames(): readonly string[] {
+    const names = this.objects.services.map(({ name }) => `${name}.${this.namespace.name}.svc`);
+    return names.flatMap((name) => [name, `${name}.cluster.local`]);
   }
 
   /** @internal */
@@ -164,7 +172,7 @@ export class Workload extends GranteeBase {
     const delivered = deliver(this, pod);
     this.loopbackPorts = delivered.patches.flatMap(({ loopbackPorts = [] }) => loopbackPorts);
     const sidecars = [this.cluster.props.sidecars, this.namespace.sidecars, props.sidecars];
-    const env = { ...delivered.env, ...(props.verifyCallers === 'token' && calleeVariables(this, callers)) };
+    const env = { ...delivered.env, ...calleeVariables(this, props, callers) };
     const additions = { ...delivered, env, withheld, sidecars, files: filesPatch(this.name, props.files) };
     const configMaps = configMapsOf(additions);
 

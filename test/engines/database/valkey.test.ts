@@ -16,7 +16,8 @@ function granted(options: ValkeyGrantOptions, method: 'grantRead' | 'grantReadWr
 
 const aclOf = (output: ReturnType<typeof granted>): string[] =>
   JSON.parse(only(output, 'vault_database_secret_backend_role').creation_statements[0]);
-const patternsOf = (output: ReturnType<typeof granted>): string[] => aclOf(output).filter((rule) => /^[~&%]/.test(rule));
+const patternsOf = (output: ReturnType<typeof granted>): string[] =>
+  aclOf(output).filter((rule) => /^[~&%]/.test(rule));
 
 test('a prefix limits keys and channels, and shows in the report', () => {
   const output = granted({ prefix: 'web:' });

@@ -51,7 +51,8 @@ function parseReply(data: Buffer, start: number): [value: unknown, end: number] 
   if (type === '+' || type === '-') return [type === '+' ? line : new Error(line), end];
   const count = Number(line);
   if (type === ':' || count < 0) return [type === ':' ? count : null, end];
-  if (type === '$') return data.length < end + count + 2 ? undefined : [data.toString('utf8', end, end + count), end + count + 2];
+  if (type === '$')
+    return data.length < end + count + 2 ? undefined : [data.toString('utf8', end, end + count), end + count + 2];
   const items = [];
   while (items.length < count) {
     const item = parseReply(data, end);
@@ -120,6 +121,19 @@ export async function startValkey(
   await session.run('ACL', 'SETUSER', admin.username, 'on', `>${admin.password}`, ...rights);
   await session.run('ACL', 'SAVE');
   const cli: LiveValkey['cli'] = (url, ...words) =>
-    servers.run(installProduct(product).replace(/server$/, 'cli'), ['-u', url, '--cacert', servers.authority.file, ...words]);
-  return { port, plainPort, connect, cli, root: (...words) => session.run(...words), restart: () => server.stop().then(start) };
+    servers.run(installProduct(product).replace(/server$/, 'cli'), [
+      '-u',
+      url,
+      '--cacert',
+      servers.authority.file,
+      ...words,
+    ]);
+  return {
+    port,
+    plainPort,
+    connect,
+    cli,
+    root: (...words) => session.run(...words),
+    restart: () => server.stop().then(start),
+  };
 }

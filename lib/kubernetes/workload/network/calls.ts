@@ -37,20 +37,30 @@ export function grantCall(
 ): GrantHandle {
   checkProps(callee, options, callOptions);
   checkGrant(callee, caller, options, callOptions);
-  const { port, servicePort = port, verifyCallers } = serving;
+  const { port, servicePort = port, verifyCallers, authority } = serving;
   if (caller.cluster !== callee.cluster) {
     const problem = `${caller.node.path} is no workload of cluster "${callee.cluster.name}", so neither its token nor its address can be checked here`;
     throwError(callee, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
   }
   if (!port || !callee.service || !verifyCallers) {
     const problem = `${caller.node.path} is to call it, but it has no ${port ? 'verifyCallers' : 'port'}`;
-    throwError(callee, 'not-callable', problem, "give it a port, and verifyCallers: 'token' or 'network'");
+    throwError(
+      callee,
+      'not-callable',
+      problem,
+      "give it a port, and verifyCallers: 'token', 'certificate' or 'network'",
+    );
   }
-  if (options.tokenTtl && verifyCallers === 'network') {
+  if (options.tokenTtl && verifyCallers !== 'token') {
     throwError(callee, 'invalid-prop', 'tokenTtl is set, but callers send no token', "set verifyCallers: 'token'");
   }
-  const url = `http://${callee.service.name}.${callee.namespace.name}.svc:${servicePort}`;
+  const url = `${authority ? 'https' : 'http'}://${callee.service.name}.${callee.namespace.name}.svc:${servicePort}`;
   const seconds = options.tokenTtl?.toSeconds() ?? SHORTEST_TOKEN;
+  const name = baseNameOf({ options, stem: callee.name });
+  const folderVariable = authority && environmentName(name, 'tls-dir');
+  const renames = Object.entries(options.rename ?? {});
+  const renameOf = (isFolder: boolean): GrantOptions['rename'] =>
+    options.rename && Object.fromEntries(renames.filter(([from]) => (from === folderVariable) === isFolder));
   const handle = addGrant(callee, caller, {
     what: { kind: 'workload', name: callee.nameParts.join('/') },
     verb: 'call',
@@ -58,19 +68,23 @@ export function grantCall(
     ...(verifyCallers === 'token'
       ? { type: 'token', token: { audience: principalName(callee), seconds } }
       : { type: 'connection' }),
-    settings: { [environmentName(baseNameOf({ options, stem: callee.name }), 'url')]: url },
+    settings: { [environmentName(name, 'url')]: url },
     destinations: [{ name: callee.node.path, port, peers: [callee.pods] }],
     route: { verifiedBy: verifyCallers },
-    options: { name: options.name, rename: options.rename },
+    options: { name: options.name, rename: renameOf(false) },
   });
-  return { ...handle, url };
+  const own = authority?.grantCertificate(caller, { name: `${name}-tls`, rename: renameOf(true) });
+  return { ...own, ...handle, env: { ...own?.env, ...handle.env }, url };
 }
 
-/** Tells a callee which tokens to accept. */
+/** Tells a callee which tokens or certificates to accept. */
 export function calleeVariables(
   callee: WorkloadIdentity,
+  { verifyCallers, authority }: ServingProps,
   callers: readonly WorkloadIdentity[],
 ): Record<string, string> {
+  if (authority) return { GRANTLINE_CALLERS: distinct(callers.map((each) => authority.spiffeIdOf(each))).join(',') };
+  if (verifyCallers !== 'token') return {};
   const users = distinct(callers.map(({ namespace, name }) => serviceAccountUser(namespace.name, name)));
   return { GRANTLINE_AUDIENCE: principalName(callee), GRANTLINE_CALLERS: users.join(',') };
 }

@@ -4,6 +4,7 @@ import { throwError } from '../../../core/checks/findings';
 import { oneOf, optional, port, type Shape } from '../../../core/checks/props';
 import { addRisk } from '../../../core/synth/record';
 import { KINDS, type WorkloadKind } from '../controller';
+import { type Authority, authorityProp } from './mutual-tls';
 
 /** How a workload is reached, and by whom. */
 export interface ServingProps {
@@ -24,8 +25,13 @@ export interface ServingProps {
    * @default the cluster picks one
    */
   readonly nodePort?: number;
-  /** How callers are checked: the application reviews their tokens, or NetworkPolicy alone does. `grantCall` needs it. */
-  readonly verifyCallers?: 'token' | 'network';
+  /**
+   * How callers are checked: the application reviews their tokens or their TLS certificates, or NetworkPolicy alone
+   * does. `grantCall` needs it.
+   */
+  readonly verifyCallers?: 'token' | 'certificate' | 'network';
+  /** For `verifyCallers: 'certificate'`: the `CertificateAuthority` that signs this workload and its callers. */
+  readonly authority?: Authority;
 }
 
 export const SERVICE_TYPES = { cluster: undefined, 'node-port': 'NodePort', 'load-balancer': 'LoadBalancer' };
@@ -35,7 +41,8 @@ export const servingShape: Shape<ServingProps> = {
   servicePort: optional(port),
   expose: optional(oneOf(...Object.keys(SERVICE_TYPES))),
   nodePort: optional(port),
-  verifyCallers: optional(oneOf('token', 'network')),
+  verifyCallers: optional(oneOf('token', 'certificate', 'network')),
+  authority: authorityProp,
 };
 
 /** `others` are further props that mean nothing without a Service. */

@@ -12,6 +12,7 @@ import type { Delivered } from '../../../delivery/pod-grants';
 import { type SidecarProps, tuned } from '../../cluster/sidecars';
 import { merge } from '../../objects/merge';
 import { KINDS } from '../controller';
+import { probesOverTls } from '../network/mutual-tls';
 import type { CommonWorkloadProps, WorkloadProps } from '../props';
 import { containerOf, restricted } from './container';
 import { withWorkingMounts } from './mounts';
@@ -40,7 +41,7 @@ export function withIdentity(scope: IConstruct, name: string, props: CommonWorkl
   return {
     ...merge(defaults, pod),
     automountServiceAccountToken: props.verifyCallers === 'token' || (pod.automountServiceAccountToken ?? false),
-    containers: pod.containers.map((each) => restricted(each, pod)),
+    containers: pod.containers.map((each) => probesOverTls(restricted(each, pod), props)),
     initContainers: pod.initContainers?.map((each) => restricted(each, pod)),
   };
 }

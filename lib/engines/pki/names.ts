@@ -1,0 +1,67 @@
+// The names in certificates, and the rule that each belongs to one grantee.
+import { isIP } from 'node:net';
+import { domainToASCII } from 'node:url';
+import { all, known, show } from '../../core/checks/props';
+import { distinct, remember, sortBy } from '../../core/util/collections';
+import { addError, type Check, type Grantee, text, throwError } from '../../extend';
+
+const LABEL = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
+
+/** As it stands in a certificate: in lower case, in Punycode, and without a final dot. */
+export function plainDnsName(name: string): string {
+  return (/^[ -~]*$/.test(name) ? name.toLowerCase() : domainToASCII(name)).replace(/\.$/, '');
+}
+
+function faultOf(name: string): [problem: string, fix: string] | undefined {
+  if (name.includes('*')) return ['is a wildcard, which would cover the names of others', 'list each name'];
+  if (isIP(name)) return ['is an IP address, which may pass to another host', 'give a host name'];
+  if (/(^|\.)local(host|domain)$/.test(name)) return ['is a name of every host', 'give a name of its own'];
+  if (name.length <= 253 && name.split('.').every((label) => LABEL.test(label))) return undefined;
+  return ['is not a DNS name', 'give one name of up to 253 letters, digits, "-" and ".", without scheme or port'];
+}
+
+export const dnsName: Check = all(text, known, (value, field, place) => {
+  const fault = faultOf(plainDnsName(value as string));
+  if (fault) throwError(place, 'invalid-certificate-name', `${field} ${show(value)} ${fault[0]}`, fault[1]);
+});
+
+/** `web.shop.svc` is also reached as `web.shop`, and in its namespace as `web`. */
+function spellingsOf({ hostNames }: Grantee): string[] {
+  return hostNames.flatMap((name) => {
+    const labels = name.split('.');
+    return labels.at(-1) === 'svc' ? [name, labels.slice(0, 1).join(), labels.slice(0, 2).join('.')] : [name];
+  });
+}
+
+/** Who has asked for each name under one root. Whoever trusts that root cannot tell two holders of a name apart. */
+export class NameTable {
+  private readonly holders = new Map<string, Set<Grantee>>();
+
+  add(who: Grantee, names: readonly string[]): void {
+    for (const name of names) remember(this.holders, name, () => new Set()).add(who);
+  }
+
+  /** A Service's names are its workload's, even if that holds no certificate. */
+  check(grantees: readonly Grantee[]): void {
+    const owners = new Map<string, Grantee[]>();
+    for (const who of grantees)
+      for (const name of distinct(spellingsOf(who))) remember(owners, name, () => []).push(who);
+
+    for (const [name, holders] of this.holders) {
+      // A pod of a StatefulSet has a name below that of its Service.
+      const service = /[^.]+\.[^.]+\.svc(?=\.|$)/.exec(name)?.[0] ?? name;
+      const rightful = sortBy(owners.get(service) ?? [], ({ id }) => id);
+      const [first, ...others] = sortBy(holders, (who) => `${rightful.includes(who) ? 0 : 1} ${who.id}`);
+      if (!first) continue;
+      // The same Service in another cluster is a rival only if it holds a certificate too.
+      const owner = rightful.find(({ hostNames }) => hostNames[0] !== first.hostNames[0]) ?? first;
+      for (const who of owner === first ? others : [first, ...others]) {
+        const problem = `its certificate would have the name "${name}", which belongs to ${owner.node.path}`;
+        const fix = who.hostNames.includes(name)
+          ? 'rename one of the two, or give each cluster a root of its own'
+          : 'remove it from dnsNames';
+        addError(who, 'certificate-name-taken', problem, fix, name);
+      }
+    }
+  }
+}
