@@ -1,6 +1,7 @@
 import { EXPRESSION_STARTS } from '../../core/cdktf/tokens';
 import { unlessEmpty } from '../../core/util/collections';
 import type { AgentPlan } from './plan';
+import { stagedPath, SWAP_SCRIPT } from './swap';
 import { caFileOf, FILE_MODE, octal, OWN_TOKEN, type Site } from './vault-access';
 
 /** The auth method, its mount without `auth/`, and its own `config`. */
@@ -50,15 +51,17 @@ function agentConfig(site: Site, login: AgentLogin, plan: AgentPlan, command?: r
       lease_renewal_threshold: early ? EARLY : undefined,
     },
     template: unlessEmpty(
-      files.map(({ name, contents, mode = FILE_MODE, copy }) => ({
-        destination: name,
+      files.map(({ name, contents, mode = FILE_MODE, copy, set }) => ({
+        destination: set ? stagedPath(set, name) : name,
         contents,
         perms: octal(mode),
         error_on_missing_key: true,
         // A template that fails keeps its last file, and the others go on.
         error_fatal: false,
         backup: false,
-        command: copy && ['sh', `${site.config}/place.sh`, name, copy, octal(mode)],
+        command: set
+          ? ['sh', `${site.config}/swap.sh`, set.folder, ...set.names]
+          : copy && ['sh', `${site.config}/place.sh`, name, copy, octal(mode)],
       })),
     ),
     // Here an error must stay fatal: the agent would otherwise restart the application with the variable empty.
@@ -79,5 +82,9 @@ export function agentFiles(
   command?: readonly string[],
 ): Record<string, string> {
   const { ca } = site.platform.vault;
-  return { 'agent.json': agentConfig(site, login, plan, command), ...(ca && { 'ca.crt': ca }) };
+  return {
+    'agent.json': agentConfig(site, login, plan, command),
+    ...(ca && { 'ca.crt': ca }),
+    ...(plan.files.some(({ set }) => set) && { 'swap.sh': SWAP_SCRIPT }),
+  };
 }

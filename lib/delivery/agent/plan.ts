@@ -8,6 +8,7 @@ import { PLACED } from '../containers';
 import { fileNameOf, isInVariables, nativeFormOf, type Rendering, renderingsOf } from '../formats/formats';
 import { warnOfSingleRead } from '../formats/spring';
 import { checkNothingRendered } from '../handle';
+import type { FileSet } from './swap';
 import { type AccessPlan, accessPlan, type Site } from './vault-access';
 
 /** Only this folder is served, so the endpoint gives away no other credential. */
@@ -20,6 +21,8 @@ export interface AgentFile extends Rendering {
   readonly mode?: number;
   /** A second file that is overwritten with each new version. */
   readonly copy?: string;
+  /** Set where it must change in one step with the other files of its folder. */
+  readonly set?: FileSet;
 }
 
 export interface AgentPlan {
@@ -53,10 +56,11 @@ export function mountedPathOf(grant: Grant, site: Site): string {
 function filesOf(grant: CredentialGrant, site: Site): AgentFile[] {
   const { path, mode, format } = grant.options;
   const copy = site.inPod && path && format !== 'files' ? mountedPathOf(grant, site) : undefined;
-  return renderingsOf(grant).map(({ name, contents }) => {
-    const below = name.slice(fileNameOf(grant).length);
-    return { name: pathOf(grant, site) + below, contents, mode, copy };
-  });
+  const [place, renderings] = [pathOf(grant, site), renderingsOf(grant)];
+  const below = (name: string): string => name.slice(fileNameOf(grant).length);
+  const isSet = format === 'files' && grant.credential.inseparable;
+  const set = isSet ? { folder: place, names: renderings.map(({ name }) => below(name).slice(1)) } : undefined;
+  return renderings.map(({ name, contents }) => ({ name: place + below(name), contents, mode, copy, set }));
 }
 
 /** Where a grant lands. Throws if its format cannot hold it. */

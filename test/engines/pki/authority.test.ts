@@ -76,6 +76,18 @@ describe('a grant', () => {
     expect(output.env('web').INTERNAL_DIR).toBe('/var/run/secrets/grantline/internal');
   });
 
+  test('shows the files only through the swap, and the pod waits for that', () => {
+    const output = granted();
+    const folder = '/var/run/secrets/grantline/internal';
+    const names = ['ca.crt', 'tls.crt', 'tls.key', 'tls.pem'];
+    const command = ['sh', expect.stringMatching(/swap\.sh$/), folder, ...names];
+    expect(output.agentConfig('web').template).toMatchObject(
+      names.map((name) => ({ destination: `${folder}/..staged/${name}`, command })),
+    );
+    const awaited = output.pod('web').initContainers[0].startupProbe.exec.command.slice(2);
+    expect(awaited).toEqual(names.map((name) => `${folder}/${name}`));
+  });
+
   test('to a machine without names is for a client only', () => {
     const { ca, machine, synth } = setUp({ trustDomain: 'example.com' });
     ca.grantCertificate(machine('batch'));

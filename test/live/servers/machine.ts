@@ -69,7 +69,9 @@ export function setUpMachine(
     },
     async startAgent() {
       const { template = [], auto_auth } = JSON.parse(config('agent.json'));
-      const files = [...template, ...(auto_auth.sink ?? [])].map((each) => each.destination ?? each.config.path);
+      const files = [...template, ...(auto_auth.sink ?? [])].map(
+        (each) => each.destination?.replace('/..staged', '') ?? each.config.path,
+      );
       const agent = spawnAgent();
       await servers.waitFor(agent, () => files.every((file) => existsSync(file)));
       return agent;
