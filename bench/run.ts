@@ -4,7 +4,7 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { join, resolve } from 'node:path';
 import { buildSync } from 'esbuild';
-import { benchmarkGuard, LEAST_RATIO } from './guard';
+import { benchmarkGuard } from './guard';
 import type { Cost } from './measure';
 import { changedStacks } from './stacks';
 import { timeTerraform } from './terraform';
@@ -115,14 +115,20 @@ const PARTS: Record<string, () => void | Promise<void>> = {
   },
 
   async guard() {
-    const { cached, reviewEach, ratio: times } = await benchmarkGuard();
-    const measured = `${cached.toFixed(0)} requests a second against ${reviewEach.toFixed(0)}, ${times.toFixed(1)} times`;
-    report(
-      "The runtime's guard, against one TokenReview for each request",
-      measured,
-      times >= LEAST_RATIO,
-      `at least ${LEAST_RATIO}`,
+    const { unchecked, token, reviewEach, uncheckedTls, certificate } = await benchmarkGuard();
+    const compare = (what: string, unit: string, own: number, other: number, least: number): void => {
+      const measured = `${own.toFixed(0)} requests a ${unit} against ${other.toFixed(0)}, ${(own / other).toFixed(2)} times`;
+      report(`The guard ${what}`, measured, own / other >= least, `at least ${least}`);
+    };
+    compare('with tokens, against no check', 'CPU second', token.perCpuSecond, unchecked.perCpuSecond, 0.85);
+    compare(
+      'with certificates, against no check',
+      'CPU second',
+      certificate.perCpuSecond,
+      uncheckedTls.perCpuSecond,
+      0.85,
     );
+    compare('against one TokenReview for each request', 'second', token.perSecond, reviewEach.perSecond, 20);
   },
 
   async terraform() {

@@ -48,14 +48,22 @@ function parseCaller(username: string): Caller {
   throw new TypeError(`The caller ${JSON.stringify(username)} is not system:serviceaccount:<namespace>:<name>`);
 }
 
+/** The end of its signature. To hash a whole token would cost more than the rest of the check. */
+function keyOf(token: string): string {
+  return token.slice(-32);
+}
+
 /** The milliseconds until a token expires by its own word, which the API server has to confirm. */
 function remainingLife(token: string): number {
   const expiry = jwtPart(token, 1)?.exp;
   return typeof expiry === 'number' ? expiry * 1000 - Date.now() : 0;
 }
 
-/** The check behind `guard`, for gRPC, WebSockets and other frameworks. */
-export function callerCheck(options: CallerCheckOptions = {}): CallerCheck {
+/** `known` answers from the cache alone, and so spares most requests a promise. */
+export function tokenChecks(options: CallerCheckOptions): {
+  known(token: string): Caller | undefined;
+  check: CallerCheck;
+} {
   const audience = options.audience ?? requiredVariable('GRANTLINE_AUDIENCE', REMEDY);
   if (!audience) throw new TypeError(`The audience is empty; ${REMEDY}`);
   const usernames = options.callers ?? requiredVariable('GRANTLINE_CALLERS', REMEDY).split(',').filter(Boolean);
@@ -65,7 +73,7 @@ export function callerCheck(options: CallerCheckOptions = {}): CallerCheck {
   const review = tokenReviewer(audience, options.apiServer);
 
   // Kept apart, so that a stream of bad tokens cannot push out the good ones.
-  const accepted = new ExpiringCache<Caller>(cacheSize);
+  const accepted = new ExpiringCache<{ token: string; caller: Caller }>(cacheSize);
   const refused = new ExpiringCache<true>(cacheSize);
   const underWay = new Map<string, Promise<Caller | undefined>>();
 
@@ -74,14 +82,19 @@ export function callerCheck(options: CallerCheckOptions = {}): CallerCheck {
     const asked = performance.now();
     const keep = Math.min(cacheMs, remainingLife(token));
     const caller = callers.get((await review(token)) ?? '');
-    if (caller) accepted.set(token, caller, asked + keep);
+    if (caller) accepted.set(keyOf(token), { token, caller }, asked + keep);
     else refused.set(token, true, asked + Math.min(cacheMs, REFUSAL_MS));
     return caller;
   }
 
-  return async (token) => {
-    const known = accepted.get(token);
-    if (known) return known;
+  function known(token: string): Caller | undefined {
+    const entry = accepted.get(keyOf(token));
+    return entry?.token === token ? entry.caller : undefined;
+  }
+
+  const check: CallerCheck = async (token) => {
+    const cached = known(token);
+    if (cached) return cached;
     if (token.length > LONGEST_TOKEN || !JWT_FORM.test(token) || refused.get(token)) return undefined;
     if (cacheMs === 0) return ask(token);
     let answer = underWay.get(token);
@@ -92,4 +105,10 @@ export function callerCheck(options: CallerCheckOptions = {}): CallerCheck {
     }
     return answer;
   };
+  return { known, check };
+}
+
+/** The check behind `guard`, for gRPC, WebSockets and other frameworks. */
+export function callerCheck(options: CallerCheckOptions = {}): CallerCheck {
+  return tokenChecks(options).check;
 }

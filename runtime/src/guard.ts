@@ -1,5 +1,5 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
-import { type Caller, callerCheck, type CallerCheckOptions } from './callers';
+import { type Caller, type CallerCheckOptions, tokenChecks } from './callers';
 import { peerCheck, peerOf } from './peers';
 
 export interface GuardOptions extends CallerCheckOptions {
@@ -29,11 +29,18 @@ const REFUSALS = {
   wrongCertificate: { status: 403, error: 'the certificate is not that of a granted caller', headers: {} },
 };
 
-const admitted = new WeakMap<IncomingMessage, Caller>();
+/** A WeakMap with an entry for each request would slow the garbage collector. */
+const CALLER = Symbol('caller');
+type Checked = IncomingMessage & { [CALLER]?: Caller };
+
+function admit(request: Checked, caller: Caller, next: () => void): void {
+  request[CALLER] = caller;
+  next();
+}
 
 /** Who sent a request that a guard let through. Throws for any other request. */
 export function callerOf(request: IncomingMessage): Caller {
-  const caller = admitted.get(request);
+  const caller = (request as Checked)[CALLER];
   if (!caller) throw new Error('No guard has checked this request');
   return caller;
 }
@@ -60,18 +67,16 @@ function throttledLog(): (error: Error) => void {
 }
 
 function byToken(options: GuardOptions): Middleware {
-  const check = callerCheck(options);
+  const { known, check } = tokenChecks(options);
   const { onError = throttledLog() } = options;
 
   return (request, response, next) => {
     const token = request.headers['x-client-id'] || bearerToken(request);
     if (!token) return refuse(response, 'noToken');
+    const cached = known(String(token));
+    if (cached) return admit(request, cached, next);
     check(String(token)).then(
-      (caller) => {
-        if (!caller) return refuse(response, 'wrongToken');
-        admitted.set(request, caller);
-        next();
-      },
+      (caller) => (caller ? admit(request, caller, next) : refuse(response, 'wrongToken')),
       (error: Error) => {
         refuse(response, 'noReview');
         onError(error);
@@ -88,8 +93,7 @@ function byCertificate({ callers }: GuardOptions): Middleware {
     // A connection keeps the certificate that opened it. This makes the caller open another in time, with its new one.
     if (!peer || !caller || Date.now() >= peer.reconnectAt) response.shouldKeepAlive = false;
     if (!caller) return refuse(response, peer ? 'wrongCertificate' : 'noCertificate');
-    admitted.set(request, caller);
-    next();
+    admit(request, caller, next);
   };
 }
 

@@ -39,7 +39,7 @@ export class Authority {
   /** For servers and clients alike. It is always good for loopback and `HOST`, besides `names`. */
   issue(commonName: string, names: readonly string[] = []): Certificate {
     const alternatives = [...new Set([...names, 'localhost', '127.0.0.1', HOST])].map(
-      (name) => `${isIP(name) ? 'IP' : 'DNS'}:${name}`,
+      (name) => `${isIP(name) ? 'IP' : name.includes('://') ? 'URI' : 'DNS'}:${name}`,
     );
     const extensions = [
       `subjectAltName=${alternatives.join(',')}`,
