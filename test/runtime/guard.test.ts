@@ -56,6 +56,15 @@ describe('a guard', () => {
     });
   });
 
+  test('does not take a token for a cached one that has the same signature', async () => {
+    const { status } = await setUp();
+    const signed = (claims: object) => token(claims) + 'a'.repeat(340);
+    const good = signed({});
+    expect([await status(good), await status(signed({ sub: `${API}-2` })), await status(good)]).toEqual([
+      200, 403, 200,
+    ]);
+  });
+
   test("leaves Authorization to the end user's token when X-Client-Id is there", async () => {
     const { url } = await setUp();
     const ask = async (id: string, bearer: string) =>
