@@ -126,4 +126,6 @@ export function associate(
   });
   dependOn(association, role);
   who.waitFor(association);
+  // The webhook would give the role to every container, also to one that is to get no grants.
+  who.webhookOptOuts.add('eks.amazonaws.com/skip-containers');
 }

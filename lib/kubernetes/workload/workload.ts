@@ -31,7 +31,7 @@ import { ingressRules, type PodSelection } from './network/policy';
 import { addObject, adoptedObjects, declaredObjects, type WorkloadObjects } from './objects';
 import { checkPod, checkRestricted } from './pod/checks';
 import { filesPatch } from './pod/files';
-import { applicationIn, configMapsOf, type PodTemplate, withGrants } from './pod/pod';
+import { applicationIn, configMapsOf, optedOut, type PodTemplate, withGrants } from './pod/pod';
 import { withShutdown } from './pod/shutdown';
 import { type CommonWorkloadProps, type WorkloadProps, workloadShape } from './props';
 
@@ -55,6 +55,8 @@ export class Workload extends GranteeBase {
   readonly serviceAccount: ApiObject;
   /** Left out without a `port`. */
   readonly service?: ApiObject;
+  /** The annotations that list which containers a webhook must leave alone. @internal */
+  readonly webhookOptOuts = new Set<string>();
   private readonly objects: WorkloadObjects;
   private vault: GranteeDetails['vault'];
   private loopbackPorts: readonly number[] = [];
@@ -181,7 +183,7 @@ export class Workload extends GranteeBase {
     const reviewers = this.allowReviews();
     this.limitConnections(callers);
     for (const [name, data] of configMaps) addObject(this, props, 'v1', 'ConfigMap', { data }, name);
-    this.setPodTemplate(withGrants(this, template, additions));
+    this.setPodTemplate(optedOut(withGrants(this, template, additions), this.webhookOptOuts));
     const guards = this.namespace.guard({
       name: this.name,
       controller: this.apiObject.name,

@@ -27,12 +27,14 @@ function matches(pattern: string, value: string, { context = {} }: Request, wild
 }
 
 function holds(operator: string, key: string, wanted: string[], request: Request): boolean {
-  const [, set, not, how, ifExists] = /^(ForAnyValue:)?String(Not)?(Equals|Like)(IfExists)?$/.exec(operator) ?? [];
+  const [, set, not, how, ifExists] =
+    /^(ForAnyValue:)?(?:String|Arn)(Not)?(Equals|Like)(IfExists)?$/.exec(operator) ?? [];
   if (!how) throw new Error(`The evaluator does not know the operator ${operator}`);
   const given = request.context?.[key];
   if (given === undefined) return Boolean(ifExists || (not && !set));
   if (!set && typeof given !== 'string') throw new Error(`${operator} does not take the several values of ${key}`);
-  return [given].flat().some((value) => !not === wanted.some((each) => matches(each, value, request, how === 'Like')));
+  const wildcards = how === 'Like' || operator.includes('Arn');
+  return [given].flat().some((value) => !not === wanted.some((each) => matches(each, value, request, wildcards)));
 }
 
 function applies(statement: any, request: Request): boolean {
@@ -57,6 +59,14 @@ export function allows({ identity, boundary, session }: Policies, request: Reque
       .map(({ Effect }) => Effect),
   );
   return effects.every((found) => found.includes('Allow') && !found.includes('Deny'));
+}
+
+/** Whether a trust policy, or the policy of a resource, lets a service or the principal with that ARN in. */
+export function admits(argument: string, principal: string, request: Request): boolean {
+  const Statement = documentOf(argument)
+    .Statement.filter(({ Principal }: any) => Object.values(Principal).flat().includes(principal))
+    .map((statement: object) => ({ Resource: '*', ...statement }));
+  return allows({ identity: [{ Statement }] }, request);
 }
 
 type Output = Pick<Synthesized, 'terraform'>;

@@ -144,3 +144,13 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
     }),
   };
 }
+
+/** Lists every container in each of these annotations, so that only the grants decide what a container gets. */
+export function optedOut(template: PodTemplate, keys: ReadonlySet<string>): PodTemplate {
+  const { metadata, spec } = template;
+  if (keys.size === 0) return template;
+  const names = [...(spec.initContainers ?? []), ...spec.containers].map(({ name }) => name);
+  const annotations = { ...metadata?.annotations };
+  for (const key of keys) annotations[key] = [...new Set([...(annotations[key]?.split(',') ?? []), ...names])].join();
+  return { ...template, metadata: { ...metadata, annotations } };
+}
