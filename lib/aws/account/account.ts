@@ -20,6 +20,7 @@ import { POD_IDENTITY_AGENT, podIdentityGrant } from '../iam/pod-identity';
 import { roleNameOf } from '../iam/principals';
 import { webIdentityGrant } from '../iam/web-identity';
 import { checkPartition, parseArn } from '../policy/arns';
+import { checkConditionValues } from '../policy/conditions';
 import { checkAgainstReference } from '../policy/reference';
 import { partitionOf } from '../policy/regions';
 import { cleanStatement, mergeStatements, type Statement, statement } from '../policy/statements';
@@ -152,6 +153,7 @@ export class AwsAccount extends Engine {
     const { actions, resources, conditions } = statements[0]!;
     for (const resource of resources) checkPartition(this, 'the resource', resource, this.partition);
     checkAgainstReference(who, cleaned);
+    checkConditionValues(who, conditions);
     if (resources.includes('*')) {
       const subject = actions.join(',');
       addWarning(

@@ -1,6 +1,6 @@
 // Roles that a pod assumes with its own projected token, without Vault.
 import { IamOpenidConnectProvider } from '@cdktf/provider-aws/lib/iam-openid-connect-provider';
-import type { TerraformResource } from 'cdktf';
+import { Fn, type TerraformResource, Token } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { terraformText } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
@@ -21,11 +21,13 @@ const AUDIENCE = 'sts.amazonaws.com';
 const TOKEN_FILE = 'AWS_WEB_IDENTITY_TOKEN_FILE';
 const LONGEST_ISSUER = 255;
 
+/** As IAM spells an issuer. */
 function withoutScheme(url: string): string {
-  return url.replace(/^https:\/\//, '');
+  if (url.startsWith('https://')) return url.slice('https://'.length);
+  return Token.isUnresolved(url) ? Fn.trimprefix(url, 'https://') : url;
 }
 
-/** The issuer of a workload's tokens, as IAM spells it: without the scheme. */
+/** The URL of the issuer of a workload's tokens. */
 export function issuerOf(account: AccountContext, who: Grantee): string {
   const refuse = (reason: string, fix: string): never =>
     throwError(account, 'credential-type', `${who.node.path} is to assume its role directly, but ${reason}`, fix);
@@ -37,11 +39,12 @@ export function issuerOf(account: AccountContext, who: Grantee): string {
   if (issuer.length > LONGEST_ISSUER) {
     refuse(`the cluster's issuer has ${issuer.length} characters`, `IAM takes ${LONGEST_ISSUER}`);
   }
-  return withoutScheme(issuer);
+  return issuer;
 }
 
 /** STS fetches the issuer's keys over the internet, on port 443. */
 export function warnOfUnreachableIssuer(scope: IConstruct, issuer: string): void {
+  if (Token.isUnresolved(issuer)) return;
   const [, host = '', port = '443'] = /^([^/:]*)(?::(\d+))?/.exec(withoutScheme(issuer)) ?? [];
   const isPrivate = /^(localhost|kubernetes(\.default)?|(10|127|192\.168)(\.\d+)+)$|\.(svc|local|internal)$/.test(host);
   if (!isPrivate && port === '443') return;
@@ -82,7 +85,6 @@ export function checkNothingShadowed(who: Grantee): void {
 export interface TrustedServiceAccount {
   readonly partition: string;
   readonly accountId: string;
-  /** With or without `https://`. */
   readonly issuer: string;
   readonly namespace: string;
   readonly serviceAccount: string;
@@ -119,10 +121,10 @@ export function webIdentityTrust(iam: Iam): (who: Workload) => Trust {
   const create = (cluster: Cluster, issuer: string): TerraformResource[] => {
     warnOfUnreachableIssuer(cluster, issuer);
     if (account.props.existingOidcProviders?.includes(cluster)) return [];
-    iam.claim(account, 'OIDC provider', issuer);
+    iam.claim(account, 'OIDC provider', issuer.replace(/^https:\/\//, ''));
     const config = {
       provider: account.provider(account),
-      url: terraformText(`https://${issuer}`),
+      url: terraformText(issuer),
       clientIdList: [AUDIENCE],
     };
     return [addResource(account, IamOpenidConnectProvider, [...iam.names, cluster.name], config)];

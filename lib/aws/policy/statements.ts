@@ -1,3 +1,4 @@
+import { Token } from 'cdktf';
 import { terraformJson } from '../../core/cdktf/text';
 import { maskTokens } from '../../core/cdktf/tokens';
 import { throwError } from '../../core/checks/findings';
@@ -46,7 +47,16 @@ export const actionPattern: Check = all(
 export function cleanStatement(given: Statement): Statement {
   if (!isRecord(given) || !Array.isArray(given.actions)) return given;
   const cleanAction = (text: string): string => text.replace(/^[^:]+/, (service) => service.toLowerCase());
-  return { ...given, actions: given.actions.map((action: string) => tidy(action, cleanAction)) };
+  const actions = given.actions.map((action: string) => tidy(action, cleanAction));
+  return { ...given, actions, conditions: asText(given.conditions) as Conditions };
+}
+
+/** IAM reads `true` and `10` in a condition as it reads `"true"` and `"10"`. */
+function asText(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(asText);
+  if (Token.isUnresolved(value)) return value;
+  if (isRecord(value)) return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, asText(each)]));
+  return typeof value === 'boolean' || Number.isFinite(value) ? String(value) : value;
 }
 
 const OPERATOR =
@@ -54,9 +64,15 @@ const OPERATOR =
 
 const conditionValue = all(orReference(policyText), policyText);
 
+const resource = all(
+  policyText,
+  matching('an ARN or "*"', /^(\*|arn:([^:]*:){4}.+)$/),
+  matching('"*", or an ARN that names its service: IAM takes no wildcard there', /^(\*$|arn:[^:]*:[^:*?]+:)/),
+);
+
 export const statement: Check = object<Statement>({
   actions: listOf(actionPattern, 1),
-  resources: listOf(orReference(all(policyText, matching('an ARN or "*"', /^(\*|arn:([^:]*:){4}.+)$/))), 1),
+  resources: listOf(orReference(resource), 1),
   conditions: optional(
     recordOf(
       matching('a condition operator, such as StringEquals', OPERATOR),

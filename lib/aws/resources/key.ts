@@ -19,6 +19,7 @@ import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant'
 import { environmentName } from '../../core/model/names';
 import { takeOver } from '../../core/state/moves';
 import { dependOn, stackOf } from '../../core/synth/ordering';
+import { addWarning } from '../../core/synth/record';
 import { remember } from '../../core/util/collections';
 import { Workload } from '../../kubernetes/workload/workload';
 import { ACTIONS } from '../policy/actions';
@@ -36,6 +37,8 @@ export interface KeyGrantOptions extends GrantOptions {
    */
   readonly keyArn?: boolean;
 }
+
+const KEY_ID = /^([0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|mrk-[0-9a-f]{32})$/;
 
 const kind: ResourceKind = {
   service: 'kms',
@@ -71,6 +74,10 @@ export class Key extends AwsResource {
     if (!this.hasKeyArn && this.ownerId !== this.account.accountId) {
       const problem = `arn is an alias of account ${this.ownerId}, and a policy needs the key itself`;
       throwError(this, 'key-arn-needed', problem, 'give the ARN that ends in key/<id>');
+    }
+    if (ownership && !this.hasKeyArn && KEY_ID.test(this.name)) {
+      const problem = `"${this.name}" looks like a key's id, but it is taken as an alias`;
+      addWarning(this, 'key-id-as-alias', problem, `give arn: '${this.arn.replace(':alias/', ':key/')}'`);
     }
     if (ownership) return;
     const provider = this.account.provider(this);

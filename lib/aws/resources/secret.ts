@@ -1,6 +1,7 @@
 import { DataAwsSecretsmanagerSecret } from '@cdktf/provider-aws/lib/data-aws-secretsmanager-secret';
 import { SecretsmanagerSecret } from '@cdktf/provider-aws/lib/secretsmanager-secret';
 import type { Construct } from 'constructs';
+import { throwError } from '../../core/checks/findings';
 import { matching } from '../../core/checks/props';
 import { EXISTING, type Ownership, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
@@ -20,7 +21,7 @@ const ANY_SUFFIX = '-??????';
 const kind: ResourceKind = {
   service: 'secretsmanager',
   types: [SecretsmanagerSecret.tfResourceType],
-  name: matching('a secret name: up to 512 letters, digits and "/_+=.@-"', /^[\w/+=.@-]{1,512}$/),
+  name: matching('a secret name: up to 512 letters, digits and "/_+=.@-"', /^(?=.{1,512}$)([a-z-]+!)?[\w/+=.@-]+$/),
   arn: regionalArn('secretsmanager', /secret:[\w/+=.@!-]+-[A-Za-z0-9]{6}/, 'secret:stripe-a1B2c3'),
   resource: (name) => `secret:${name}${ANY_SUFFIX}`,
   nameIn: ({ resource }) => resource.replace(/^secret:|-[A-Za-z0-9]{6}$/g, ''),
@@ -50,6 +51,10 @@ export class Secret extends EncryptedResource {
       addWarning(this, 'shared-secret-without-key', problem, 'give key: Key.existing(...), with the ARN of that key');
     }
     if (ownership) return;
+    if (this.name.includes('!')) {
+      const problem = `the name "${this.name}" has a "!", which marks the secrets that AWS's own services create`;
+      throwError(this, 'invalid-name', problem, 'use Secret.existing, or choose another name');
+    }
     const config = { provider: this.account.provider(this), name: this.name, kmsKeyId: this.key?.arn };
     // A deleted secret keeps its name for the length of its recovery window.
     const recoveryWindowInDays = props.allowDestroy ? 0 : undefined;

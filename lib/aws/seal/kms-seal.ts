@@ -84,7 +84,7 @@ const shape: OwnShape<KmsSealProps> = {
   accountId,
   region,
   identity: tagged('mode', {
-    'web-identity': { issuer: all(known, httpsUrl), existingProvider: optional(flag) },
+    'web-identity': { issuer: orReference(httpsUrl), existingProvider: optional(flag) },
     'pod-identity': { clusterName: orReference(matching('the name of an EKS cluster', /^[A-Za-z0-9][\w-]{0,99}$/)) },
     'instance-profile': {},
   }),

@@ -1,5 +1,5 @@
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
-import { TerraformStack } from 'cdktf';
+import { TerraformStack, TerraformVariable } from 'cdktf';
 import { VaultHosts, VaultServer, type VaultServerProps } from 'grantline';
 import { KmsSeal, type KmsSealProps } from 'grantline/aws';
 import { synthesize, testApp } from 'grantline/testing';
@@ -90,6 +90,26 @@ test('with Pod Identity, the association exists before a pod is admitted', () =>
   ]);
   expect(output.resource('kubernetes_stateful_set_v1.vault_server_vault_vault').depends_on).toContain(association);
   expect(output.env.AWS_ROLE_ARN).toBeUndefined();
+});
+
+test("with Pod Identity, a pod that is admitted before EKS's webhook knows the association still finds the agent", () => {
+  const { env, pod } = sealed({ identity: { mode: 'pod-identity', clusterName: 'eu-1' } }).synth();
+  expect(env).toMatchObject({
+    AWS_CONTAINER_CREDENTIALS_FULL_URI: 'http://169.254.170.23/v1/credentials',
+    AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE: '/var/run/secrets/seal/token',
+  });
+  expect(pod.volumes.at(-1).projected.sources[0].serviceAccountToken.audience).toBe('pods.eks.amazonaws.com');
+});
+
+test('the issuer can be a Terraform reference, whose scheme Terraform drops', () => {
+  const { resource } = serverFixture((stack) => {
+    const issuer = new TerraformVariable(stack, 'issuer', {}).stringValue;
+    return { seal: kmsSeal(stack, { identity: { mode: 'web-identity', issuer } }) };
+  }).synth();
+  expect(resource('aws_iam_openid_connect_provider.vault_seal').url).toBe('${var.issuer}');
+  expect(resource('aws_iam_role.vault_seal').assume_role_policy).toContain(
+    '"${trimprefix(var.issuer, "https://")}:sub":',
+  );
 });
 
 test('hosts get an instance profile, and nothing else will do for them', () => {
