@@ -125,6 +125,15 @@ describe('a role that is assumed directly', () => {
     expect([resources('vault_policy'), resources('vault_aws_secret_backend')]).toEqual([{}, {}]);
   });
 
+  test.each(['https://kubernetes.default.svc', 'https://oidc.example.com:6443'])(
+    'is warned of the issuer %s',
+    (issuer) => {
+      const { aws, api, synth } = awsFixture({ vaultIdentity: { mode: 'none' } }, { cluster: { issuer } });
+      new Bucket(aws, 'files').grantRead(api);
+      expect(synth().access.findings).toMatchObject([{ rule: 'issuer-not-public' }]);
+    },
+  );
+
   test('uses the OIDC provider that the account already has', () => {
     const { account, cluster, api, synth } = awsFixture();
     new Bucket(

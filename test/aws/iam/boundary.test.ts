@@ -70,6 +70,15 @@ test('a fixed boundary is the same with and without grants, and refuses one outs
   );
 });
 
+test('a boundary that was written for fewer actions narrows a verb with a warning', () => {
+  const { aws, api, judge, synth } = awsFixture({ boundary: { allow: ['s3:GetObject', 's3:ListBucket'] } });
+  new Bucket(aws, 'files').grantRead(api);
+  expect(judge()('s3:GetObject', 'arn:aws:s3:::files/a')).toBe(true);
+  expect(synth().access.findings.map(({ rule, subject }) => `${rule} ${subject}`)).toEqual(
+    ['GetBucketLocation', 'GetObjectAttributes', 'GetObjectTagging'].map((each) => `boundary-narrows-grant s3:${each}`),
+  );
+});
+
 test('the boundary outlasts the last grant, since roles of later stacks still have it', () => {
   const { policy } = awsFixture().synth().resource('aws_iam_policy.prod_aws_boundary');
   expect(JSON.parse(policy).Statement).toMatchObject([{ Effect: 'Deny' }]);

@@ -92,6 +92,18 @@ describe('a bucket', () => {
   });
 });
 
+test('a second deploy finds what the first one asked for', () => {
+  const { aws, synth } = awsFixture();
+  new Bucket(aws, 'files');
+  new Bucket(aws, 'own-keys', { allowSseC: true });
+  new Secret(aws, 'kept');
+  new Secret(aws, 'temporary', { allowDestroy: true });
+  const all = (type: string) => Object.values(synth().resources(type));
+  const encryption = all('aws_s3_bucket_server_side_encryption_configuration');
+  expect(encryption.map(({ rule }) => rule[0].blocked_encryption_types)).toEqual([['SSE-C'], ['NONE']]);
+  expect(all('aws_secretsmanager_secret').map((each) => each.recovery_window_in_days)).toEqual([undefined, 0]);
+});
+
 test('each verb of a queue, topic and secret allows its own actions on its own resource', () => {
   const { aws, workload, judge, synth } = awsFixture();
   const [producer, consumer] = [workload('producer'), workload('consumer')];

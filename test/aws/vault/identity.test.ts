@@ -1,8 +1,8 @@
 import { Bucket, Role } from 'grantline/aws';
 import { Program } from '../../../lib/core/synth/program';
 import { GUARD, MOUNTS } from '../../support/fixture';
-import { ACCOUNT, asUser, awsFixture } from '../fixture';
-import { allows, documentOf, iamPrincipal, type Policies, type Request } from '../policy/evaluate';
+import { ACCOUNT, asUser, awsFixture, refusal, VAULT_ROLE } from '../fixture';
+import { admits, allows, documentOf, iamPrincipal, type Policies, type Request } from '../policy/evaluate';
 
 const iam = (thing: string) => `arn:aws:iam::${ACCOUNT}:${thing}`;
 const OURS = { 'aws:ResourceTag/grantline.dev/owner': 'prod/aws' };
@@ -122,6 +122,35 @@ describe("Vault's role", () => {
     const policies = { identity: [documentOf(synth().resource('aws_iam_role_policy.prod_aws_vault').policy)] };
     expect(may(policies, ['iam:CreateUser', ISSUED, BOUNDED])).toBe(true);
     expect(ESCALATIONS.filter((each) => may(policies, each))).toEqual([]);
+  });
+
+  test('may pass on the session tags of EKS Pod Identity, to our roles and to existing ones', () => {
+    const { account, aws, api, workload, synth } = awsFixture();
+    new Bucket(account('data', { accountId: '210987654321' }), 'files').grantRead(api);
+    Role.existing(aws, 'theirs').grantAssume(workload('guest'));
+    const { resource } = synth();
+    const identity = ['data', 'aws'].map((id) => documentOf(resource(`aws_iam_role_policy.prod_${id}_vault`).policy));
+    const ours = 'arn:aws:iam::210987654321:role/prod_eu-1_shop_api';
+    const trust = resource('aws_iam_role.prod_data_eu-1_shop_api').assume_role_policy;
+    expect([
+      may({ identity }, ['sts:TagSession', ours, { 'aws:ResourceTag/grantline.dev/owner': 'prod/data' }]),
+      admits(trust, VAULT_ROLE, { action: 'sts:TagSession', resource: ours }),
+      may({ identity }, ['sts:TagSession', iam('role/theirs')]),
+      may({ identity }, ['sts:TagSession', iam('role/admin')]),
+    ]).toEqual([true, true, true, false]);
+  });
+
+  test("is refused more inline policies than a role holds, though each account's fits", () => {
+    const withAccounts = (count: number) => {
+      const { account, workload, synth } = awsFixture();
+      for (let index = 0; index < count; index++) {
+        const far = account(`far-${index}`, { accountId: String(210987654300 + index) });
+        new Bucket(far, `files-${index}`).grantRead(workload(`w${index}`));
+      }
+      return synth;
+    };
+    expect(withAccounts(40)).not.toThrow();
+    expect(refusal(withAccounts(45))).toMatch(/^policy-too-large: the inline policies of Vault's role vault .* 10240/);
   });
 
   test('is let into a second account from its own', () => {
