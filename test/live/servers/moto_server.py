@@ -1,7 +1,12 @@
-"""moto's server, with what Terraform's AWS provider needs of IAM users and moto leaves out."""
+"""moto's server, with what Terraform's AWS provider needs and moto leaves out."""
+
+import json
+import uuid
 
 from moto.core.responses import ActionResult
+from moto.eks import urls as eks_urls
 from moto.iam.responses import IamResponse
+from moto.s3.responses import S3Response
 from moto.server import main
 
 create_user = IamResponse.create_user
@@ -16,6 +21,40 @@ def create_user_with_boundary(self):
     return result
 
 
+get_bucket_encryption = S3Response.get_bucket_encryption
+
+
+def get_encryption_with_blocked_types(self):
+    """As S3 does, it reports SSE-C as blocked where the rule does not say."""
+    status, headers, body = get_bucket_encryption(self)
+    rule = self.backend.get_bucket_encryption(self.bucket_name)["Rule"]
+    blocked = rule.get("BlockedEncryptionTypes", {}).get("EncryptionType", "SSE-C")
+    element = f"<BlockedEncryptionTypes><EncryptionType>{blocked}</EncryptionType></BlockedEncryptionTypes>"
+    return status, headers, body.replace("</Rule>", f"{element}</Rule>")
+
+
+associations = {}
+
+
+def pod_identity_associations(request, _url, _headers):
+    """They are only remembered. No agent hands out their roles."""
+    _, _, cluster, _, *rest = request.path.split("/")
+    if not rest and request.method == "GET":
+        return 200, {}, json.dumps({"associations": list(associations.values())})
+    key = rest[0] if rest else f"a-{uuid.uuid4().hex[:17]}"
+    if not rest:
+        arn = f"arn:aws:eks:eu-west-1:123456789012:podidentityassociation/{cluster}/{key}"
+        associations[key] = {"clusterName": cluster, "associationId": key, "associationArn": arn}
+    if key not in associations:
+        return 404, {"x-amzn-errortype": "ResourceNotFoundException"}, "{}"
+    if request.method == "POST":
+        associations[key].update(json.loads(request.data))
+    return 200, {}, json.dumps({"association": associations.pop(key) if request.method == "DELETE" else associations[key]})
+
+
 IamResponse.create_user = create_user_with_boundary
 IamResponse.list_service_specific_credentials = lambda self: ActionResult({"ServiceSpecificCredentials": []})
+S3Response.get_bucket_encryption = get_encryption_with_blocked_types
+for end in ("", "/(?P<id>[^/]+)"):
+    eks_urls.url_paths[f"{{0}}/clusters/(?P<name>[^/]+)/pod-identity-associations{end}$"] = pod_identity_associations
 main()
