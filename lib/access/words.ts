@@ -58,6 +58,7 @@ export function exposureOf({ who, holder, verb, grant, sameAs = grant }: Access)
     if (lease.renewable && token) return { revoked: atOnce, otherwise: upTo(token) };
     return { revoked: upTo(lease.maxTtl), otherwise: upTo(lease.maxTtl + (token ?? grant.tokenTtl ?? 0)) };
   }
+  if (grant.route.verifiedBy === 'certificate') return either('as long as its certificate');
   if (verb === 'call') return either(grant.tokenTtl ? upTo(grant.tokenTtl) : 'ends at once');
   if (verb === 'exchange') return either('as for each person who used it');
   if (grant.tokenTtl) return either(`${upTo(grant.tokenTtl)}, plus the session that its token buys`);

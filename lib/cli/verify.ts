@@ -60,7 +60,7 @@ export const run = command({
     'It needs kubectl and VAULT_TOKEN, reads no secret value, and revokes the tokens that it made.',
   options: {
     who: whoOption,
-    issue: { help: 'also take each database and cloud credential once' },
+    issue: { help: 'also take each database user, cloud credential and certificate once' },
     context: {
       value: 'CLUSTER=CONTEXT',
       help: "a cluster's kubeconfig context (default: the program's)",

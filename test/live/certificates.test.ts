@@ -2,16 +2,20 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { declareApp } from '../support/apps';
+import type { App } from 'cdktf';
+import { buildSync } from 'esbuild';
+import { declareApp, ROOT } from '../support/apps';
 import { HOST } from './node/lab';
 import type { Pod } from './node/pod';
 import { borrowNode, type NodeCluster } from './node/pool';
+import { type LiveCi, startCi } from './servers/ci';
 import { startMachine } from './servers/machine';
 import { type LiveValkey, startValkey } from './servers/valkey';
 import { type LiveVault, PRODUCT, startVault } from './servers/vault';
 import { Deployment } from './support/deploy';
 import { eventually } from './support/eventually';
 import { request } from './support/http';
+import { firstDeployerToken } from './support/operator';
 import { localAddresses, loginAs } from './support/program';
 import { useServers } from './support/servers';
 import { slowTest } from './support/slow';
@@ -21,20 +25,23 @@ const FILES = ['tls.crt', 'tls.key', 'tls.pem', 'ca.crt'];
 const admin = { username: 'vault', password: 'first' };
 
 const servers = useServers();
-let cluster: NodeCluster, vault: LiveVault, cache: LiveValkey, deployment: Deployment;
+let cluster: NodeCluster, vault: LiveVault, cache: LiveValkey, ci: LiveCi, deployment: Deployment;
 let web: Pod, store: Pod, webUrl: string, storeAddress: string;
 
-/** Certificates last a minute. */
-function deploy(rootIssuers = ['first'], issuers = ['first']): Promise<void> {
+/** Certificates last a minute. Terraform has only the policy of a Deployer. */
+function program(rootIssuers = ['first'], issuers = ['first']): (app: App) => void {
+  const login = { mode: 'jwt', issuer: ci.issuer, claims: { sub: 'job' } };
   const edits = {
     ...localAddresses({ vault, cluster }),
     'vault: { address': `vault: { server: '${PRODUCT}', address`,
+    '  Duration,': '  Deployer,\n  Duration,',
+    'const shop =': `new Deployer(platform, 'ci', { login: ${JSON.stringify(login)} });\nconst shop =`,
     "'cache.example.com'": `'${HOST}', port: ${cache.port}`,
     "join(__dirname, 'example-ca.crt')": JSON.stringify(servers.authority.file),
     "(platform, 'root')": `(platform, 'root', { issuers: ${JSON.stringify(rootIssuers)} })`,
     'Duration.hours(12)': `Duration.minutes(1), issuers: ${JSON.stringify(issuers)}`,
   };
-  return deployment.apply((app) => declareApp('certificates', app, edits));
+  return (app) => declareApp('certificates', app, edits);
 }
 
 /** Copies one version of a pod's files to a folder of this machine. */
@@ -86,7 +93,10 @@ beforeAll(async () => {
   cluster = await borrowNode(servers);
   [vault, cache] = await Promise.all([startVault(servers, { inCluster: cluster }), startValkey(servers, admin)]);
   deployment = new Deployment(servers, { vault, clusters: [cluster], variables: { cache_password: admin.password } });
-  await deploy();
+  ci = await startCi(servers);
+  deployment.synth(program());
+  deployment.targets.vault = await firstDeployerToken(vault, deployment);
+  await deployment.apply(program());
   const { pods } = cluster;
   [web, store] = [await pods.ready('shop', 'web'), await pods.ready('shop', 'data-store')];
   [webUrl, storeAddress] = [await pods.url('shop', 'web', 8080), await pods.fromNode(store.ip, 8443)];
@@ -160,6 +170,16 @@ test("Vault refuses a workload a certificate for its neighbour's name", async ()
   expect(await ask('data-store', { common_name: STORE })).toBe(403);
 });
 
+test('verify finds no drift, and can take each certificate and user', async () => {
+  const outfile = join(servers.folder('cli'), 'grantline.js');
+  buildSync({ entryPoints: [join(ROOT, 'lib/cli/main.ts')], bundle: true, platform: 'node', outfile });
+  const options = { cwd: deployment.folder, env: { ...deployment.env, VAULT_TOKEN: vault.token } };
+  const { grantees } = JSON.parse(
+    await servers.run(process.execPath, [outfile, 'verify', '--issue', '--json'], options),
+  );
+  expect(grantees).toContainEqual({ who: 'prod/eu-1/shop/web', by: 'login', drift: [] });
+});
+
 test("the pod's Valkey user is held to its prefix, and is gone after revocation", async () => {
   const user = JSON.parse(await web.read('$CACHE_FILE'));
   const { run, ended } = await cache.connect(user);
@@ -192,7 +212,7 @@ slowTest('steady calls all get 200 while the root and the intermediate are repla
   ];
   const counts = await underSteadyCalls(async () => {
     for (const [rootIssuers, issuers] of steps) {
-      await deploy(rootIssuers, issuers);
+      await deployment.apply(program(rootIssuers, issuers));
       await sleep(60_000);
     }
   });

@@ -15,6 +15,8 @@ export const CAUSES = [
   'reviewer-missing',
   'login-refused',
   'credential-refused',
+  'issuer-missing',
+  'issuer-expiring',
   'token-left',
 ] as const;
 

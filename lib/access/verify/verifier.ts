@@ -8,6 +8,7 @@ import type {
 import { distinct, groupBy, remember } from '../../core/util/collections';
 import type { Cluster } from './cluster';
 import type { Drift } from './drift';
+import { checkIssuers } from './issuers';
 import { checkPolicy, checkToken, describeExtraPolicy, readPolicy } from './policy';
 import { explainRefusal } from './refusal';
 import { checkRole, mayAdmit, policiesOf, type Role, roleFolder, userOf } from './role';
@@ -65,10 +66,11 @@ export class Verifier {
     const inVault = who.vault ? await this.checkVault(who, who.vault) : [];
     const otherRoles = isWorkload(who) ? await this.checkOtherRoles(who) : [];
     const inCluster = isWorkload(who) ? await this.checkWorkload(who, inVault) : [];
+    const issuers = who.vault ? await checkIssuers(this.servers.vault(who), this.grants.get(who.id) ?? []) : [];
     return {
       who: who.id,
       by: who.vault && who.kubernetes ? 'login' : 'configuration',
-      drift: [...inVault, ...otherRoles, ...inCluster],
+      drift: [...inVault, ...otherRoles, ...inCluster, ...issuers],
     };
   }
 
@@ -180,7 +182,9 @@ export class Verifier {
     }
     const leased = this.issue ? (this.grants.get(who.id) ?? []).filter(({ lease }) => lease) : [];
     for (const path of distinct(leased.flatMap(({ credentialPath }) => credentialPath ?? []))) {
-      const { ok, status, error } = await vault.send('GET', path, auth.client_token);
+      // A certificate is issued by a write.
+      const isWrite = rules.some((rule) => rule.path === path && !rule.capabilities.includes('read'));
+      const { ok, status, error } = await vault.send(isWrite ? 'POST' : 'GET', path, auth.client_token);
       if (!ok)
         drift.push({ cause: 'credential-refused', problem: `${path} issues no credential (${status} ${error})` });
     }

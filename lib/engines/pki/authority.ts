@@ -140,6 +140,11 @@ export class CertificateAuthority extends Engine {
     const path = `${this.path}/issue/${name}`;
     const names = [certificate.spiffeId, ...certificate.dnsNames];
     this.nameTable.add(who, names);
+    const route = {
+      certificateIssuer: `${this.path}/issuer/${this.props.issuer ?? 'default'}`,
+      certificateRole: name,
+      revocation: 'none: a certificate stays valid until it expires',
+    };
     // A row of the report for each name, so that a new name shows as a gain.
     const handles = names.map((scope) =>
       addGrant(this, who, {
@@ -150,7 +155,7 @@ export class CertificateAuthority extends Engine {
         rules: [issueRule(path)],
         credential: credentialOf(path, certificate, this.chain),
         requires: [role],
-        route: { certificateRole: name, revocation: 'none: a certificate stays valid until it expires' },
+        route,
         options: { ...rest, format },
       }),
     );

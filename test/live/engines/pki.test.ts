@@ -3,6 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Duration } from 'cdk8s';
 import { CertificateAuthority, type CertificateAuthorityProps } from 'grantline';
+import { checkIssuers } from '../../../lib/access/verify/issuers';
+import { Vault } from '../../../lib/access/verify/vault';
 import { startMachine } from '../servers/machine';
 import { type LiveVault, PRODUCT, PRODUCTS, startVault } from '../servers/vault';
 import { eventually } from '../support/eventually';
@@ -91,6 +93,22 @@ describe.each(process.env.GRANTLINE_SLOW ? PRODUCTS : [PRODUCT])('%s', (product)
     const [web, batch] = [await deployment.loginAs('web'), await deployment.loginAs('batch')];
     expect((await web.call('POST', deployment.pathOf('neighbour'), {})).status).toBe(403);
     expect((await batch.call('POST', deployment.pathOf('batch'), { common_name: 'web.example.com' })).status).toBe(400);
+  });
+
+  test('verify says when an issuer is about to expire, or is gone', async () => {
+    const connection = { address: vault.address, token: vault.token, ca: servers.authority.pem, timeoutSeconds: 30 };
+    const grants = deployment.report.grants.filter(({ who }) => who === 'prod/machine/web');
+    const causes = async (issuer?: string) => {
+      const route = { certificateIssuer: `prod/root/issuer/${issuer}` };
+      const asked = grants.map((grant) => (issuer ? { ...grant, route } : grant));
+      return (await checkIssuers(new Vault(connection), asked)).map(({ cause }) => cause);
+    };
+    expect(await causes()).toEqual([]);
+    const short = { common_name: 'short', issuer_name: 'short', key_type: 'ec', ttl: '130s' };
+    const { data } = await vault.api('POST', 'prod/root/issuers/generate/root/internal', short);
+    const expiring = await causes('short');
+    for (const path of ['issuer/short', `key/${data.key_id}`]) await vault.api('DELETE', `prod/root/${path}`);
+    expect([expiring, await causes('short')]).toEqual([['issuer-expiring'], ['issuer-missing']]);
   });
 
   slowTest('no edit loses the key that signs', 5, async () => {
