@@ -6,6 +6,7 @@ import { digest, joinName } from '../../core/model/names';
 import { distinct, remember } from '../../core/util/collections';
 import { DAY, formatSeconds } from '../../core/util/seconds';
 import {
+  addError,
   addGrant,
   addResource,
   checkAtSynth,
@@ -99,6 +100,7 @@ export class CertificateAuthority extends Engine {
     }
     this.checkMount();
     if (parent) this.checkParent(parent, issuer);
+    if (parent?.platform.vault.server === 'openbao') checkAtSynth(this, () => this.checkChainOf(parent));
     this.mount = addResource(this, Mount, this.names, {
       provider: this.platform.vaultProvider(this),
       lifecycle: protection(props),
@@ -179,6 +181,7 @@ export class CertificateAuthority extends Engine {
       ...roleSettings(certificate),
     });
     if (this.issuers) dependOn(role, [this.issuers.ready]);
+    this.issuers?.handOutRoots();
     return role;
   }
 
@@ -226,6 +229,14 @@ export class CertificateAuthority extends Engine {
     const problem = `issuerTtl ${formatSeconds(ttl)} does not fit in the ${limit} of ${parent.node.path}, and Vault would shorten it`;
     const fix = `lower issuerTtl${issuer ? '' : ", or give the parent its mount's max_lease_ttl as maxTtl"}`;
     throwError(this, 'lifetime-order', problem, fix);
+  }
+
+  /** OpenBao signs no intermediate with an issuer that hands out another root, as a root with grantees does. */
+  private checkChainOf(parent: CertificateAuthority): void {
+    if (parent.roles.size === 0 || (parent.issuers?.all.length ?? 0) < 2) return;
+    const problem = `OpenBao cannot sign it while ${parent.node.path} has several issuers and grantees of its own`;
+    const fix = 'first move those grants to an intermediate, and then replace the root';
+    addError(this, 'server-cannot-issue', problem, fix);
   }
 
   /** Terraform can neither import an issuer nor move one. */

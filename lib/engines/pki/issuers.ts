@@ -57,6 +57,8 @@ export interface Issuers {
   readonly all: readonly Issuer[];
   /** Once this exists, the mount issues certificates. */
   readonly ready: TerraformResource;
+  /** Makes Vault hand out every root with each certificate, as its `ca_chain`. */
+  handOutRoots(): void;
 }
 
 const MANAGE: readonly Capability[] = ['create', 'read', 'update', 'patch', 'delete'];
@@ -170,7 +172,7 @@ function requireSigner(resource: TerraformResource, { name, source }: Issuer, ro
   resource.lifecycle = { precondition: [{ condition: Token.asString(Fn.contains(known, signer)), errorMessage }] };
 }
 
-/** The first of `names` signs. Vault hands out every root with each certificate, as its `ca_chain`. */
+/** The first of `names` signs. */
 export function createIssuers(site: IssuerSite, names: readonly string[], parent?: Signer): Issuers {
   const all = names.map((name) => (parent ? createIntermediate(site, name, parent) : createRoot(site, name)));
   const parents = parent?.issuers?.all;
@@ -178,15 +180,21 @@ export function createIssuers(site: IssuerSite, names: readonly string[], parent
   const settings = all.map((issuer) => {
     const resource = trackIssuer(site, [...site.names, issuer.name], issuer.id);
     resource.issuerName = issuer.name;
-    if (roots) resource.manualChain = [issuer.id, ...roots.filter((id) => id !== issuer.id)];
+    if (roots) resource.manualChain = [issuer.id];
     if (parents) requireSigner(resource, issuer, parents);
-    return resource;
+    return { id: issuer.id, resource };
   });
   const ready = addResource(site.scope, PkiSecretBackendConfigIssuers, site.names, {
     ...inMount(site),
     default: all[0]?.id,
     defaultFollowsLatestIssuer: false,
   });
-  dependOn(ready, settings);
-  return { all, ready: calling(ready, site, [], ['config/issuers']) };
+  dependOn(
+    ready,
+    settings.map(({ resource }) => resource),
+  );
+  const handOutRoots = (): void => {
+    if (roots) for (const { id, resource } of settings) resource.manualChain = [...new Set([id, ...roots])];
+  };
+  return { all, ready: calling(ready, site, [], ['config/issuers']), handOutRoots };
 }

@@ -246,6 +246,21 @@ describe('issuers', () => {
     expect(rulesOf(() => setUp({ formerly: { name: 'old' } }))).toEqual(['cannot-move']);
   });
 
+  test('on OpenBao, a root that is being replaced has either grantees or intermediates', () => {
+    const declare = (issuers: string[], direct: boolean) => () => {
+      const { platform, workload, synth } = fixture({ vault: { server: 'openbao' } });
+      const root = new CertificateAuthority(platform, 'root', { issuers });
+      const lower = new CertificateAuthority(platform, 'lower', { parent: root });
+      (direct ? root : lower).grantCertificate(workload('web'));
+      return synth();
+    };
+    expect(rulesOf(declare(['a', 'b'], true))).toEqual(['server-cannot-issue']);
+    expect(declare(['a'], true)).not.toThrow();
+    const { resource } = declare(['a', 'b'], false)();
+    const chains = ['root_a', 'lower_first'].map((name) => resource(`vault_pki_secret_backend_issuer.prod_${name}`));
+    expect(chains.map(({ manual_chain }) => manual_chain.length)).toEqual([1, 3]);
+  });
+
   test('an existing authority gets only roles', () => {
     const { platform, workload, synth } = fixture();
     CertificateAuthority.existing(platform, 'corp', { path: 'pki', issuer: 'g2' }).grantCertificate(workload('web'));

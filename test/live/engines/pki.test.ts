@@ -18,12 +18,16 @@ describe.each(process.env.GRANTLINE_SLOW ? PRODUCTS : [PRODUCT])('%s', (product)
   const servers = useServers();
   let vault: LiveVault, deployment: EngineDeployment;
 
+  /** OpenBao cannot replace a root that has both grantees and an intermediate. */
+  const hasOneRoot = product !== 'openbao';
+
   /** `web` has certificates of the root itself, and `batch` of an intermediate. */
   const program =
     (rootProps: CertificateAuthorityProps = {}, lowerProps: CertificateAuthorityProps = {}) =>
     ({ platform, machine }: Site) => {
       const root = new CertificateAuthority(platform, 'root', { ttl: Duration.minutes(1), ...rootProps });
-      const lower = new CertificateAuthority(platform, 'lower', { parent: root, keyType: 'rsa', ...lowerProps });
+      const parent = hasOneRoot ? root : new CertificateAuthority(platform, 'upper', rootProps);
+      const lower = new CertificateAuthority(platform, 'lower', { parent, keyType: 'rsa', ...lowerProps });
       root.grantCertificate(machine('web'), { dnsNames: ['web.example.com'] });
       root.grantCertificate(machine('neighbour'), { dnsNames: ['neighbour.example.com'] });
       lower.grantCertificate(machine('batch'));
@@ -156,9 +160,9 @@ describe.each(process.env.GRANTLINE_SLOW ? PRODUCTS : [PRODUCT])('%s', (product)
     for (const step of steps) {
       await deployment.deploy(step);
       const now = await both();
-      const holders = [...before, ...now];
-      const verdicts = await Promise.all(holders.flatMap((a) => holders.map((b) => accepts(a, b))));
-      expect(verdicts).toEqual(Array(16).fill(true));
+      const families = hasOneRoot ? [[...before, ...now]] : now.map((holder, index) => [before[index]!, holder]);
+      const verdicts = families.flatMap((holders) => holders.flatMap((a) => holders.map((b) => accepts(a, b))));
+      expect(await Promise.all(verdicts)).toEqual(Array(hasOneRoot ? 16 : 8).fill(true));
       before = now;
     }
     for (const holder of before) for (const old of original) expect(await accepts(holder, old)).toBe(false);
