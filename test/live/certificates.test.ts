@@ -1,4 +1,4 @@
-import { X509Certificate } from 'node:crypto';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -81,7 +81,9 @@ function renewal(): Promise<number[]> {
   const renewed = async (pod: Pod, variable: string) => {
     const old = certificateIn(await copyOf(pod, variable));
     for (const deadline = Date.now() + 90_000; Date.now() < deadline; await sleep(2000)) {
-      const { serialNumber, validTo } = certificateIn(await copyOf(pod, variable));
+      const folder = await copyOf(pod, variable);
+      const { serialNumber, validTo } = certificateIn(folder);
+      expect(certificateIn(folder).checkPrivateKey(createPrivateKey(readFileSync(join(folder, 'tls.key'))))).toBe(true);
       if (serialNumber !== old.serialNumber) return 60 - (Date.parse(validTo) - Date.parse(old.validTo)) / 1000;
     }
     throw new Error(`${pod.name} has kept its certificate`);
