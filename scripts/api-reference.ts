@@ -37,12 +37,15 @@ function statementsOf(symbol: ts.Symbol): ts.Node[] {
   return nodes.filter((node) => isOurs(node) && node.parent && ts.isSourceFile(node.parent));
 }
 
+/** With its doc comment. */
+const PRIVATE_MEMBER = /^( +\/\*\*((?!\*\/)[^])*\*\/\n)? +(private |#private).*\n/gm;
+
 function print(node: ts.Node): string {
   const lines = node
     .getFullText()
     .trim()
-    .split('\n')
-    .filter((line) => !/^\s+(private |#private)/.test(line));
+    .replace(PRIVATE_MEMBER, '')
+    .split('\n');
   return lines
     .map((line) =>
       line.replace(/^(export )?(declare )?/, '').replace(/^( {4})+/, (indent) => indent.slice(indent.length / 2)),
