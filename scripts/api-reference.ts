@@ -41,11 +41,7 @@ function statementsOf(symbol: ts.Symbol): ts.Node[] {
 const PRIVATE_MEMBER = /^( +\/\*\*((?!\*\/)[^])*\*\/\n)? +(private |#private).*\n/gm;
 
 function print(node: ts.Node): string {
-  const lines = node
-    .getFullText()
-    .trim()
-    .replace(PRIVATE_MEMBER, '')
-    .split('\n');
+  const lines = node.getFullText().trim().replace(PRIVATE_MEMBER, '').split('\n');
   return lines
     .map((line) =>
       line.replace(/^(export )?(declare )?/, '').replace(/^( {4})+/, (indent) => indent.slice(indent.length / 2)),
