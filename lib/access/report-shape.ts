@@ -44,8 +44,10 @@ function object<T>(shape: { readonly [Key in keyof T]-?: Flaw }): Flaw {
     first(fields, ([name, flaw]) => flaw((value as Record<string, unknown>)[name], field ? `${field}.${name}` : name));
 }
 
-const texts: Flaw = (value, field) =>
-  anyObject(value, field) ?? first(Object.entries(value as object), ([name, each]) => text(each, `${field}.${name}`));
+function recordOf(item: Flaw): Flaw {
+  return (value, field) =>
+    anyObject(value, field) ?? first(Object.entries(value as object), ([name, each]) => item(each, `${field}.${name}`));
+}
 
 const maybeText = optional(text);
 const lifetime = { ttl: seconds, maxTtl: seconds };
@@ -54,7 +56,7 @@ const rules = listOf(
     path: text,
     capabilities: listOf(text),
     deniedParameters: optional(listOf(text)),
-    allowedParameters: optional(anyObject),
+    allowedParameters: optional(recordOf(listOf(text))),
   }),
 );
 
@@ -90,8 +92,9 @@ const grant = object<Report.ReportedGrant>({
   what: object<Target>({ kind: text, name: text, scope: maybeText, encloses: optional(flag) }),
   from: text,
   rules,
-  route: texts,
+  route: recordOf(text),
   credentialPath: maybeText,
+  address: maybeText,
   lease: optional(object<Lease>({ ...lifetime, renewable: flag, caveat: maybeText })),
   tokenTtl: optional(seconds),
   source: maybeText,
@@ -108,11 +111,36 @@ const finding = object<Finding>({
   acknowledged: maybeText,
 });
 
+/** No synth writes a null, and the comparison does not expect one. */
+const plainData: Flaw = (value, field) =>
+  value === null
+    ? `${field} holds a null`
+    : typeof value === 'object'
+      ? first(Object.values(value), (each) => plainData(each, field))
+      : undefined;
+
+const deployed = object<Report.ReportedObject>({
+  type: text,
+  name: text,
+  cluster: maybeText,
+  owner: text,
+  origin: maybeText,
+  fields: (value, field) => anyObject(value, field) ?? plainData(value, field),
+  source: maybeText,
+});
+
 const report = object<Omit<Report.AccessReport, 'format'>>({
-  platforms: listOf(object({ name: text, vault: object({ address: text, server: text, namespace: maybeText }) })),
+  platforms: listOf(
+    object({
+      name: text,
+      vault: object({ address: text, server: text, namespace: maybeText, loginAddress: maybeText, ca: maybeText }),
+      source: maybeText,
+    }),
+  ),
   grantees: listOf(grantee),
   grants: listOf(grant),
   findings: listOf(finding),
+  output: optional(listOf(deployed)),
 });
 
 function brokenReference({ platforms, grantees, grants }: Report.AccessReport): string | undefined {

@@ -10,6 +10,7 @@ const COLOURS: Record<DiffSection['title'], Colour> = {
   Lost: 'green',
   Changed: 'yellow',
   'New findings': 'yellow',
+  'Not compared': 'yellow',
 };
 
 export const run = command({

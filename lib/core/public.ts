@@ -20,9 +20,12 @@ export type { Target } from './model/target';
 export type {
   AccessReport,
   GranteeDetails,
+  Json,
+  JsonObject,
   KubernetesDetails,
   ReportedGrant,
   ReportedGrantee,
+  ReportedObject,
   ReportedPlatform,
   VaultDetails,
 } from './report/format';

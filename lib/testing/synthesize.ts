@@ -7,6 +7,7 @@ import type { Manifest } from '../core/model/manifest';
 import { buildReport } from '../core/report/build';
 import type { AccessReport } from '../core/report/format';
 import { Program } from '../core/synth/program';
+import { OutputRecorder } from '../core/synth/recorded-output';
 import { buildProgram, SYNTHESIZED_IN_MEMORY } from '../core/synth/steps';
 import { sortBy } from '../core/util/collections';
 
@@ -75,20 +76,23 @@ export function inspectionOf(output: unknown): Inspection {
 export function synthesize(app: App): Synthesized {
   const program = Program.of(app);
   const findings = buildProgram(program);
-  const access = buildReport(program.grantees, findings, false);
   let inspection: Inspection | undefined;
   const inspect = (): Inspection => {
     const report = buildReport(program.grantees, findings, true);
     return { report, reach: reachOf(report) };
   };
-  Object.defineProperty(access, INSPECT, { value: () => (inspection ??= inspect()) });
   const stacks = app.node.findAll().filter(TerraformStack.isStack);
   for (const stack of stacks) stack.prepareStack();
-  const terraform = Object.fromEntries(stacks.map((stack) => [stack.node.id, portable(stack)]));
+  const rendered = stacks.map((stack) => [stack, portable(stack)] as const);
   stacks.forEach(throwErrorAnnotations);
+  const recorder = new OutputRecorder(program, false);
+  for (const [stack, json] of rendered) recorder.addStack(stack, json);
+  const output = JSON.parse(JSON.stringify(recorder.finish())) as AccessReport['output'];
+  const access = { ...buildReport(program.grantees, findings, false), output };
+  Object.defineProperty(access, INSPECT, { value: () => (inspection ??= inspect()) });
   const clusters = sortBy(program.manifests, ([folder]) => folder);
   return {
-    terraform,
+    terraform: Object.fromEntries(rendered.map(([stack, json]) => [stack.node.id, json])),
     manifests: Object.fromEntries(clusters.map(([folder, { objects }]) => [folder, objects])),
     yaml: Object.fromEntries(clusters.map(([folder, { yaml }]) => [folder, yaml])),
     access,

@@ -94,7 +94,14 @@ test('lines that moved and constructs that were wrapped change nothing', () => {
   const diff = edited(({ grants }) =>
     grants.forEach((grant: any) => Object.assign(grant, { source: 'b.ts:1', from: `x/${grant.from}` })),
   );
-  expect(diff).toEqual({ gained: [], lost: [], changed: [], findings: [], widens: false });
+  expect(diff).toEqual({
+    gained: [],
+    lost: [],
+    changed: [],
+    findings: [],
+    notCompared: expect.any(String),
+    widens: false,
+  });
 });
 
 test('a removed grantee loses everything, and a newly accepted risk is shown with its reason', () => {

@@ -28,3 +28,10 @@ export function finalArguments(resource: TerraformResource): Arguments {
   const rendered = resource.toTerraform() as { resource?: Record<string, Record<string, Arguments>> };
   return rendered.resource?.[resource.terraformResourceType]?.[resource.friendlyUniqueId] ?? {};
 }
+
+/** The same without Terraform's own arguments, such as `depends_on`. It is cheap unless the resource has overrides. */
+export function givenArguments(resource: TerraformResource): Arguments {
+  const target = resource as unknown as { synthesizeAttributes(): Arguments; rawOverrides: Arguments };
+  const isOverridden = Object.keys(target.rawOverrides).some((key) => key !== 'lifecycle' && key !== 'depends_on');
+  return isOverridden ? finalArguments(resource) : target.synthesizeAttributes();
+}

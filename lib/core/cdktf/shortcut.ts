@@ -1,8 +1,9 @@
 // cdktf copies every value of a stack three times in search of tokens, and builds its file as one string. That is most
 // of the time and memory of a large synth. Our resources that hold no token skip both, during `app.synth()` only.
 
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type App, type TerraformElement, type TerraformStack, Token } from 'cdktf';
+import { type App, type TerraformElement, TerraformStack, Token } from 'cdktf';
 import { groupBy } from '../util/collections';
 import { isStockStack, STACK_METHODS, type StackMethod, STOCK_STACK } from './shape';
 import { completeStackFile, type Fragment, mergeResources, type ResourceBlocks } from './stack-file';
@@ -88,8 +89,16 @@ class Shortcut {
   }
 }
 
-/** Runs cdktf's own synth of `app`, by the shortcut for `ours` in each stack where that changes nothing. */
-export function writeStacks(app: App, ours: Iterable<TerraformElement>, cdktfSynth: () => void): void {
+/**
+ * Runs cdktf's own synth of `app`, by the shortcut for `ours` in each stack where that changes nothing.
+ * `written` is shown the content of each stack's file.
+ */
+export function writeStacks(
+  app: App,
+  ours: Iterable<TerraformElement>,
+  cdktfSynth: () => void,
+  written: (stack: TerraformStack, json: object) => void,
+): void {
   const shortcuts = [...groupBy(ours, ({ cdktfStack }) => cdktfStack)]
     .filter(([stack]) => isStockStack(stack))
     .map(([stack, elements]) => new Shortcut(stack, elements));
@@ -98,7 +107,12 @@ export function writeStacks(app: App, ours: Iterable<TerraformElement>, cdktfSyn
   } finally {
     for (const shortcut of shortcuts) shortcut.remove();
   }
-  for (const { stack, unwritten } of shortcuts) {
-    if (unwritten) completeStackFile(join(app.outdir, app.manifest.forStack(stack).synthesizedStackPath), unwritten);
+  const unwritten = new Map(shortcuts.map((each) => [each.stack, each.unwritten]));
+  for (const stack of app.node.findAll().filter(TerraformStack.isStack)) {
+    const file = join(app.outdir, app.manifest.forStack(stack).synthesizedStackPath);
+    const resources = unwritten.get(stack);
+    // A synthesizer of the user's own may write elsewhere, or nothing.
+    const whole = (): object => (existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : stack.toTerraform());
+    written(stack, resources ? completeStackFile(file, resources) : whole());
   }
 }

@@ -33,8 +33,8 @@ function* pieces(value: unknown, depth: number): Generator<string> {
   yield `\n${indent}}`;
 }
 
-/** Adds resources to a stack's file, without ever holding its whole text. */
-export function completeStackFile(file: string, resources: ResourceBlocks): void {
+/** Adds resources to a stack's file, without ever holding its whole text. Returns its content. */
+export function completeStackFile(file: string, resources: ResourceBlocks): Fragment {
   const stack = JSON.parse(readFileSync(file, 'utf8')) as Fragment;
   mergeResources(stack, resources);
   const descriptor = openSync(file, 'w');
@@ -43,4 +43,5 @@ export function completeStackFile(file: string, resources: ResourceBlocks): void
   } finally {
     closeSync(descriptor);
   }
+  return stack;
 }

@@ -1,10 +1,23 @@
 import { maskTokens } from '../cdktf/tokens';
 import type { ReportRows } from '../report/build';
 import type { ReportedGrant } from '../report/format';
+import { fingerprint } from '../report/output/redact';
 import { distinct, distinctBy, sortBy, sortedEntries, unlessEmpty } from '../util/collections';
 import type { Grant, Grantee } from './grant';
 
-function reportGrant({ who, verb, what, from, rules, route, actsFor, credential, token }: Grant): ReportedGrant {
+function reportGrant({
+  who,
+  verb,
+  what,
+  from,
+  rules,
+  route,
+  actsFor,
+  credential,
+  token,
+  destinations,
+}: Grant): ReportedGrant {
+  const addresses = distinct(destinations.flatMap(({ host, port }) => (host ? `${host}:${port}` : [])));
   const lease = credential?.lease;
   return {
     who: who.id,
@@ -14,6 +27,7 @@ function reportGrant({ who, verb, what, from, rules, route, actsFor, credential,
     rules: sortBy(rules ?? [], ({ path }) => path),
     route: Object.fromEntries(sortedEntries({ ...route, ...(actsFor && { actsFor }) })),
     credentialPath: credential?.path,
+    address: addresses.join(', ') || undefined,
     lease: lease && { ttl: lease.ttl, maxTtl: lease.maxTtl, renewable: lease.renewable, caveat: lease.caveat },
     tokenTtl: token?.seconds,
   };
@@ -33,7 +47,14 @@ export function reportRowsOf(who: Grantee, withSources: boolean): ReportRows {
   return {
     platform: {
       name,
-      vault: { address: vault.deployAddress ?? vault.address, server: vault.server, namespace: vault.namespace },
+      vault: {
+        address: vault.deployAddress ?? vault.address,
+        server: vault.server,
+        namespace: vault.namespace,
+        loginAddress: vault.address,
+        ca: vault.ca && fingerprint(vault.ca),
+      },
+      source: withSources ? who.platform.declaredAt() : undefined,
     },
     grantee: { id: who.id, kind: who.kind, platform: name, ...details, inherits: unlessEmpty(distinct(inherits)) },
     grants: reportGrants(who, withSources),

@@ -43,3 +43,9 @@ export function buildReport(
   };
   return JSON.parse(maskTokens(JSON.stringify(report))) as AccessReport;
 }
+
+/** Indented, except that each object of the output has one line: indented, they would be most of the file. */
+export function reportText({ output = [], ...rest }: AccessReport): string {
+  const lines = output.map((object) => `\n    ${JSON.stringify(object)}`);
+  return `${JSON.stringify(rest, undefined, 2).slice(0, -2)},\n  "output": [${lines.join(',')}\n  ]\n}\n`;
+}

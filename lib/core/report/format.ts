@@ -69,6 +69,8 @@ export interface ReportedGrant {
   readonly route: Readonly<Record<string, string>>;
   /** The Vault path from which its credential is read. */
   readonly credentialPath?: string;
+  /** `host:port` of the server that accepts its credential. */
+  readonly address?: string;
   readonly lease?: Lease;
   /** Seconds that its ServiceAccount token lasts, where the application presents one. */
   readonly tokenTtl?: number;
@@ -79,7 +81,44 @@ export interface ReportedGrant {
 export interface ReportedPlatform {
   readonly name: string;
   /** `address` is the one that Terraform uses. */
-  readonly vault: { readonly address: string; readonly server: string; readonly namespace?: string };
+  readonly vault: {
+    readonly address: string;
+    readonly server: string;
+    readonly namespace?: string;
+    /** Where the grantees log in. */
+    readonly loginAddress?: string;
+    /** A fingerprint of the CA by which they know Vault. */
+    readonly ca?: string;
+  };
+  /** `file:line` of the platform in the user's program. */
+  readonly source?: string;
+}
+
+export type Json = string | number | boolean | readonly Json[] | JsonObject;
+
+export interface JsonObject {
+  readonly [key: string]: Json | undefined;
+}
+
+/** A Terraform block, a Kubernetes object or a file, as the synth wrote it. */
+export interface ReportedObject {
+  /** `vault_policy`, `provider.aws`, `NetworkPolicy`, `file`, or `Pods` for whichever kind runs pods. */
+  readonly type: string;
+  /** The name in its Terraform address, `<namespace>/<name>`, or a file's path. */
+  readonly name: string;
+  /** `<platform>/<cluster>`, for a Kubernetes object. */
+  readonly cluster?: string;
+  /** The id of the grantee that it belongs to, or else the path of its construct. */
+  readonly owner: string;
+  /**
+   * `grants` for a Terraform resource that is exactly as the grants made it, and `construct` for anything else that
+   * grantline made. Left out for the user's own.
+   */
+  readonly origin?: string;
+  /** Without what is known to be harmless. A secret reads `(secret)`, and a text that may hold one is a fingerprint. */
+  readonly fields: JsonObject;
+  /** `file:line` of its construct in the user's program. */
+  readonly source?: string;
 }
 
 /** Who may reach what. It holds no secret, and every list in it is sorted. */
@@ -89,4 +128,6 @@ export interface AccessReport {
   readonly grantees: readonly ReportedGrantee[];
   readonly grants: readonly ReportedGrant[];
   readonly findings: readonly Finding[];
+  /** Everything in the output that may decide access. Reports of grantline 0.1.0 lack it. */
+  readonly output?: readonly ReportedObject[];
 }

@@ -31,6 +31,8 @@ export interface DeployedObject {
   readonly owner: IConstruct;
   /** The `Cluster` or `VaultServer`. */
   readonly cluster: IConstruct;
+  /** Its cluster's key in `manifests`. */
+  readonly folder: string;
   /** `Job shop/migrate`. */
   readonly label: string;
   /** Left out where kubectl applies it. */

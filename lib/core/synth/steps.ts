@@ -7,7 +7,7 @@ import { checkFrameworks } from '../cdktf/frameworks';
 import { checkTokenSpelling } from '../cdktf/shape';
 import { writeStacks } from '../cdktf/shortcut';
 import { type Finding, throwError } from '../checks/findings';
-import { buildReport } from '../report/build';
+import { buildReport, reportText } from '../report/build';
 import type { AccessReport } from '../report/format';
 import { guardStacks } from '../state/guard';
 import { orderDependencies } from './dependencies';
@@ -15,6 +15,7 @@ import { expectSynth, recordSynth } from './forgotten';
 import { stackOf } from './ordering';
 import { MANIFESTS_FILE, Output } from './output';
 import { Program, type SynthSteps } from './program';
+import { keepPristine, OutputRecorder } from './recorded-output';
 import { summarize } from './summary';
 
 /**
@@ -29,6 +30,7 @@ export function buildProgram(program: Program): Finding[] {
   recordSynth();
   if (program.isOpen) {
     program.isOpen = false;
+    const declared = program.terraformResources.length;
     step((each) => each.createGranteeRoles?.());
     step((each) => each.createPrincipal?.());
     step((each) => each.renderClusterObjects?.());
@@ -37,6 +39,7 @@ export function buildProgram(program: Program): Finding[] {
     step((each) => each.keepState?.());
     guardStacks(program);
     findings.collect(() => checkFrameworks(program.root));
+    findings.collect(() => keepPristine(program, program.terraformResources.slice(declared)));
   }
   return findings.resolve(program.root);
 }
@@ -48,8 +51,9 @@ function synthesizeApp(app: App, cdktfSynth: () => void): void {
   const report = buildReport(program.grantees, findings, true);
   const output = new Output(app.outdir, process.env.CDK8S_OUTDIR || 'cdk8s.out');
   output.replace(() => {
-    writeStacks(app, program.resources.keys(), cdktfSynth);
-    writeOwnFiles(output, program, report);
+    const recorder = new OutputRecorder(program, true);
+    writeStacks(app, program.resources.keys(), cdktfSynth, (stack, json) => recorder.addStack(stack, json));
+    writeOwnFiles(output, program, { ...report, output: recorder.finish() });
   });
   if (!process.env.GRANTLINE_QUIET) process.stdout.write(summarize(program, report, output));
 }
@@ -58,7 +62,7 @@ function writeOwnFiles(output: Output, program: Program, report: AccessReport): 
   for (const [folder, { yaml }] of program.manifests)
     output.write(join(output.kubernetes, folder, MANIFESTS_FILE), yaml);
   for (const [path, content] of program.files) output.write(join(output.extras, path), content);
-  output.write(output.report, `${JSON.stringify(report, undefined, 2)}\n`);
+  output.write(output.report, reportText(report));
 }
 
 /** Marks a test app, whose own `synth()` writes nothing. */

@@ -218,6 +218,7 @@ export class Manifests {
         construct: object,
         owner,
         cluster: this.scope,
+        folder: this.names.join('/'),
         label,
         resource,
         position,

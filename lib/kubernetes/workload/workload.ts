@@ -60,6 +60,8 @@ export class Workload extends GranteeBase {
   private readonly objects: WorkloadObjects;
   private vault: GranteeDetails['vault'];
   private loopbackPorts: readonly number[] = [];
+  /** The containers that its deliveries add, for the access report. @internal */
+  helpers: readonly string[] = [];
 
   constructor(scope: Construct, id: string, props: WorkloadProps);
   /** @internal */
@@ -173,6 +175,7 @@ export class Workload extends GranteeBase {
     const pod = { ...this.context, spec, container: applicationIn(spec, withheld) };
     const delivered = deliver(this, pod);
     this.loopbackPorts = delivered.patches.flatMap(({ loopbackPorts = [] }) => loopbackPorts);
+    this.helpers = delivered.patches.flatMap(({ initContainers = [] }) => initContainers.map(({ name }) => name));
     const sidecars = [this.cluster.props.sidecars, this.namespace.sidecars, props.sidecars];
     const env = { ...delivered.env, ...calleeVariables(this, props, callers) };
     const additions = { ...delivered, env, withheld, sidecars, files: filesPatch(this.name, props.files) };

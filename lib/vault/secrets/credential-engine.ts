@@ -86,9 +86,9 @@ export abstract class CredentialEngine extends Engine {
     for (const key of keys) fields[key] = { key };
     const lease = folder === 'creds' ? { ...lifetime, renewable: true, caveat } : undefined;
     const steps = { [route]: role };
-    // A limit that repeats the engine's name tells the report's reader nothing.
+    // A limit that repeats the engine's name tells the report's reader nothing. Without `schemas` it assumes `public`.
     for (const [name, limit] of Object.entries(limits))
-      if (limit !== undefined && limit !== this.name) steps[name] = limit;
+      if (limit !== undefined && (limit !== this.name || name === 'schemas')) steps[name] = limit;
     const [handle] = parts.map(({ verb, ...part }) =>
       addGrant(this, who, {
         ...terms,
