@@ -56,7 +56,7 @@ export type { Capability, VaultRule } from '../core/model/rules';
 export { takeOver } from '../core/state/moves';
 export { dependOn, type TerraformBlock } from '../core/synth/ordering';
 export type { ManualStep } from '../core/synth/program';
-export { addError, addManualStep, addRisk, addWarning, checkAtSynth } from '../core/synth/record';
+export { addError, addManualStep, addRisk, addWarning, checkAtSynth, singletonOf } from '../core/synth/record';
 export { helperContainer, kubeletText, loginVolume, memoryVolume, sidecar } from '../delivery/containers';
 export { baseNameOf, refuseGrant } from '../delivery/handle';
 export { allowDeployers } from '../vault/deployer-needs';

@@ -1,4 +1,4 @@
-import type { TerraformResource } from 'cdktf';
+import type { TerraformDataSource, TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { all, type Check, known, listOf, object, text } from '../core/checks/props';
 import { capabilityList } from '../core/checks/vault';
@@ -17,7 +17,10 @@ export const deployerRules: Check = listOf(
 class DeployerNeeds extends Map<IConstruct, DeployerRule[]> {}
 
 /** Says which paths Terraform calls for a Vault resource whose type a `Deployer` does not know. Each one allows them. */
-export function allowDeployers(resource: TerraformResource, rules: readonly DeployerRule[]): void {
+export function allowDeployers(
+  resource: TerraformResource | TerraformDataSource,
+  rules: readonly DeployerRule[],
+): void {
   deployerRules(rules, 'rules', resource);
   remember(Program.of(resource).singleton(DeployerNeeds), resource, () => []).push(...rules);
 }

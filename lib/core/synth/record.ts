@@ -37,6 +37,11 @@ export function checkAtSynth(scope: IConstruct, check: () => void): void {
   Program.of(scope).participants.push({ finishSynth: check });
 }
 
+/** The app's one instance of `Type`, made at the first call. Constructs share through it what concerns them all. */
+export function singletonOf<T extends object>(scope: IConstruct, Type: new () => T): T {
+  return Program.of(scope).singleton(Type);
+}
+
 class Claims extends Map<string, IConstruct> {}
 
 /** Reserves a name. `within` says where it must be unique: a Vault, a cluster, an account. */

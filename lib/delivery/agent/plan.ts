@@ -79,6 +79,13 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   if ((path || mode) && (format === 'env' || native?.server || native?.serve === 'http'))
     refuseGrant(grant, 'the application reads no file for it', "drop path and mode, or use format 'json'");
   if (format === 'env') return { env: {} };
+  const [reserved] = filesOf(grant, site)[0]?.set?.names.filter((name) => name.startsWith('..')) ?? [];
+  if (reserved)
+    refuseGrant(
+      grant,
+      `the file name "${reserved}" starts with "..", as the folder's own links do`,
+      'rename it in { keys }',
+    );
   const file = path ?? pathOf(grant, site);
   if (!native)
     return { file, env: { [environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file')]: file } };

@@ -22,6 +22,7 @@ import {
   optional,
   type Ownership,
   protection,
+  singletonOf,
   throwError,
 } from '../../extend';
 import { createIssuers, ISSUER_TYPES, type Issuers } from './issuers';
@@ -91,8 +92,8 @@ export class CertificateAuthority extends Engine {
     const ttl = props.ttl?.toSeconds() ?? Math.min(DAY, maxTtl);
     this.lifetimes = { ttl, maxTtl, issuer: ownership ? undefined : issuer };
     this.checkTtl(ttl);
-    this.nameTable = parent?.nameTable ?? new NameTable();
-    if (!parent) checkAtSynth(this, () => this.nameTable.check(granteesOf(this)));
+    this.nameTable = singletonOf(this, NameTable);
+    if (parent) this.nameTable.addIntermediate(this.mountId, parent.mountId);
     if (ownership) {
       this.disownData({ kinds: [KIND], types: [Mount.tfResourceType] });
       this.disownData({ kinds: [ISSUER], types: ISSUER_TYPES, part: [props.issuer ?? FIRST_ISSUER] });
@@ -141,7 +142,8 @@ export class CertificateAuthority extends Engine {
     const role = remember(this.roles, name, () => this.createRole(who, name, parts, certificate));
     const path = `${this.path}/issue/${name}`;
     const names = [certificate.spiffeId, ...certificate.dnsNames];
-    this.nameTable.add(who, names);
+    if (this.nameTable.isEmpty) checkAtSynth(this, () => this.nameTable.check(granteesOf(this)));
+    this.nameTable.add(this.mountId, who, names);
     const route = {
       certificateIssuer: `${this.path}/issuer/${this.props.issuer ?? 'default'}`,
       certificateRole: name,
@@ -162,6 +164,11 @@ export class CertificateAuthority extends Engine {
       }),
     );
     return handles[0] as GrantHandle;
+  }
+
+  private get mountId(): string {
+    const { address, namespace } = this.platform.vault;
+    return JSON.stringify([address.replace(/\/$/, ''), namespace, this.path]);
   }
 
   /** What follows the certificate in `tls.crt`. Java refuses a chain with a root in it that did not sign. */

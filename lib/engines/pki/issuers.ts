@@ -1,4 +1,5 @@
 // The Terraform resources of an authority's issuers. Each key is made inside Vault and never leaves it.
+import { DataVaultPkiSecretBackendIssuer } from '@cdktf/provider-vault/lib/data-vault-pki-secret-backend-issuer';
 import { PkiSecretBackendConfigIssuers } from '@cdktf/provider-vault/lib/pki-secret-backend-config-issuers';
 import { PkiSecretBackendIntermediateCertRequest } from '@cdktf/provider-vault/lib/pki-secret-backend-intermediate-cert-request';
 import { PkiSecretBackendIntermediateSetSigned } from '@cdktf/provider-vault/lib/pki-secret-backend-intermediate-set-signed';
@@ -154,8 +155,22 @@ function trackIssuer(site: IssuerSite, names: readonly string[], id: string): Pk
   return calling(issuer, site, [], ['issuer/+']);
 }
 
+type Root = Pick<Issuer, 'name' | 'certificate'>;
+
+/** The roots of a parent in another stack are read from Vault, so that no stack reads another's state. */
+function rootsOf(site: IssuerSite, { scope, path, issuers }: Signer): readonly Root[] | undefined {
+  if (!issuers || issuers.ready.cdktfStack === site.mount.cdktfStack) return issuers?.all;
+  return issuers.all.map(({ name }) => {
+    const config = { provider: scope.platform.vaultProvider(site.scope), backend: path, issuerRef: name };
+    const root = addResource(site.scope, DataVaultPkiSecretBackendIssuer, [...site.names, 'parent', name], config);
+    dependOn(root, [issuers.ready]);
+    allowDeployers(root, [{ path: `${path}/issuer/+`, capabilities: ['read'] }]);
+    return { name, certificate: root.certificate };
+  });
+}
+
 /** Copies the parent's roots into the mount, and returns their ids there. */
-function importRoots(site: IssuerSite, roots: readonly Issuer[]): string[] {
+function importRoots(site: IssuerSite, roots: readonly Root[]): string[] {
   return roots.map(({ name, certificate }) => {
     const names = [...site.names, 'root', name];
     const id = importCertificates(site, names, certificate);
@@ -165,7 +180,7 @@ function importRoots(site: IssuerSite, roots: readonly Issuer[]): string[] {
 }
 
 /** Fails the plan that removes a root while an issuer that it signed is still listed. */
-function requireSigner(resource: TerraformResource, { name, source }: Issuer, roots: readonly Issuer[]): void {
+function requireSigner(resource: TerraformResource, { name, source }: Issuer, roots: readonly Root[]): void {
   const signer = Fn.trimspace(source.getStringAttribute('issuing_ca'));
   const known = roots.map(({ certificate }) => Fn.trimspace(certificate));
   const errorMessage = `The issuer "${name}" was signed by a root that its parent no longer lists. Replace this issuer before you remove that root.`;
@@ -175,7 +190,7 @@ function requireSigner(resource: TerraformResource, { name, source }: Issuer, ro
 /** The first of `names` signs. */
 export function createIssuers(site: IssuerSite, names: readonly string[], parent?: Signer): Issuers {
   const all = names.map((name) => (parent ? createIntermediate(site, name, parent) : createRoot(site, name)));
-  const parents = parent?.issuers?.all;
+  const parents = parent && rootsOf(site, parent);
   const roots = parent ? parents && importRoots(site, parents) : all.map(({ id }) => id);
   const settings = all.map((issuer) => {
     const resource = trackIssuer(site, [...site.names, issuer.name], issuer.id);

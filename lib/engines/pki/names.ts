@@ -2,7 +2,7 @@
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { all, known, show } from '../../core/checks/props';
-import { distinct, remember, sortBy } from '../../core/util/collections';
+import { distinct, groupBy, remember, sortBy } from '../../core/util/collections';
 import { addError, type Check, type Grantee, text, throwError } from '../../extend';
 
 const LABEL = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
@@ -33,12 +33,34 @@ function spellingsOf({ hostNames }: Grantee): string[] {
   });
 }
 
-/** Who has asked for each name under one root. Whoever trusts that root cannot tell two holders of a name apart. */
-export class NameTable {
-  private readonly holders = new Map<string, Set<Grantee>>();
+interface Claim {
+  readonly mount: string;
+  readonly who: Grantee;
+  readonly name: string;
+}
 
-  add(who: Grantee, names: readonly string[]): void {
-    for (const name of names) remember(this.holders, name, () => new Set()).add(who);
+/** Who has asked each mount for each name. Whoever trusts a root cannot tell two holders of a name below it apart. */
+export class NameTable {
+  private readonly claims: Claim[] = [];
+  /** By mount, not by construct: `existing` can give one mount several. */
+  private readonly parents = new Map<string, string>();
+
+  get isEmpty(): boolean {
+    return this.claims.length === 0;
+  }
+
+  addIntermediate(mount: string, parent: string): void {
+    this.parents.set(mount, parent);
+  }
+
+  add(mount: string, who: Grantee, names: readonly string[]): void {
+    this.claims.push(...names.map((name) => ({ mount, who, name })));
+  }
+
+  private rootOf(mount: string): string {
+    const chain = new Set([mount]);
+    for (const each of chain) chain.add(this.parents.get(each) ?? each);
+    return [...chain].at(-1) as string;
   }
 
   /** A Service's names are its workload's, even if that holds no certificate. */
@@ -47,7 +69,8 @@ export class NameTable {
     for (const who of grantees)
       for (const name of distinct(spellingsOf(who))) remember(owners, name, () => []).push(who);
 
-    for (const [name, holders] of this.holders) {
+    for (const claims of groupBy(this.claims, ({ mount, name }) => `${this.rootOf(mount)} ${name}`).values()) {
+      const [{ name }, holders] = [claims[0], new Set(claims.map(({ who }) => who))];
       // A pod of a StatefulSet has a name below that of its Service.
       const service = /[^.]+\.[^.]+\.svc(?=\.|$)/.exec(name)?.[0] ?? name;
       const rightful = sortBy(owners.get(service) ?? [], ({ id }) => id);

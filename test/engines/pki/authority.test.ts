@@ -88,6 +88,10 @@ describe('a grant', () => {
     expect(awaited).toEqual(names.map((name) => `${folder}/${name}`));
   });
 
+  test('cannot name a file like a link of its folder', () => {
+    expect(rulesOf(() => granted({ keys: { 'tls.pem': '..data' } }))).toEqual(['delivery-unsupported']);
+  });
+
   test('to a machine without names is for a client only', () => {
     const { ca, machine, synth } = setUp({ trustDomain: 'example.com' });
     ca.grantCertificate(machine('batch'));
@@ -140,6 +144,15 @@ describe('a name', () => {
     expect(findingsOf(synth)).toMatchObject([
       { rule: 'certificate-name-taken', place: 'prod/prod/b', subject: 'x.example' },
     ]);
+  });
+
+  test('that two claim is an error, also through a second construct for one mount', () => {
+    const { ca, platform, machine, synth } = setUp();
+    const again = CertificateAuthority.existing(platform, 'again', { path: 'prod/lower' });
+    new CertificateAuthority(platform, 'lower', { parent: ca });
+    again.grantCertificate(machine('a'), { dnsNames: ['x.example'] });
+    ca.grantCertificate(machine('b'), { dnsNames: ['x.example'] });
+    expect(rulesOf(synth)).toEqual(['certificate-name-taken']);
   });
 
   test.each([
@@ -259,6 +272,12 @@ describe('issuers', () => {
     const { resource } = declare(['a', 'b'], false)();
     const chains = ['root_a', 'lower_first'].map((name) => resource(`vault_pki_secret_backend_issuer.prod_${name}`));
     expect(chains.map(({ manual_chain }) => manual_chain.length)).toEqual([1, 3]);
+  });
+
+  test("an intermediate in another stack reads no state of its root's stack", () => {
+    const { app, ca, platform, synth } = setUp();
+    new CertificateAuthority(new TerraformStack(app, 'team'), 'lower', { platform, parent: ca });
+    expect(Object.keys(synth().terraform.team!.data!)).toEqual(['vault_pki_secret_backend_issuer']);
   });
 
   test('an existing authority gets only roles', () => {

@@ -2,7 +2,8 @@ import { X509Certificate } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Duration } from 'cdk8s';
-import { CertificateAuthority, type CertificateAuthorityProps } from 'grantline';
+import { TerraformStack } from 'cdktf';
+import { CertificateAuthority, type CertificateAuthorityProps, Machine } from 'grantline';
 import { checkIssuers } from '../../../lib/access/verify/issuers';
 import { Vault } from '../../../lib/access/verify/vault';
 import { startMachine } from '../servers/machine';
@@ -147,6 +148,28 @@ describe.each(process.env.GRANTLINE_SLOW ? PRODUCTS : [PRODUCT])('%s', (product)
     await guest.expectSettled('PRIVATE KEY');
     await guest.destroy();
     expect([await vault.list('corp/roles'), (await vault.list('corp/issuers')).length]).toEqual([[], 1]);
+  });
+
+  slowTest("a team's stack has an intermediate of the shared root, and follows its replacement", 5, async () => {
+    const teams = new EngineDeployment(servers, vault, {}, 'guest');
+    const declare = (roots: string[], issuers: string[]) => (site: Site) => {
+      const { platform } = site;
+      const parent = new CertificateAuthority(platform, 'shared', { issuers: roots, allowDestroy: true });
+      const team = new TerraformStack(platform.node.root, 'team');
+      new CertificateAuthority(team, 'team', { platform, parent, issuers, allowDestroy: true }).grantCertificate(
+        new Machine(team, 'below', { platform, login: { mode: 'approle' } }),
+      );
+    };
+    await teams.deploy(declare(['a'], ['a']));
+    let before = await delivered('below', 'TEAM_DIR', teams);
+    for (const step of [declare(['a', 'b'], ['a']), declare(['b', 'a'], ['b', 'a']), declare(['b'], ['b'])]) {
+      await teams.deploy(step);
+      const now = await delivered('below', 'TEAM_DIR', teams);
+      expect([await accepts(before, now), await accepts(now, before)]).toEqual([true, true]);
+      before = now;
+    }
+    await teams.expectSettled('PRIVATE KEY');
+    await teams.destroy();
   });
 
   test("through the manual's steps that replace a root, the holders of each step accept those of the next", async () => {
