@@ -6,10 +6,21 @@ import { Mount } from '@cdktf/provider-vault/lib/mount';
 import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
 import { QuotaRateLimit } from '@cdktf/provider-vault/lib/quota-rate-limit';
 import { TerraformStack, TerraformVariable } from 'cdktf';
-import { Deployer, type DeployerLogin, KvStore, Platform, Postgres, SecretInput, type VaultProps } from 'grantline';
+import {
+  CertificateAuthority,
+  Deployer,
+  type DeployerLogin,
+  KvStore,
+  Platform,
+  Postgres,
+  SecretInput,
+  type VaultProps,
+} from 'grantline';
 import { synthesize, testApp } from 'grantline/testing';
 import { covers } from '../../lib/core/model/rules';
 import { rulesFor } from '../../lib/server/deployer-rules';
+import { typeOf, vaultElementsOf } from '../../lib/server/vault-resources';
+import { deployerNeedsOf } from '../../lib/vault/deployer-needs';
 import { appNames, declareApp, ROOT } from '../support/apps';
 import { admin, findingsOf, fixture, GUARD, MOUNTS } from '../support/fixture';
 import { rulesOf } from './support';
@@ -122,7 +133,12 @@ describe('the policy', () => {
         .replaceAll('-', '_'),
     );
     expect(types).toEqual(expect.arrayContaining(['vault_mount', 'data.vault_auth_backend']));
-    expect(types.filter((type) => !Array.isArray(rulesFor(type, () => 'a')))).toEqual([]);
+    // The PKI engine states its paths itself, as an engine of another package would.
+    const { app, platform } = fixture();
+    const parent = new CertificateAuthority(platform, 'root');
+    new CertificateAuthority(new TerraformStack(app, 'team'), 'lower', { platform, parent });
+    const stated = vaultElementsOf(platform).filter(deployerNeedsOf).map(typeOf);
+    expect(types.filter((type) => !Array.isArray(rulesFor(type, () => 'a')) && !stated.includes(type))).toEqual([]);
   });
 
   test.each(appNames())('covers every Vault resource of apps/%s.ts', (name) => {

@@ -1,5 +1,12 @@
 // What the report, the diff and the matchers make of certificates, mutual TLS and Valkey.
-import { CertificateAuthority, Duration, SecretInput, Valkey, VaultPath } from 'grantline';
+import {
+  CertificateAuthority,
+  type CertificateAuthorityProps,
+  Duration,
+  SecretInput,
+  Valkey,
+  VaultPath,
+} from 'grantline';
 import { accessMatchers, synthesize } from 'grantline/testing';
 import { diffReports } from '../../../lib/access/diff';
 import { diffAsText } from '../../../lib/access/diff-text';
@@ -69,7 +76,18 @@ describe('the diff', () => {
     ({ cache, web }) =>
       cache.grantRead(web, { prefix });
 
+  const below =
+    (props: CertificateAuthorityProps, root?: string): Program =>
+    ({ platform, ca, web }) => {
+      const parent = root
+        ? CertificateAuthority.existing(platform, 'corp', { path: root, maxTtl: Duration.days(3650) })
+        : ca;
+      new CertificateAuthority(platform, 'lower', { parent, ...props }).grantCertificate(web);
+    };
+
   test.each<[string, Program, Program, string]>([
+    ["trust in someone else's root", below({}), below({}, 'pki'), 'pki'],
+    ['another key that signs', below({}), below({ issuers: ['second', 'first'] }), 'config_issuers'],
     ['a further name', certificate(), certificate({ dnsNames: ['shop.example.com'] }), 'internal/shop.example.com'],
     ['a longer ttl', certificate(), certificate({ ttl: Duration.days(7) }), '168h'],
     ['a caller', certificate(), ({ ledger, web }) => ledger.grantCall(web), 'call workload eu-1/shop/ledger'],
@@ -77,6 +95,19 @@ describe('the diff', () => {
     ['no prefix', keys('web:'), keys(), 'read valkey cache'],
   ])('takes %s for a gain', (_edit, before, after, words) => {
     expect(compare(before, after)).toEqual({ widens: true, text: expect.stringContaining(words) });
+  });
+
+  test.each<[string, Program, Program]>([
+    ['a name less', certificate({ dnsNames: ['a.example', 'b.example'] }), certificate({ dnsNames: ['a.example'] })],
+    ['a shorter ttl', certificate(), certificate({ ttl: Duration.hours(1) })],
+    ['a caller less', ({ ledger, web }) => ledger.grantCall(web), () => undefined],
+    ['a longer prefix', keys('web:'), keys('web:cart:')],
+    ['a first prefix', keys(), keys('web:')],
+    ['a new issuer that does not sign yet', below({}), below({ issuers: ['first', 'second'] })],
+    ['the end of an old issuer', below({ issuers: ['second', 'first'] }), below({ issuers: ['second'] })],
+  ])('passes %s', (_edit, before, after) => {
+    const { widens, text } = compare(before, after);
+    expect(widens && text).toBe(false);
   });
 });
 
