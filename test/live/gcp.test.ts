@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { App } from 'cdktf';
 import { Duration, GcpProject, SecretInput } from 'grantline';
 import { IDLE, nodeImage } from './node/images';
@@ -12,12 +13,11 @@ import { request } from './support/http';
 import { expectWithinMemoryLimit } from './support/probes';
 import { liveProgram, loginAs } from './support/program';
 import { useServers } from './support/servers';
+import { slowTest } from './support/slow';
 
 const READ_ONLY = 'https://www.googleapis.com/auth/devstorage.read_only';
-const [READER, SIGNER] = ['reader', 'signer'].map((id) => `${id}@acme-prod.iam.gserviceaccount.com`) as [
-  string,
-  string,
-];
+const emailOf = (id: string) => `${id}@acme-prod.iam.gserviceaccount.com`;
+const [READER, SIGNER, KEYLESS] = [emailOf('reader'), emailOf('signer'), emailOf('keyless')];
 
 const servers = useServers();
 let cluster: NodeCluster, vault: LiveVault, google: LiveGoogle, pods: Pods, deployment: Deployment;
@@ -30,8 +30,9 @@ function declare(app: App, { granted = true, allowDestroy = false } = {}): void 
     vaultIdentity: { mode: 'key', credentials: SecretInput.variable('gcp_key'), rotate: true },
     keys: { ttl: Duration.seconds(20), maxTtl: Duration.hours(1) },
   });
-  const [api, signer] = ['api', 'signer'].map((name) => workload(name, { env: google.podEnv }));
+  const [api, signer, keyless] = ['api', 'signer', 'keyless'].map((name) => workload(name, { env: google.podEnv }));
   gcp.serviceAccount('reader').grantAccessToken(api!, { scopes: [READ_ONLY] });
+  gcp.serviceAccount('keyless', { impersonate: true }).grantAccessToken(keyless!, { scopes: [READ_ONLY] });
   if (granted) gcp.serviceAccount('signer').grantKey(signer!);
 }
 
@@ -59,6 +60,13 @@ test("Google's library takes the access token, with the granted scopes and no la
   );
   expect(expiry).toBeLessThan(expiresAt * 1000);
   expect(expiry).toBeGreaterThan(Date.now() + 45 * 60_000);
+});
+
+test("by impersonation, Google's library gets the same without any key", async () => {
+  const { expiry, ...seen } = await whoami('keyless');
+  expect(seen).toEqual({ email: KEYLESS, own: KEYLESS, scope: READ_ONLY, project: 'acme-prod' });
+  expect(expiry).toBeGreaterThan(Date.now() + 45 * 60_000);
+  expect(google.keysOf(KEYLESS)).toEqual([]);
 });
 
 test('the token is served only with the header, and only inside the pod', async () => {
@@ -115,4 +123,29 @@ test('destroy leaves no key of a static account behind', async () => {
   await deployment.apply((app) => declare(app, { granted: false, allowDestroy: true }));
   await deployment.destroy();
   expect(google.keysOf(READER)).toEqual([]);
+});
+
+slowTest('a token in variables restarts the application only shortly before it ends', 12, async () => {
+  const lifetime = 420;
+  await new Deployment(servers, { vault, clusters: [cluster] }).apply((app) => {
+    const { platform, workload } = liveProgram(app, { vault, cluster }, { name: 'stage', vault: { plugins: ['gcp'] } });
+    const keys = { ttl: Duration.seconds(lifetime), maxTtl: Duration.seconds(lifetime) };
+    const script = 'console.log("started", Date.now(), process.env.EXPIRES_AT); setInterval(() => {}, 1000)';
+    new GcpProject(platform, 'gcp', { projectId: 'acme-prod', vaultIdentity: { mode: 'ambient' }, keys })
+      .serviceAccount('in-variables', { impersonate: true })
+      .grantAccessToken(workload('job', { command: ['node', '-e', script] }), {
+        format: 'env',
+        keys: { accessToken: 'TOKEN', expiresAt: 'EXPIRES_AT' },
+      });
+  });
+  await sleep(lifetime * 1000);
+  const log = await cluster.kubectl(['logs', '-n', 'stage', 'deployment/job', '-c', 'job']);
+  const starts = [...log.matchAll(/started (\d+) (\d+)/g)].map(([, at, end]) => ({
+    at: Number(at) / 1000,
+    end: Number(end),
+  }));
+  expect(starts).toHaveLength(2);
+  const left = starts[0]!.end - starts[1]!.at;
+  expect(left).toBeGreaterThan(0);
+  expect(left).toBeLessThan(lifetime / 4);
 });

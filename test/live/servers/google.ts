@@ -64,6 +64,14 @@ export async function startGoogle(servers: Servers): Promise<LiveGoogle> {
     return [200, { access_token: token, token_type: 'Bearer', expires_in: 3600 }];
   }
 
+  function impersonate(email: string, { scope, lifetime }: { scope: string[]; lifetime: string }): Reply {
+    const seconds = parseInt(lifetime);
+    if (seconds > 3600) return refusal(400, 'lifetime exceeds an hour');
+    const accessToken = `ya29.${randomUUID()}`;
+    tokens.set(accessToken, { email, scope: scope.join(' ') });
+    return [200, { accessToken, expireTime: new Date(Date.now() + seconds * 1000).toISOString() }];
+  }
+
   async function answer(request: IncomingMessage): Promise<Reply> {
     const path = decodeURIComponent(new URL(request.url!, url).pathname);
     const body = await text(request);
@@ -71,6 +79,8 @@ export async function startGoogle(servers: Servers): Promise<LiveGoogle> {
     const caller = tokens.get(request.headers.authorization?.replace('Bearer ', '') ?? '');
     if (!caller) return refusal(401, 'unknown token');
     if (path === '/whoami') return [200, caller];
+    const [, impersonated] = /^\/v1\/projects\/-\/serviceAccounts\/(.+):generateAccessToken$/.exec(path) ?? [];
+    if (impersonated && caller.email === VAULT_ACCOUNT) return impersonate(impersonated, JSON.parse(body));
     const [, email, collection, id] =
       /^\/v1\/projects\/[^/]+\/serviceAccounts\/([^/]+)(\/keys)?\/?(.*)$/.exec(path) ?? [];
     if (!email) return refusal(404, `no ${path}`);
