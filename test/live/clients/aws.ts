@@ -1,4 +1,7 @@
 // An application that knows nothing of Vault: the AWS SDK finds its credentials by itself.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { S3 } from '@aws-sdk/client-s3';
 import { STS } from '@aws-sdk/client-sts';
@@ -19,8 +22,20 @@ async function outlast(): Promise<object> {
   }
 }
 
+/** What the SDK would present to EKS's agent. A server on the pod's loopback takes the agent's place. */
+async function tokenForAgent(): Promise<string | undefined> {
+  const agent = createServer(({ headers }, response) => {
+    const session = { AccessKeyId: 'a', SecretAccessKey: 'a', Expiration: new Date(Date.now() + 3600_000) };
+    response.writeHead(200, { connection: 'close' }).end(JSON.stringify({ ...session, Token: headers.authorization }));
+  });
+  await once(agent.listen(0, '127.0.0.1').unref(), 'listening');
+  process.env.AWS_CONTAINER_CREDENTIALS_FULL_URI = `http://127.0.0.1:${(agent.address() as AddressInfo).port}/`;
+  return (await new STS().config.credentials()).sessionToken;
+}
+
 const commands: Record<string, () => Promise<unknown>> = {
   outlast,
+  tokenForAgent,
   whoami: async () => (await new STS().getCallerIdentity({})).Arn,
 };
 

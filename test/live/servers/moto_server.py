@@ -8,6 +8,7 @@ from moto.eks import urls as eks_urls
 from moto.iam.responses import IamResponse
 from moto.s3.responses import S3Response
 from moto.server import main
+from moto.sqs.models import Queue
 
 create_user = IamResponse.create_user
 
@@ -33,6 +34,22 @@ def get_encryption_with_blocked_types(self):
     return status, headers, body.replace("</Rule>", f"{element}</Rule>")
 
 
+queue_attributes, set_queue_attributes = Queue.attributes.fget, Queue._set_attributes
+
+
+def compact_queue_attributes(self):
+    """SQS writes a redrive policy without spaces. The provider takes any other form for a change."""
+    result = queue_attributes(self)
+    if self.redrive_policy:
+        result["RedrivePolicy"] = json.dumps(self.redrive_policy, separators=(",", ":"))
+    return result
+
+
+def set_queue_attributes_keeping_policy(self, attributes, *rest):
+    """SQS changes only the attributes that a request names."""
+    set_queue_attributes(self, {"Policy": getattr(self, "policy", None), **attributes}, *rest)
+
+
 associations = {}
 
 
@@ -55,6 +72,8 @@ def pod_identity_associations(request, _url, _headers):
 IamResponse.create_user = create_user_with_boundary
 IamResponse.list_service_specific_credentials = lambda self: ActionResult({"ServiceSpecificCredentials": []})
 S3Response.get_bucket_encryption = get_encryption_with_blocked_types
+Queue.attributes = property(compact_queue_attributes)
+Queue._set_attributes = set_queue_attributes_keeping_policy
 for end in ("", "/(?P<id>[^/]+)"):
     eks_urls.url_paths[f"{{0}}/clusters/(?P<name>[^/]+)/pod-identity-associations{end}$"] = pod_identity_associations
 main()

@@ -10,6 +10,8 @@ export interface ShortSessions extends LiveAws {
   readonly expiries: ReadonlyMap<string, number>;
   /** The parameters of each request for a session. */
   readonly asked: readonly URLSearchParams[];
+  /** What requests were signed for, such as `eu-west-1/sts`. */
+  readonly signedFor: Set<string>;
 }
 
 /**
@@ -19,9 +21,12 @@ export interface ShortSessions extends LiveAws {
 export async function withShortSessions(servers: Servers, aws: LiveAws, seconds: number): Promise<ShortSessions> {
   const expiries = new Map<string, number>();
   const asked: URLSearchParams[] = [];
+  const signedFor = new Set<string>();
   const gate = createServer(async (incoming, outgoing) => {
     const body = await buffer(incoming);
-    const key = /Credential=(\w+)/.exec(incoming.headers.authorization ?? '')?.[1] ?? '';
+    const [, key = '', scope] =
+      /Credential=(\w+)\/\d+\/([^/]+\/[^/]+)/.exec(incoming.headers.authorization ?? '') ?? [];
+    if (scope) signedFor.add(scope);
     if ((expiries.get(key) ?? Infinity) <= Date.now()) {
       return void outgoing.writeHead(400).end('<Error><Code>ExpiredToken</Code></Error>');
     }
@@ -42,5 +47,5 @@ export async function withShortSessions(servers: Servers, aws: LiveAws, seconds:
   const port = await servers.freePort();
   await once(gate.listen(port, HOST), 'listening');
   servers.onStop(() => gate.close().closeAllConnections());
-  return { ...aws, endpoint: `http://${HOST}:${port}`, expiries, asked };
+  return { ...aws, endpoint: `http://${HOST}:${port}`, expiries, asked, signedFor };
 }
