@@ -70,7 +70,9 @@ describe.each([
     expect(loaded.filter((file) => /provider-\w+\/lib\/(lazy-)?index\.js$/.test(file))).toEqual([]);
     // cdktf itself always loads its Consul state backend.
     const beyondCdktf = loaded.filter((file) => !file.includes('/node_modules/cdktf/'));
-    expect(beyondCdktf.filter((file) => /dynamodb|sns-topic|iam-data|consul|rabbitmq|gcp-secret/.test(file))).toEqual([]);
+    expect(beyondCdktf.filter((file) => /dynamodb|sns-topic|iam-data|consul|rabbitmq|gcp-secret/.test(file))).toEqual(
+      [],
+    );
   });
 
   // Exports load on first use, so the user's program decides the order, and a cycle of imports could break one.

@@ -1,5 +1,5 @@
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
-import { type TerraformStack, Token } from 'cdktf';
+import { type TerraformStack, Token, Tokenization } from 'cdktf';
 import { requireProvider } from '../../core/cdktf/provider-versions';
 import { terraformData } from '../../core/cdktf/text';
 import { throwError } from '../../core/checks/findings';
@@ -10,6 +10,19 @@ import type { AccountContext } from './context';
 const KEYS = ['accessKey', 'secretKey', 'token'];
 const DERIVED = ['alias', 'region', 'allowedAccountIds', 'forbiddenAccountIds'];
 
+/** Terraform checks the values. These two would not reach it. */
+const setting: Check = (value, field, place) => {
+  // A tag may be null.
+  if (value === null && !field.includes('.tags.'))
+    throwError(place, 'invalid-prop', `${field} is null`, 'leave it out');
+  if (Tokenization.isResolvable(value)) {
+    const fix = "give it a type: a variable's stringValue, or Token.asString(...)";
+    throwError(place, 'unresolved-token', `${field} is a Terraform reference without a type`, fix);
+  }
+  if (typeof value === 'object' && value !== null)
+    for (const [key, inner] of Object.entries(value)) setting(inner, `${field}.${key}`, place);
+};
+
 /** The bindings drop a misspelled setting, so the names are checked against their setters. */
 export function checkProviderSettings(account: AccountContext): void {
   const { provider: settings } = account.props;
@@ -19,10 +32,9 @@ export function checkProviderSettings(account: AccountContext): void {
     const fix = 'give Terraform its AWS credentials through the environment, a profile or assumeRole';
     throwError(account, 'literal-secret', `provider.${key} would be written to the output`, fix);
   }
-  const unchecked: Check = () => undefined;
   const names = Object.entries(Object.getOwnPropertyDescriptors(AwsProvider.prototype))
     .filter(([name, { set }]) => set && ![...KEYS, ...DERIVED].includes(name))
-    .map(([name]) => [name, optional(unchecked)]);
+    .map(([name]) => [name, optional(setting)]);
   object(Object.fromEntries(names))(settings, 'provider', account);
 }
 

@@ -1,7 +1,7 @@
 import { TerraformResource, Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
-import { all, type Check, flag, instanceOf, known, optional } from '../../core/checks/props';
+import { all, anyObject, type Check, flag, instanceOf, known, optional } from '../../core/checks/props';
 import { tidy } from '../../core/checks/tidy';
 import { ancestor, Declaration, type DeclarationProps } from '../../core/constructs/declaration';
 import { type DestroyProps, type Ownership } from '../../core/constructs/ownership';
@@ -13,7 +13,6 @@ import type { Target } from '../../core/model/target';
 import { disown, protect } from '../../core/state/guard';
 import { addressesOf, formerly, historyOf, moveResources } from '../../core/state/moves';
 import { claim } from '../../core/synth/record';
-import { isRecord } from '../../core/util/collections';
 import { AwsAccount } from '../account/account';
 import type { Permissions } from '../account/build';
 import { type Arn, checkPartition, lastName, parseArn } from '../policy/arns';
@@ -86,7 +85,6 @@ function cleanProps<Props extends ExistingProps>(
   kind: ResourceKind,
   ownership: Ownership,
 ): Props {
-  if (!isRecord(props)) return props;
   const name = tidy(props.name ?? id, kind.clean);
   if (!ownership) return name === id ? props : { ...props, name };
   const clean = {
@@ -120,6 +118,7 @@ export abstract class AwsResource extends Declaration {
     private readonly kind: ResourceKind,
     ownership?: Ownership,
   ) {
+    anyObject(props, 'props', `${scope?.node?.path}/${id}`);
     props = cleanProps(id, props, kind, ownership);
     const rest: ResourceKind['shape'] = ownership
       ? { arn: optional(kind.arn), ...(kind.service !== 'iam' && { region: optional(region) }) }

@@ -1,6 +1,19 @@
 import type { IConstruct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
-import { all, anyObject, checkProps, flag, known, oneOf, optional, show } from '../../core/checks/props';
+import {
+  all,
+  anyObject,
+  type Check,
+  checkProps,
+  flag,
+  known,
+  listOf,
+  oneOf,
+  optional,
+  recordOf,
+  satisfying,
+  show,
+} from '../../core/checks/props';
 import { isRecord } from '../../core/util/collections';
 import { orReference } from '../policy/arns';
 
@@ -24,7 +37,17 @@ export interface SubscriptionOptions {
 
 const MOST_KEYS = 5;
 const MOST_COMBINATIONS = 150;
+const OPERATORS = ['anything-but', 'cidr', 'equals-ignore-case', 'exists', 'numeric', 'prefix', 'suffix', 'wildcard'];
 const anyValue = orReference(() => undefined);
+
+/** One entry of a key's list: a plain value, or an operator such as `{ prefix: 'a' }`. */
+const accepted: Check = (value, field, place) => {
+  anyValue(value, field, place);
+  if (Array.isArray(value)) return listOf(accepted, 1)(value, field, place);
+  if (isRecord(value)) return recordOf(oneOf(...OPERATORS), accepted)(value, field, place);
+  const isPlain = value === null || ['string', 'boolean'].includes(typeof value) || Number.isFinite(value);
+  satisfying('a string, a number, a boolean, null or an operator', () => isPlain)(value, field, place);
+};
 
 /** How many values each key of a filter lists. What stands below `$or` is checked, and not counted. */
 function valueCounts(place: IConstruct, filter: unknown, field: string, mayNest: boolean): number[] {
@@ -40,7 +63,10 @@ function valueCounts(place: IConstruct, filter: unknown, field: string, mayNest:
       );
     }
     if (!Array.isArray(value) || value.length === 0) return refuse('give a list of the values to accept');
-    if (key !== '$or') return value.length;
+    if (key !== '$or') {
+      accepted(value, inner, place);
+      return value.length;
+    }
     value.forEach((each, index) => valueCounts(place, each, `${inner}[${index}]`, mayNest));
     return [];
   });
@@ -64,6 +90,8 @@ export function checkOptions(place: IConstruct, options: SubscriptionOptions): v
       );
     return;
   }
+  if (Object.keys(filterPolicy).length === 0)
+    throwError(place, 'invalid-prop', 'filterPolicy is empty', 'leave it out to deliver all messages');
   const counts = valueCounts(place, filterPolicy, 'filterPolicy', filterPolicyScope === 'MessageBody');
   const combinations = counts.reduce((product, count) => product * count, 1);
   if (counts.length <= MOST_KEYS && combinations <= MOST_COMBINATIONS) return;

@@ -1,4 +1,5 @@
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
+import { Token } from 'cdktf';
 import { Duration, Machine } from 'grantline';
 import { type AwsAccountProps, Bucket, type CredentialOptions, Role } from 'grantline/aws';
 import { documentOf } from '../policy/evaluate';
@@ -185,6 +186,8 @@ describe('the provider', () => {
 
   test.each<[unknown, RegExp]>([
     [{ profle: 'a' }, /^unknown-prop.*did you mean "profile"/],
+    [{ profile: null }, /^invalid-prop: provider.profile is null/],
+    [{ assumeRole: [{ roleArn: Token.asAny('a') }] }, /^unresolved-token: provider.assumeRole.0.roleArn/],
     [{ secretKey: 'hunter2' }, /^literal-secret(?!.*hunter2)/],
     [(stack: any) => new AwsProvider(stack, 'own', { region: 'us-east-1' }), /^provider-mismatch.*us-east-1/],
     [(stack: any) => new AwsProvider(stack, 'own', { allowedAccountIds: ['210987654321'] }), /^provider-mismatch/],

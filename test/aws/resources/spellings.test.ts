@@ -76,6 +76,7 @@ test.each<[RegExp, (fixture: Fixture) => unknown]>([
   [/^other-partition: vaultIdentity.arn/, ({ account }) => account('a', { region: 'eusc-de-east-1' })],
   [/^other-partition: region/, ({ aws }) => Bucket.existing(aws, 'files', { region: 'cn-north-1' })],
   [/^invalid-prop: region/, ({ aws }) => Queue.existing(aws, 'jobs', { arn: arn('sqs', 'jobs'), region: 'us-east-1' })],
+  [/^invalid-prop: props is null/, ({ aws }) => new Queue(aws, 'jobs', null as never)],
   [/^invalid-name: S3 reserves/, ({ aws }) => new Bucket(aws, 'amzn-s3-demo-bucket')],
   [/^invalid-name: .*Secret.existing/, ({ aws }) => new Secret(aws, 'rds!db-1')],
   [/^key-arn-needed/, ({ aws }) => Key.existing(aws, 'arn:aws:kms:eu-west-1:210987654321:alias/data')],

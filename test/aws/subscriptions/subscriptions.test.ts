@@ -1,4 +1,4 @@
-import { TerraformStack } from 'cdktf';
+import { TerraformStack, TerraformVariable } from 'cdktf';
 import { Key, Queue, type SubscriptionOptions, Topic } from 'grantline/aws';
 import { accessMatchers } from 'grantline/testing';
 import { ACCOUNT, awsFixture, refusal } from '../fixture';
@@ -136,6 +136,25 @@ test("a policy of the user's on the queue is not replaced", () => {
   expect(refusal(synth)).toMatch(/^policy-conflict/);
 });
 
+test("a filter takes SNS's operators and a reference to a string, and no other reference", () => {
+  const { aws, stack, synth } = awsFixture();
+  const [events, work, given] = [
+    new Topic(aws, 'events'),
+    new Queue(aws, 'work'),
+    new TerraformVariable(stack, 'given', {}),
+  ];
+  for (const value of [given.value, given.listValue, given.numberValue])
+    expect(refusal(() => events.deliverTo(work, { filterPolicy: { a: [{ 'anything-but': value }] } }))).toMatch(
+      /^unresolved-token: filterPolicy.a\[0\]/,
+    );
+  const filter = (text: string) => ({
+    a: [text, null, { 'anything-but': { prefix: 'x' } }],
+    $or: [{ b: [{ numeric: ['>', 1] }] }, { c: [{ exists: false }] }],
+  });
+  events.deliverTo(work, { filterPolicy: filter(given.stringValue) });
+  expect(JSON.parse(Object.values(synth().resources(SUBSCRIPTION))[0].filter_policy)).toEqual(filter('${var.given}'));
+});
+
 test('a second call counts once, unless its options differ', () => {
   const { aws, synth } = awsFixture();
   const [events, work] = [new Topic(aws, 'events'), new Queue(aws, 'work')];
@@ -151,6 +170,8 @@ test.each<[string, object, RegExp]>([
   ['work', { filterPolicy: { kind: 'order' } }, /^invalid-prop: filterPolicy.kind is "order"; give a list/],
   ['work', { filterPolicy: { order: { kind: ['a'] } } }, /^invalid-prop: .*MessageBody/],
   ['work', { filterPolicy: Object.fromEntries([...'abcdef'].map((key) => [key, [1]])) }, /^invalid-prop: .*6 keys/],
+  ['work', { filterPolicy: { kind: [{ prefx: 'a' }] } }, /^invalid-prop: a key of filterPolicy.kind\[0\] is "prefx"/],
+  ['work', { filterPolicy: {} }, /^invalid-prop: filterPolicy is empty/],
   ['work', { filterPolicyScope: 'MessageBody' }, /^missing-prop/],
 ])('SNS would refuse %s with %j', (name, options, expected) => {
   const { aws } = awsFixture();
