@@ -28,7 +28,7 @@ const coreFolders = ['util', 'checks', 'model', 'cdktf', 'report', 'synth', 'con
 /** Our engines and deliveries. Of core they may import pure helpers, and the rest through `grantline/extend`. */
 const onTheSeam = {
   engines: ['**'],
-  delivery: ['agent/**', 'projected-tokens.ts', 'spring-cloud-vault.ts'],
+  delivery: ['agent/**', 'operators/**', 'projected-tokens.ts', 'spring-cloud-vault.ts'],
   'secrets-safe': ['agent.ts'],
 };
 

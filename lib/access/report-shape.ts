@@ -75,6 +75,7 @@ const kubernetes = object<Report.KubernetesDetails>({
   loginMode: text,
   reviewer: optional(object({ user: text, binding: text })),
   expose: maybeText,
+  admits: optional(listOf(text)),
 });
 
 const grantee = object<Report.ReportedGrantee>({

@@ -22,6 +22,11 @@ export function locateInPod(grant: Grant, pod: PodIdentity): GrantHandle {
   return renamed(grant, handle);
 }
 
+/** Whether anything in its pods connects to Vault for a grant. */
+export function connectsToVault({ grants }: Grantee): boolean {
+  return grants.some((grant) => goesThroughVault(grant) && !deliveryOf(grant).readsOutsidePod);
+}
+
 /** Everything that a pod's grants add to it. */
 export interface Delivered {
   readonly patches: readonly PodPatch[];
@@ -37,6 +42,13 @@ function deliveriesOf(who: Grantee): [Delivery, Grant[]][] {
   return sortBy(byName, ([name]) => name).map(([, grants]) => [deliveryOf(grants[0]), grants]);
 }
 
+/** Spring has one variable for the files of all deliveries. */
+function sharedVariables(patches: readonly PodPatch[]): Record<string, string> {
+  const imports = patches.flatMap(({ env }) => env?.SPRING_CONFIG_IMPORT ?? []);
+  const all = Object.fromEntries(patches.flatMap(({ env = {} }) => Object.entries(env)));
+  return imports.length > 1 ? { ...all, SPRING_CONFIG_IMPORT: imports.join(',') } : all;
+}
+
 export function deliver(who: Grantee, pod: PodContext): Delivered {
   const variables = variablesOf(who, (grant) => locateInPod(grant, pod));
   const deliveries = deliveriesOf(who);
@@ -48,7 +60,7 @@ export function deliver(who: Grantee, pod: PodContext): Delivered {
   const settings = who.grants.flatMap(({ settings, options }) =>
     Object.keys(settings).map((name) => options.rename?.[name] ?? name),
   );
-  const env = { ...Object.fromEntries(patches.flatMap((patch) => Object.entries(patch.env ?? {}))), ...variables };
+  const env = { ...sharedVariables(patches), ...variables };
   return { patches, env, settings: new Set(settings) };
 }
 

@@ -39,7 +39,7 @@ export type {
   ViaVaultApi,
 } from '../core/grant/grant';
 export { type GranteeBase, granteesOf } from '../core/grant/grantee';
-export type { PodContext, PodIdentity, PodLogin, PodPatch, PodPrincipal, VaultAccess } from '../core/grant/pod';
+export type { PodContext, PodIdentity, PodLogin, PodPatch, PodPrincipal, SecretsOperator, VaultAccess } from '../core/grant/pod';
 export type { Source } from '../core/util/source';
 export type {
   ConnectionUrl,
@@ -51,6 +51,7 @@ export type {
   ProjectedToken,
 } from '../core/model/credential';
 export type { Lifetime } from '../core/model/lifetime';
+export type { Manifest } from '../core/model/manifest';
 export type { Destination } from '../core/model/network';
 export type { Capability, VaultRule } from '../core/model/rules';
 export { takeOver } from '../core/state/moves';
@@ -59,6 +60,7 @@ export type { ManualStep } from '../core/synth/program';
 export { addError, addManualStep, addRisk, addWarning, checkAtSynth, singletonOf } from '../core/synth/record';
 export { helperContainer, kubeletText, loginVolume, memoryVolume, sidecar } from '../delivery/containers';
 export { baseNameOf, refuseGrant } from '../delivery/handle';
+export { leaseRules } from '../vault/leases';
 export { allowDeployers } from '../vault/deployer-needs';
 export type {
   AccessPart,

@@ -137,7 +137,7 @@ export class SecretsSafe extends Declaration {
       stem: slug(path),
       destinations: [this.destination],
       route: {
-        principal: `/principal/${this.provider}/user/system.serviceaccount.${who.namespace.name}.${who.name}`,
+        principal: `/principal/${this.provider}/user/system.serviceaccount.${who.namespace.name}.${who.serviceAccountName}`,
         resource: `/secret/${path}`,
       },
       options: delivered,

@@ -73,7 +73,7 @@ function serviceAccountOf(account: AccountContext, who: Workload): EksServiceAcc
     region: regionInUrl(who.cluster.issuer, 'eks') ?? account.region,
     clusterName: eksNameOf(account, who),
     namespace: who.namespace.name,
-    serviceAccount: who.name,
+    serviceAccount: who.serviceAccountName,
   };
 }
 

@@ -138,7 +138,7 @@ export function webIdentityTrust(iam: Iam): (who: Workload) => Trust {
         accountId,
         issuer,
         namespace: who.namespace.name,
-        serviceAccount: who.name,
+        serviceAccount: who.serviceAccountName,
       }),
       resources: remember(providers, who.cluster, () => create(who.cluster, issuer)),
     };

@@ -77,6 +77,15 @@ export function atMostBytes(limit: number): Check {
 
 export const image: Check = orToken(matching('an image reference such as example/api:1.4.2', /^[\w][\w.:/@-]*$/));
 
+/** Of a Secret, a ConfigMap and most other objects. */
+export const objectName: Check = all(
+  known,
+  matching(
+    'the name of a Kubernetes object: at most 253 lower-case letters, digits, and inner "-" and "."',
+    /^(?=.{1,253}$)[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$/,
+  ),
+);
+
 export const serviceAccountName: Check = all(
   known,
   matching('"<namespace>/<name>"', /^[a-z0-9]([-a-z0-9]*[a-z0-9])?\/[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/),

@@ -98,6 +98,8 @@ export interface GrantHandle {
   readonly file?: string;
   /** The callee's address, or the endpoint that serves the credential. */
   readonly url?: string;
+  /** The callee's host and port: `cart.shop.svc:7070`. */
+  readonly address?: string;
   /** The Vault path to call, where the grantee calls Vault itself. */
   readonly vaultPath?: string;
   /** The variables that the application gets for this grant. */
@@ -184,6 +186,10 @@ export interface GrantOptions {
 export interface Delivery {
   /** Grants whose deliveries have one name are patched in together. */
   readonly name: string;
+  /** For the report: where it keeps a credential besides the pod, such as `{ kubernetesSecret: 'web-db' }`. */
+  readonly route?: Readonly<Record<string, string>>;
+  /** Set if something outside the pod reads from Vault. The pod then needs no connection to Vault. */
+  readonly readsOutsidePod?: boolean;
   /** Where the grant will land. Throws if this delivery cannot honour it. */
   locate(grant: Grant, pod: PodIdentity): GrantHandle;
   /** For a client that dictates the name of the grantee's role in a secrets engine of this type, such as `aws`. */

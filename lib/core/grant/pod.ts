@@ -1,7 +1,8 @@
 import type { TerraformResource } from 'cdktf';
-import type { Container, PodSpec, Volume, VolumeMount } from 'kubernetes-types/core/v1';
+import type { Container, EnvVar, PodSpec, Volume, VolumeMount } from 'kubernetes-types/core/v1';
 import type { Platform } from '../constructs/platform';
 import type { Lifetime } from '../model/lifetime';
+import type { Manifest } from '../model/manifest';
 import type { VaultRule } from '../model/rules';
 
 /** How a pod logs in to Vault with its ServiceAccount. */
@@ -16,11 +17,19 @@ export interface PodLogin {
 /** How an application calls Vault as itself, for grants that have nothing to render. */
 export type VaultAccess = 'token' | 'wrapped-token' | 'proxy';
 
+/** The operator that copies credentials from Vault into a cluster's Secrets. */
+export type SecretsOperator = 'vault-secrets-operator' | 'external-secrets';
+
 export interface PodContext {
   readonly platform: Platform;
   /** The workload's name. */
   readonly name: string;
   readonly namespace: string;
+  readonly serviceAccount: string;
+  /** The Deployment or other object that runs the pods, where that is known. */
+  readonly controller?: { readonly kind: string; readonly name: string };
+  /** Set where the cluster has one. */
+  readonly secretsOperator?: SecretsOperator;
   readonly login: PodLogin;
   /** Set where the user asked for a way to call Vault. */
   readonly vaultAccess?: VaultAccess;
@@ -51,6 +60,12 @@ export interface PodPatch {
   readonly mounts?: readonly VolumeMount[];
   /** Plain values for the application's containers, beside those of the grants' handles. */
   readonly env?: Readonly<Record<string, string>>;
+  /** Variables that the kubelet fills, for the application's containers. */
+  readonly references?: readonly EnvVar[];
+  /** Further objects for the pod's namespace. They are deployed in this order, after its login role and before the pod. */
+  readonly objects?: readonly Manifest[];
+  /** The names of the Secrets that the cluster's `secretsOperator` creates from `objects`. */
+  readonly filledSecrets?: readonly string[];
   /** Data by ConfigMap name. A change to any of it rolls the pods. */
   readonly configMaps?: Readonly<Record<string, Readonly<Record<string, string>>>>;
   /** Replaces fields of the application's container, for a delivery that supervises it. */

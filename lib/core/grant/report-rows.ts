@@ -5,18 +5,8 @@ import { fingerprint } from '../report/output/redact';
 import { distinct, distinctBy, sortBy, sortedEntries, unlessEmpty } from '../util/collections';
 import type { Grant, Grantee } from './grant';
 
-function reportGrant({
-  who,
-  verb,
-  what,
-  from,
-  rules,
-  route,
-  actsFor,
-  credential,
-  token,
-  destinations,
-}: Grant): ReportedGrant {
+function reportGrant(grant: Grant): ReportedGrant {
+  const { who, verb, what, from, rules, route, actsFor, credential, token, destinations, options } = grant;
   const addresses = distinct(destinations.flatMap(({ host, port }) => (host ? `${host}:${port}` : [])));
   const lease = credential?.lease;
   return {
@@ -25,7 +15,7 @@ function reportGrant({
     what: { kind: what.kind, name: what.name, scope: what.scope || undefined, encloses: what.encloses || undefined },
     from: from.node.path,
     rules: sortBy(rules ?? [], ({ path }) => path),
-    route: Object.fromEntries(sortedEntries({ ...route, ...(actsFor && { actsFor }) })),
+    route: Object.fromEntries(sortedEntries({ ...route, ...options.delivery?.route, ...(actsFor && { actsFor }) })),
     credentialPath: credential?.path,
     address: addresses.join(', ') || undefined,
     lease: lease && { ttl: lease.ttl, maxTtl: lease.maxTtl, renewable: lease.renewable, caveat: lease.caveat },

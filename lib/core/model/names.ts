@@ -53,6 +53,7 @@ export function serviceAccountUser(namespace: string, name: string): string {
 /** Folders in a pod. Each is mounted whole, because a file mounted alone never changes. */
 export const podPaths = {
   credentials: '/var/run/secrets/grantline',
+  secrets: '/var/run/secrets/grantline-secrets',
   tokens: '/var/run/secrets/tokens',
   loginToken: '/var/run/secrets/vault',
   agentConfig: '/etc/grantline',
@@ -64,6 +65,8 @@ export const labelKeys = {
   workload: 'grantline.dev/workload',
   /** Marks what `kubectl apply --prune` may delete. */
   owner: 'grantline.dev/owner',
+  /** Marks a Secret that holds nothing secret, such as a CA's certificate. */
+  public: 'grantline.dev/public',
   /** Marks a Namespace that was declared with `allowDestroy`, or another object whose data may go. */
   disposable: 'grantline.dev/allow-destroy',
 } as const;

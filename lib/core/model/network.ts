@@ -1,7 +1,7 @@
 import { Token } from 'cdktf';
 import { cidr, dnsLabel } from '../checks/formats';
 import { anyText, type Check, listOf, object, optional, port, recordOf, text, when } from '../checks/props';
-import { isRecord } from '../util/collections';
+import { isRecord, sortedEntries } from '../util/collections';
 
 /** Where something lives, in terms that a NetworkPolicy can match: host names are not among them. */
 export type NetworkPeer =
@@ -18,18 +18,24 @@ export type NetworkPeer =
       readonly port?: number;
     };
 
-export const networkPeers: Check = listOf(
-  when(
-    (peer) => isRecord(peer) && 'cidr' in peer,
-    object({ cidr, port: optional(port) }),
-    object({ namespace: dnsLabel(), podLabels: optional(recordOf(text, anyText)), port: optional(port) }),
-  ),
-  1,
+export const networkPeer: Check = when(
+  (peer) => isRecord(peer) && 'cidr' in peer,
+  object({ cidr, port: optional(port) }),
+  object({ namespace: dnsLabel(), podLabels: optional(recordOf(text, anyText)), port: optional(port) }),
 );
+
+export const networkPeers: Check = listOf(networkPeer, 1);
+
+/** `10.0.0.0/8`, `namespace monitoring`, `pods app=prometheus in monitoring`. */
+export function describePeer(peer: NetworkPeer): string {
+  if ('cidr' in peer) return peer.cidr;
+  const labels = sortedEntries(peer.podLabels ?? {}).map((pair) => pair.join('='));
+  return labels.length > 0 ? `pods ${labels.join(',')} in ${peer.namespace}` : `namespace ${peer.namespace}`;
+}
 
 export interface NetworkProps {
   /**
-   * Where it lives, for namespaces with closed egress.
+   * Where it lives, for namespaces with closed egress. A workload that this names admits its grantees and Vault.
    * @default its host, if that is an IP address
    */
   readonly network?: readonly NetworkPeer[];

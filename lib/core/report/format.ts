@@ -37,6 +37,8 @@ export interface KubernetesDetails {
   readonly reviewer?: { readonly user: string; readonly binding: string };
   /** Who can connect besides its callers. */
   readonly expose?: string;
+  /** Who else can connect, each with the port: `namespace monitoring on 9090`. */
+  readonly admits?: readonly string[];
 }
 
 /** What a grantee says about itself. */

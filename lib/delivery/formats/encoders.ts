@@ -43,7 +43,7 @@ export const DOTENV_LINE = [
 
 /** Java counts in UTF-16, so a character of four bytes becomes a surrogate pair. `%+q` spells it `"\U0001f600"`. */
 const SURROGATE_PAIR = [
-  '{{ $n := sprig_sub (sprig_int (print "0x" (slice (printf "%+q" .) 3 11))) 0x10000 }}',
+  '{{ $n := sprig_sub (sprig_int (print "0x" (sprig_substr 3 11 (printf "%+q" .)))) 0x10000 }}',
   '{{ printf `\\u%04x\\u%04x` (sprig_add 0xd800 (sprig_div $n 1024)) (sprig_add 0xdc00 (sprig_mod $n 1024)) }}',
 ].join('');
 
@@ -52,7 +52,7 @@ export const PROPERTIES_LINE = [
   '{{ $key }}={{ range sprig_regexFindAll `[!-\\[\\]-~]+|(?s:.)` $value -1 }}',
   '{{ if regexMatch `^[!-\\[\\]-~]` . }}{{ . }}',
   '{{ else if eq (len .) 1 }}{{ printf `\\u%04x` (index . 0) }}',
-  '{{ else if lt (len .) 4 }}{{ slice (printf "%+q" .) 1 7 }}',
+  '{{ else if lt (len .) 4 }}{{ sprig_substr 1 7 (printf "%+q" .) }}',
   `{{ else }}${SURROGATE_PAIR}{{ end }}{{ end }}\n`,
 ].join('');
 

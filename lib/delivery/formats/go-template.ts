@@ -1,5 +1,10 @@
 // Go templates, as Vault Agent renders them.
 
+/** A comment, a string or a character. */
+export const LITERAL = /\/\*(?:[^*]|\*(?!\/))*\*\/|"(?:\\.|[^"\\])*"|`[^`]*`|'(?:\\.|[^'\\])+'/g;
+/** Braces inside a literal end nothing. */
+export const ACTION = new RegExp(`\\{\\{(?:${LITERAL.source}|[^"\`'/{}])*\\}\\}`, 'g');
+
 /** A string literal inside an action. Each of JSON's escapes means the same in Go. */
 export function goString(value: string): string {
   return JSON.stringify(value);

@@ -2,11 +2,7 @@ import { throwError } from '../../core/checks/findings';
 import type { Grant } from '../../core/grant/grant';
 import type { ServerKind } from '../../core/model/server';
 import { describeTarget } from '../../core/model/target';
-
-/** A comment, a string or a character. */
-const LITERAL = /\/\*(?:[^*]|\*(?!\/))*\*\/|"(?:\\.|[^"\\])*"|`[^`]*`|'(?:\\.|[^'\\])+'/g;
-/** Braces inside a literal end nothing. */
-const ACTION = new RegExp(`\\{\\{(?:${LITERAL.source}|[^"\`'/{}])*\\}\\}`, 'g');
+import { ACTION, LITERAL } from './go-template';
 
 /** The Sprig functions that depend on the clock, chance or the host. OpenBao's agent has them. */
 const NOT_IN_VAULT =

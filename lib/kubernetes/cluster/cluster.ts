@@ -1,11 +1,17 @@
 import type { Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
-import { all, known, matching, optional, orToken } from '../../core/checks/props';
+import { serviceAccountName } from '../../core/checks/formats';
+import { all, known, matching, oneOf, optional, orToken } from '../../core/checks/props';
 import { mountPath } from '../../core/checks/vault';
 import { Declaration, type OwnShape } from '../../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/constructs/platform';
+import type { Grantee } from '../../core/grant/grant';
+import type { SecretsOperator } from '../../core/grant/pod';
 import { defaultMountPath } from '../../core/model/names';
+import { OPERATORS } from '../../delivery/operators/operators';
+import { grantApi } from '../api/grant';
+import type { ApiRule } from '../api/rule';
 import { type ApplyProps, applyShape, Manifests } from '../objects/manifests';
 import { type Deployers, deployers } from './deployers';
 import { checkNeighbours, registerCluster } from './login/conflicts';
@@ -43,6 +49,13 @@ export interface ClusterProps extends PlatformMemberProps, ApplyProps {
    * @default each namespace's own
    */
   readonly deployers?: Deployers;
+  /**
+   * The operator that fills Secrets for the delivery `kubernetesSecret`. You install it.
+   * @default none
+   */
+  readonly secretsOperator?: SecretsOperator;
+  /** The ServiceAccount of `secretsOperator`, as `<namespace>/<name>`. Namespaces with `deployers` need it. */
+  readonly secretsOperatorAccount?: string;
   readonly network?: ClusterNetwork;
   readonly sidecars?: SidecarProps;
 }
@@ -55,6 +68,8 @@ const shape: OwnShape<ClusterProps> = {
   issuer: optional(all(known, httpsUrl)),
   eksName: optional(orToken(matching("an EKS cluster's name, such as 'eu-1'", /^[0-9A-Za-z][\w-]{0,99}$/))),
   deployers: optional(deployers),
+  secretsOperator: optional(oneOf(...Object.keys(OPERATORS))),
+  secretsOperatorAccount: optional(serviceAccountName),
   network: optional(clusterNetwork),
   sidecars: optional(sidecarProps),
   version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
@@ -88,11 +103,14 @@ export class Cluster extends Declaration {
       const problem = `Kubernetes ${props.version} lacks native sidecars or admission policies`;
       throwError(this, 'cluster-too-old', problem, `upgrade it to 1.${OLDEST_MINOR} or later`);
     }
+    if (props.secretsOperatorAccount && !props.secretsOperator)
+      throwError(this, 'missing-prop', 'secretsOperatorAccount is set, but secretsOperator is missing', 'give both');
     this.platform = platformOf(this, props);
     this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
     this.issuer = props.issuer;
     this.eksName = props.eksName;
-    this.manifests = new Manifests(this, [this.platform.name, this.name], props);
+    const operatorKinds = props.secretsOperator ? OPERATORS[props.secretsOperator].kinds : [];
+    this.manifests = new Manifests(this, [this.platform.name, this.name], props, operatorKinds);
     this.login = setUpLogin(this);
     registerCluster(this);
   }
@@ -100,6 +118,11 @@ export class Cluster extends Declaration {
   /** The scope for cluster-wide cdk8s objects of your own. They are deployed with the rest. */
   get chart(): Chart {
     return (this.userChart ??= this.manifests.chart(this));
+  }
+
+  /** Lets a workload use Kubernetes' API in every namespace, and on objects outside namespaces. */
+  grantApi(who: Grantee, rules: ApiRule | readonly ApiRule[]): void {
+    grantApi(this, { cluster: this }, who, rules);
   }
 
   /** @internal */

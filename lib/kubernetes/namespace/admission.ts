@@ -3,16 +3,8 @@ import type { Manifest } from '../../core/model/manifest';
 import { labelKeys, serviceAccountUser } from '../../core/model/names';
 import { distinct } from '../../core/util/collections';
 import type { Subjects } from '../cluster/deployers';
-
-/** What makes up one workload's identity in its namespace. */
-export interface Identity {
-  /** Of its ServiceAccount and NetworkPolicy, and the value of the label that selects its pods. */
-  readonly name: string;
-  /** Of its Deployment or other controller, with which its pods' names start. */
-  readonly controller: string;
-  readonly configMaps: readonly string[];
-  readonly services: readonly string[];
-}
+import { type Identity, literal, on, type Reserved } from './identity';
+import type { OperatorAdmission } from './operator-admission';
 
 const API_VERSION = 'admissionregistration.k8s.io/v1';
 
@@ -35,11 +27,7 @@ const RUN_PODS = {
 };
 const ENTER_PODS = ['pods/attach', 'pods/exec', 'pods/portforward', 'pods/proxy'];
 
-/** JSON's strings and lists are CEL's too. */
-const literal = (names: readonly string[]): string => JSON.stringify(distinct(names));
-const on = (resources: readonly string[]): string => `variables.resource in ${literal(resources)}`;
-
-function matchConstraints(): ValidatingAdmissionPolicySpec['matchConstraints'] {
+function matchConstraints(operator?: OperatorAdmission): ValidatingAdmissionPolicySpec['matchConstraints'] {
   const rule = (group: string, resources: string[], ...operations: string[]) => ({
     apiGroups: [group],
     apiVersions: ['v1'],
@@ -52,21 +40,28 @@ function matchConstraints(): ValidatingAdmissionPolicySpec['matchConstraints'] {
     rule('', ['secrets', 'serviceaccounts/token'], 'CREATE', 'UPDATE'),
     rule('', ['configmaps', 'serviceaccounts', 'services'], 'CREATE', 'UPDATE', 'DELETE'),
     rule('networking.k8s.io', ['networkpolicies'], 'CREATE', 'UPDATE', 'DELETE'),
+    ...(operator?.groups ?? []).map((group) => ({
+      ...rule(group, ['*'], 'CREATE', 'UPDATE', 'DELETE'),
+      apiVersions: ['*'],
+    })),
   ];
   return { resourceRules };
 }
 
 function variables(identities: readonly Identity[], { users, groups }: Subjects, policies: readonly string[]) {
   const names = identities.map(({ name }) => name);
+  const accounts = identities.map(({ serviceAccount }) => serviceAccount);
+  const selectors = identities.flatMap(({ selectors }) => selectors);
   const prefixes = identities.flatMap(({ name, controller }) => [name, controller]);
   // A Pod has the shape of a pod template.
   const template = 'o.spec.?jobTemplate.orValue(o).spec.?template.orValue(o)';
   return {
-    workloads: literal(names),
+    workloads: literal([...names, ...accounts]),
+    ...(selectors.length > 0 && { selectors: JSON.stringify(selectors) }),
     podPrefixes: literal(prefixes.map((name) => `${name}-`.slice(0, KEPT_OF_A_NAME))),
     configMaps: literal(identities.flatMap(({ configMaps }) => configMaps)),
     services: literal(identities.flatMap(({ services }) => services)),
-    networkPolicies: literal([...names, ...policies]),
+    networkPolicies: literal([...identities.map(({ networkPolicy }) => networkPolicy), ...policies]),
     trusted: [
       `request.userInfo.username in ${literal([...users, ...CONTROLLERS])}`,
       ...distinct(groups).map((group) => `${JSON.stringify(group)} in request.userInfo.groups`),
@@ -82,6 +77,8 @@ function variables(identities: readonly Identity[], { users, groups }: Subjects,
 
 const RUNS_AS_WORKLOAD = 't.spec.?serviceAccountName.orValue("") in variables.workloads';
 const LABELLED_AS_WORKLOAD = `t.?metadata.?labels[?"${labelKeys.workload}"].orValue("") in variables.workloads`;
+/** A Service would send such a pod the calls that are meant for a workload. */
+const SELECTED = 'variables.selectors.exists(s, s.all(k, t.?metadata.?labels[?k] == optional.of(s[k])))';
 
 /** Scaling, finalizers and a pod's annotations change nothing that runs. A template's annotations can, through an injector. */
 const SAME_PODS = `request.operation == "UPDATE" && (request.resource.resource == "pods"
@@ -89,12 +86,13 @@ const SAME_PODS = `request.operation == "UPDATE" && (request.resource.resource =
   : variables.templates[0] == variables.templates[1])`;
 
 /** What only a deployer may do, and how to tell that a request does it. */
-const RESERVED: readonly (readonly [what: string, ...conditions: string[]])[] = [
+const reserved = (hasSelectors: boolean, operator?: OperatorAdmission): Reserved[] => [
   [
     "run or change a pod with a workload's ServiceAccount or label",
     on(Object.values(RUN_PODS).flat()),
-    `variables.templates.exists(t, ${RUNS_AS_WORKLOAD} || ${LABELLED_AS_WORKLOAD})`,
+    `variables.templates.exists(t, ${RUNS_AS_WORKLOAD} || ${LABELLED_AS_WORKLOAD}${hasSelectors ? ` || ${SELECTED}` : ''})`,
     `!(${SAME_PODS})`,
+    ...(operator?.restarts ? [`!(${operator.restarts})`] : []),
   ],
   // These requests carry no pod, only its name.
   ["enter a workload's pod", on(ENTER_PODS), 'variables.podPrefixes.exists(p, request.name.startsWith(p))'],
@@ -104,6 +102,7 @@ const RESERVED: readonly (readonly [what: string, ...conditions: string[]])[] = 
     'request.name in variables.workloads',
     // The API server gives a kubelet only the tokens of its own pods.
     '!("system:nodes" in request.userInfo.groups)',
+    ...(operator ? [`!(${operator.logsIn})`] : []),
   ],
   [
     "create a Secret for a workload's token",
@@ -116,15 +115,17 @@ const RESERVED: readonly (readonly [what: string, ...conditions: string[]])[] = 
   // Whoever points it at a pod of their own receives the callers' tokens.
   ["change a workload's Service", on(['services']), 'variables.name in variables.services', '!variables.sameSpec'],
   ["change a workload's NetworkPolicy", on(['networkpolicies']), 'variables.name in variables.networkPolicies'],
+  ...(operator?.reserved ?? []),
 ];
 
 function refuse(message: string, conditions: readonly string[]): Validation {
   return { expression: `!(${conditions.join(' && ')})`.replace(/\s*\n\s*/g, ' '), message, reason: 'Forbidden' };
 }
 
-function validations(): Validation[] {
+function validations(identities: readonly Identity[], operator?: OperatorAdmission): Validation[] {
+  const hasSelectors = identities.some(({ selectors }) => selectors.length > 0);
   return [
-    ...RESERVED.map(([what, ...conditions]) =>
+    ...reserved(hasSelectors, operator).map(([what, ...conditions]) =>
       refuse(`only a deployer may ${what}`, ['!variables.trusted', ...conditions]),
     ),
     // Holds for deployers and controllers too: under another name, the pod would be open to exec.
@@ -142,13 +143,14 @@ export function admissionSpec(
   identities: readonly Identity[],
   deployers: Subjects,
   policies: readonly string[],
+  operator?: OperatorAdmission,
 ): ValidatingAdmissionPolicySpec {
   const named = Object.entries(variables(identities, deployers, policies));
   return {
     failurePolicy: 'Fail',
-    matchConstraints: matchConstraints(),
+    matchConstraints: matchConstraints(operator),
     variables: named.map(([name, expression]) => ({ name, expression })),
-    validations: validations(),
+    validations: validations(identities, operator),
   };
 }
 

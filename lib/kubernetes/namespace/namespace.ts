@@ -3,14 +3,22 @@ import type { Construct } from 'constructs';
 import { flag, instanceOf, oneOf, optional } from '../../core/checks/props';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../../core/constructs/declaration';
 import { type DestroyProps, EXISTING, type Ownership, type TakeOverProps } from '../../core/constructs/ownership';
+import type { Platform } from '../../core/constructs/platform';
+import type { Grantee } from '../../core/grant/grant';
 import type { Manifest } from '../../core/model/manifest';
 import { dottedName, labelKeys } from '../../core/model/names';
 import { formerly } from '../../core/state/moves';
+import { grantApi } from '../api/grant';
+import type { ApiRule } from '../api/rule';
 import { Cluster } from '../cluster/cluster';
 import { checkOutside, type Deployers, deployers, subjectsOf } from '../cluster/deployers';
 import { type SidecarProps, sidecarProps } from '../cluster/sidecars';
+import { describeObject, podOf } from '../objects/kinds';
 import { labels } from '../objects/labels';
-import { admissionBinding, admissionPolicy, admissionSpec, type Identity } from './admission';
+import { checkRestricted } from '../workload/pod/checks';
+import { admissionBinding, admissionPolicy, admissionSpec } from './admission';
+import type { Identity } from './identity';
+import { operatorInNamespace } from './operator-admission';
 
 export interface ExistingNamespaceProps extends DeclarationProps {
   /**
@@ -74,6 +82,7 @@ export class Namespace extends Declaration {
     return new Namespace(scope, id, props, EXISTING);
   }
 
+  readonly platform: Platform;
   readonly cluster: Cluster;
   /** Left out for an existing namespace. */
   readonly apiObject?: ApiObject;
@@ -92,6 +101,7 @@ export class Namespace extends Declaration {
   constructor(scope: Construct, id: string, props: NamespaceProps = {}, ownership?: Ownership) {
     super(scope, id, props, ownership ? existingShape : shape);
     this.cluster = props.cluster ?? ancestor(this, Cluster, 'cluster');
+    this.platform = this.cluster.platform;
     this.egress = props.egress ?? 'open';
     this.sidecars = props.sidecars;
     this.deployers = [this.cluster.props.deployers ?? [], props.deployers ?? []].flat();
@@ -116,16 +126,37 @@ export class Namespace extends Declaration {
     return (this.userChart ??= this.cluster.manifests.chart(this, this.name));
   }
 
+  /** Lets a workload of this cluster use Kubernetes' API on the objects in this namespace. */
+  grantApi(who: Grantee, rules: ApiRule | readonly ApiRule[]): void {
+    grantApi(this, { cluster: this.cluster, namespace: this.name }, who, rules);
+  }
+
+  /** @internal */
+  get hasDeployers(): boolean {
+    return this.deployers.length > 0;
+  }
+
+  /** Judges the pods that are no workload's. Each workload judges its own. @internal */
+  override finishSynth(): void {
+    if (!this.restricted) return;
+    for (const { manifest, owner } of this.cluster.manifests.finishedIn(this.name)) {
+      const pod = podOf(manifest);
+      if (pod && !('serviceAccountName' in owner)) checkRestricted(this, this.name, pod, describeObject(manifest));
+    }
+  }
+
   /** Keeps an identity for the deployers, if there are any. Returns the objects that do so. @internal */
   guard(identity: Identity): string[] {
-    if (this.deployers.length === 0) return [];
+    if (!this.hasDeployers) return [];
     const { platform, manifests } = this.cluster;
     const name = dottedName([platform.name, this.cluster.name, this.name, 'identities']);
     if (this.identities.push(identity) === 1) {
       const subjects = subjectsOf(this.deployers);
       checkOutside(this, this.name, subjects);
       const policies = this.egress === 'closed' ? [this.egressPolicy] : [];
-      const spec = Lazy.any({ produce: () => admissionSpec(this.identities, subjects, policies) });
+      const produce = (): object =>
+        admissionSpec(this.identities, subjects, policies, operatorInNamespace(this.cluster.props, this.identities));
+      const spec = Lazy.any({ produce });
       manifests.add(admissionPolicy(name, spec), { owner: this });
       manifests.add(admissionBinding(name, this.name), {
         owner: this,

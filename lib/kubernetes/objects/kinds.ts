@@ -1,6 +1,8 @@
 import type { CronJobSpec, JobSpec } from 'kubernetes-types/batch/v1';
-import type { PodSpec } from 'kubernetes-types/core/v1';
+import type { PodSpec, PodTemplateSpec } from 'kubernetes-types/core/v1';
+import { maskTokens } from '../../core/cdktf/tokens';
 import type { Manifest } from '../../core/model/manifest';
+import { digest } from '../../core/model/names';
 
 /** The kinds that grantline writes into namespaces, as `<group>/<version>/<Kind>`. kubectl prunes only what it is told. */
 export const NAMESPACED_KINDS = [
@@ -33,7 +35,7 @@ export function kindId({ apiVersion, kind }: Manifest): string {
 
 export function isClusterScoped(manifest: Manifest): boolean {
   const others =
-    /^(PersistentVolume|(Storage|Priority|Ingress|Runtime)Class|CustomResourceDefinition|\w+WebhookConfiguration)$/;
+    /^(PersistentVolume|(Storage|Priority|Ingress|Runtime)Class|CustomResourceDefinition|\w+WebhookConfiguration|APIService|CSIDriver|GatewayClass|Cluster(Issuer|SecretStore))$/;
   return CLUSTER_KINDS.includes(kindId(manifest)) || others.test(manifest.kind);
 }
 
@@ -41,12 +43,21 @@ export function runsPods({ kind }: Pick<Manifest, 'kind'>): boolean {
   return ['Deployment', 'StatefulSet', 'DaemonSet', 'ReplicaSet', 'Job', 'CronJob', 'Pod'].includes(kind);
 }
 
-/** The pod that an object runs, whichever kind it is. */
-export function podOf(manifest: Manifest): PodSpec | undefined {
+/** The template of the pods that an object runs, whichever kind it is. A Pod is its own template. */
+export function templateOf(manifest: Manifest): PodTemplateSpec | undefined {
   if (!runsPods(manifest)) return undefined;
-  const spec = manifest.spec as (PodSpec & Partial<JobSpec & CronJobSpec>) | undefined;
-  const pod = (spec?.jobTemplate?.spec ?? spec)?.template?.spec ?? spec;
+  const spec = manifest.spec as Partial<JobSpec & CronJobSpec> | undefined;
+  return (spec?.jobTemplate?.spec ?? spec)?.template ?? (manifest as PodTemplateSpec);
+}
+
+export function podOf(manifest: Manifest): PodSpec | undefined {
+  const pod = templateOf(manifest)?.spec;
   return Array.isArray(pod?.containers) ? pod : undefined;
+}
+
+/** A Job's template cannot be changed, so each version is a Job of its own, and pruning removes the last. */
+export function jobName(stem: string, spec: unknown): string {
+  return `${stem.slice(0, 54).replace(/\W+$/, '')}-${digest(maskTokens(JSON.stringify(spec)))}`;
 }
 
 /** `Deployment shop/api`. */

@@ -32,6 +32,7 @@ export function applyCommand(
   folder: string,
   objects: readonly Manifest[],
   { owner, ...target }: KubectlTarget & { readonly owner: string },
+  alsoPruned: readonly string[] = [],
 ): string {
   const selector = `--selector=${labelKeys.owner}=${owner}`;
   const inNamespaces = objects.filter(({ metadata }) => metadata.namespace);
@@ -39,7 +40,7 @@ export function applyCommand(
     ...CLUSTER_KINDS,
     ...objects.filter(({ metadata }) => !metadata.namespace).map(kindId),
   ]);
-  const namespaced = distinct([...NAMESPACED_KINDS, ...inNamespaces.map(kindId)]);
+  const namespaced = distinct([...NAMESPACED_KINDS, ...alsoPruned, ...inNamespaces.map(kindId)]);
   const prunable = (id: string): boolean => !DATA_KINDS.some((kind) => id.endsWith(`/${kind}`));
   const allowed = [...namespaced, ...clusterWide].filter(prunable).map((id) => `--prune-allowlist=${id}`);
   const elsewhere = distinct(inNamespaces.map(({ metadata }) => `metadata.namespace!=${metadata.namespace}`));

@@ -10,8 +10,9 @@ import { dottedName, labelKeys } from '../../core/model/names';
 import { YAML_HEADER } from '../../core/synth/output';
 import { Program } from '../../core/synth/program';
 import { addError, claim } from '../../core/synth/record';
-import { isRecord, sortBy } from '../../core/util/collections';
+import { groupBy, isRecord, sortBy } from '../../core/util/collections';
 import { toYaml } from '../../core/util/yaml';
+import { asHelmInstalls } from './helm';
 import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP, runsPods } from './kinds';
 import { applyCommand } from './kubectl';
 import { bridge, forget, type PlacedObject } from './terraform/bridge';
@@ -88,6 +89,7 @@ export class Manifests {
   private readonly chartOwners = new Map<Chart, Placement>();
   private readonly placements = new Map<ApiObject, Placement>();
   private readonly rendered = new Map<ApiObject, PlacedObject>();
+  private byNamespace?: ReadonlyMap<string, readonly PlacedObject[]>;
   private readonly foreign: PlacedObject[] = [];
   private readonly formerNames = new Map<string, readonly (readonly string[])[]>();
   private readonly own: Chart;
@@ -100,6 +102,8 @@ export class Manifests {
     private readonly scope: Construct,
     private readonly names: readonly [string, string],
     private readonly props: ApplyProps,
+    /** Further kinds that kubectl prunes, also after the last object of one is gone. */
+    private readonly alsoPruned: readonly string[] = [],
   ) {
     const { apply = 'terraform', connection, handOver: handsOver } = props;
     if (handsOver && apply !== 'kubectl') {
@@ -166,6 +170,29 @@ export class Manifests {
     return this.rendered.get(object)?.manifest;
   }
 
+  /** The objects of a namespace as they are deployed, or with `''` those outside namespaces. */
+  finishedIn(namespace: string): readonly PlacedObject[] {
+    this.byNamespace ??= groupBy(this.rendered.values(), ({ manifest }) => manifest.metadata.namespace ?? '');
+    return this.byNamespace.get(namespace) ?? [];
+  }
+
+  /** Every object as it is deployed. */
+  get allFinished(): PlacedObject[] {
+    return [...this.rendered.values()];
+  }
+
+  /** The objects of one kind that the user has declared so far. */
+  usersObjects(kind: string): ApiObject[] {
+    const charts = this.app.node.children.filter((chart) => chart !== this.own);
+    const objects = charts.flatMap((chart) => chart.node.findAll()).filter(ApiObject.isApiObject);
+    return objects.filter((object) => object.kind === kind);
+  }
+
+  /** Reserves the name of an object that something in the cluster creates. */
+  reserve(manifest: Manifest, owner: Construct): void {
+    claim(owner, 'Kubernetes object', describeObject(manifest), this.names.join('/'));
+  }
+
   private collect(owner: string): (PlacedObject & { readonly object: ApiObject })[] {
     const objects = this.app.node.findAll().filter(ApiObject.isApiObject);
     const placed = objects.map((object) => {
@@ -188,7 +215,7 @@ export class Manifests {
   render(): void {
     const { apply = 'terraform', connection = {}, waitForRollout = true } = this.props;
     const owner = dottedName(this.names, 63);
-    const placed = this.collect(owner);
+    const { installed: placed, leftOut } = asHelmInstalls(this.collect(owner), apply);
     for (const each of placed) this.rendered.set(each.object, each);
     const documents = placed.map((each) => this.document(each, apply));
     const objects = placed.map(({ manifest }, index) =>
@@ -199,7 +226,9 @@ export class Manifests {
       objects,
       yaml: YAML_HEADER + documents.join('---\n'),
       applyCommand:
-        apply === 'kubectl' ? (folder) => applyCommand(folder, objects, { ...connection, owner }) : undefined,
+        apply === 'kubectl'
+          ? (folder) => applyCommand(folder, objects, { ...connection, owner }, this.alsoPruned)
+          : undefined,
     });
     const target = {
       names: this.names,
@@ -210,7 +239,7 @@ export class Manifests {
     };
     const resources = apply === 'terraform' ? bridge(placed, target) : undefined;
     if (this.props.handOver) forget(placed, target);
-    if (resources || this.props.handOver) forget(this.foreign, target);
+    if (resources || this.props.handOver) forget([...this.foreign, ...leftOut], target);
     for (const [position, { object, owner, manifest }] of placed.entries()) {
       const label = describeObject(manifest);
       const resource = resources?.get(label);
@@ -230,7 +259,7 @@ export class Manifests {
 
   private document({ manifest, owner }: PlacedObject, apply: string): string {
     const name = describeObject(manifest);
-    claim(owner, 'Kubernetes object', name, this.names.join('/'));
+    this.reserve(manifest, owner);
     const json = JSON.stringify(manifest);
     checkObject(owner, manifest, apply === 'kubectl' ? Buffer.byteLength(json) : 0);
     const fields = mayHoldToken(json) ? tokenFields(manifest, '') : [];

@@ -24,6 +24,23 @@ export function accountBinding(name: string, role: string, namespace: string, se
   return clusterBinding(name, role, { kind: 'ServiceAccount', name: serviceAccount, namespace });
 }
 
+/** A Role and a RoleBinding, or without a namespace their cluster-wide kinds. */
+export function roleWithBinding(
+  metadata: Manifest['metadata'],
+  rules: readonly object[],
+  account: { readonly namespace: string; readonly name: string },
+): Manifest[] {
+  const kind = metadata.namespace ? 'Role' : 'ClusterRole';
+  const binding = {
+    roleRef: { apiGroup: GROUP, kind, name: metadata.name },
+    subjects: [{ kind: 'ServiceAccount', ...account }],
+  };
+  return [
+    { apiVersion: `${GROUP}/v1`, kind, metadata, rules },
+    { apiVersion: `${GROUP}/v1`, kind: `${kind}Binding`, metadata, ...binding },
+  ];
+}
+
 /** Lets a ServiceAccount review tokens. TokenReview is cluster-scoped, so a RoleBinding would not do. */
 export function reviewerBinding(name: string, namespace: string, serviceAccount: string): Manifest {
   return accountBinding(name, 'system:auth-delegator', namespace, serviceAccount);

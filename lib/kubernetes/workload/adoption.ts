@@ -1,13 +1,16 @@
 // Workloads whose pods the user defines with cdk8s or cdk8s-plus.
-import { ApiObject, JsonPatch } from 'cdk8s';
+import { ApiObject, Include, JsonPatch } from 'cdk8s';
 import { Construct, type IConstruct } from 'constructs';
 import type { PodTemplateSpec, ServiceSpec } from 'kubernetes-types/core/v1';
 import { throwError } from '../../core/checks/findings';
 import { listOf, optional, satisfying, show, text } from '../../core/checks/props';
 import type { OwnShape } from '../../core/constructs/declaration';
+import type { Manifest } from '../../core/model/manifest';
 import { addError, claim } from '../../core/synth/record';
 import type { Namespace } from '../namespace/namespace';
 import { kubernetesFields } from '../objects/fields';
+import { isHook } from '../objects/helm';
+import { hasLabels } from '../objects/labels';
 import { KINDS, templateIn, type WorkloadKind } from './controller';
 import type { ServingProps } from './network/service';
 import type { PodTemplate } from './pod/pod';
@@ -16,7 +19,7 @@ import { commonShape, type CommonWorkloadProps } from './props';
 export interface AdoptedWorkloadProps extends CommonWorkloadProps {
   /**
    * Your own cdk8s Service in front of `port`. Callers get its address.
-   * @default a Service with the workload's name is added
+   * @default a chart's Service that leads to `port`; otherwise a Service with the workload's name is added
    */
   readonly service?: IConstruct;
   /**
@@ -37,9 +40,21 @@ function apiObjectIn(construct: unknown): ApiObject | undefined {
   return ApiObject.isApiObject(construct) ? construct : apiObjectIn(construct.node.defaultChild);
 }
 
+/** A `Helm` or `Include` stands for its object of one of `kinds`, if it has only one. */
+function onlyObjectIn(scope: IConstruct, { apiObjects }: Include, kinds: readonly string[]): ApiObject {
+  const [first, ...others] = apiObjects.filter(
+    (each) => kinds.includes(each.kind) && !isHook(each.toJson() as Manifest),
+  );
+  if (first && others.length === 0) return first;
+  const found = first
+    ? [first, ...others].map(({ kind, name }) => `${kind} "${name}"`).join(', ')
+    : `no ${kinds.join(', ')}`;
+  return throwError(scope, 'not-adoptable', `the chart has ${found}`, 'pass one object from its apiObjects');
+}
+
 /** The cdk8s object behind `given`, if it is of one of `kinds` and is deployed with the namespace. */
 export function adopt(scope: IConstruct, given: unknown, kinds: readonly string[], namespace: Namespace): ApiObject {
-  const object = apiObjectIn(given);
+  const object = given instanceof Include ? onlyObjectIn(scope, given, kinds) : apiObjectIn(given);
   if (!object || !kinds.includes(object.kind) || !['core', 'apps', 'batch'].includes(object.apiGroup)) {
     const what = object ? `the ${object.apiVersion} ${object.kind} "${object.name}"` : show(given);
     throwError(
@@ -61,7 +76,7 @@ export function adopt(scope: IConstruct, given: unknown, kinds: readonly string[
   }
   if (object.metadata.namespace !== namespace.name) {
     const problem = `${what} is in ${object.metadata.namespace ? `namespace "${object.metadata.namespace}"` : 'no namespace'}`;
-    throwError(scope, 'foreign-chart', problem, `give it, or its Chart, { namespace: '${namespace.name}' }`);
+    throwError(scope, 'foreign-chart', problem, `give it, or its Chart or Helm, { namespace: '${namespace.name}' }`);
   }
   claim(scope, 'cdk8s object', `${object.kind} ${object.name}`, `${namespace.cluster.node.path} ${namespace.name}`);
   return object;
@@ -109,8 +124,7 @@ export function checkOwnService(scope: IConstruct, service: ApiObject, props: Se
   const leads = ports.some(
     ({ port: from, targetPort = from }) => from === servicePort && [port, named?.name].includes(targetPort),
   );
-  const wanted = Object.entries(selector);
-  const selects = wanted.length > 0 && wanted.every(([key, value]) => pod.metadata?.labels?.[key] === value);
+  const selects = Object.keys(selector).length > 0 && hasLabels(pod.metadata?.labels, selector);
   if (leads && selects) return;
   const problem = `the Service "${service.name}" does not lead from port ${servicePort} to port ${port} of these pods`;
   addError(scope, 'service-mismatch', problem, selects ? 'correct port or servicePort' : 'correct its selector');

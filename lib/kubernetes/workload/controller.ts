@@ -1,11 +1,9 @@
 import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
-import { maskTokens } from '../../core/cdktf/tokens';
 import { duration } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
 import { dnsLabel } from '../../core/checks/formats';
 import { integer, oneOf, optional, orToken, type Shape, when } from '../../core/checks/props';
-import { digest } from '../../core/model/names';
 import { isRecord, unlessEmpty } from '../../core/util/collections';
 import { kubernetesFields } from '../objects/fields';
 import { claimTemplates, type VolumeProps } from './pod/volumes';
@@ -44,6 +42,7 @@ export interface ControllerProps {
 /** The part of a workload's props that decides its controller. */
 interface ControllerSettings extends ControllerProps {
   readonly volumes?: Readonly<Record<string, VolumeProps>>;
+  readonly selector?: object;
   readonly overrides?: { readonly spec?: object };
 }
 
@@ -97,6 +96,8 @@ export function checkKind(scope: IConstruct, name: string, props: ControllerSett
     const kinds = Object.entries(KINDS).flatMap(([other, facts]) => (facts.props.includes(prop) ? `'${other}'` : []));
     throwError(scope, 'invalid-prop', `a ${kind} has no ${prop}`, `remove it, or set kind to ${kinds.join(' or ')}`);
   }
+  if (props.selector && KINDS[kind].finishes)
+    throwError(scope, 'invalid-prop', `a ${kind} has no selector`, 'use labels');
   if (kind === 'CronJob') schedule(props.schedule, 'schedule', scope);
   const [claim] = claimTemplates(props.volumes);
   if (claim && kind !== 'StatefulSet') {
@@ -106,18 +107,13 @@ export function checkKind(scope: IConstruct, name: string, props: ControllerSett
   kubernetesFields(`${kind}Spec`)(spec, 'overrides.spec', scope);
   if ('selector' in spec || templateIn(kind, spec) !== undefined) {
     const problem = 'overrides.spec sets the selector or the pod template, to which the grants are bound';
-    throwError(scope, 'invalid-prop', problem, 'use labels, annotations and overrides.pod');
+    throwError(scope, 'invalid-prop', problem, 'use selector, labels, annotations and overrides.pod');
   }
 }
 
 /** The headless Service that gives each pod of a StatefulSet its own DNS name. */
 export function podsServiceName(workload: string): string {
   return `${workload}-pods`;
-}
-
-/** A Job's template cannot be changed, so each version is a Job of its own, and pruning removes the last. */
-export function jobName(stem: string, spec: unknown): string {
-  return `${stem.slice(0, 54).replace(/\W+$/, '')}-${digest(maskTokens(JSON.stringify(spec)))}`;
 }
 
 export function controllerSpec(

@@ -1,15 +1,22 @@
 import type { DaemonSetSpec, DeploymentSpec, StatefulSetSpec } from 'kubernetes-types/apps/v1';
 import type { CronJobSpec, JobSpec } from 'kubernetes-types/batch/v1';
 import type { Container, PodSpec, ServiceSpec } from 'kubernetes-types/core/v1';
+import { objectName } from '../../core/checks/formats';
 import {
+  all,
   anyObject,
   anyText,
+  type Check,
+  flag,
   instanceOf,
   integer,
+  listOf,
   object,
   oneOf,
   optional,
+  orToken,
   recordOf,
+  satisfying,
   when,
 } from '../../core/checks/props';
 import type { DeclarationProps, OwnShape } from '../../core/constructs/declaration';
@@ -20,7 +27,7 @@ import { type SidecarProps, sidecarProps } from '../cluster/sidecars';
 import { Namespace } from '../namespace/namespace';
 import { kubernetesFields } from '../objects/fields';
 import { labels, metadataKey } from '../objects/labels';
-import { type ControllerProps, controllerShape } from './controller';
+import { type ControllerProps, controllerShape, KINDS, type WorkloadKind } from './controller';
 import { type ServingProps, servingShape } from './network/service';
 import {
   type ContainerProps,
@@ -55,11 +62,16 @@ export interface CommonWorkloadProps extends DeclarationProps, ServingProps, Shu
   readonly labels?: Readonly<Record<string, string>>;
   /** On the pods. */
   readonly annotations?: Readonly<Record<string, string>>;
+  readonly serviceAnnotations?: Readonly<Record<string, string>>;
+  readonly serviceAccountAnnotations?: Readonly<Record<string, string>>;
+  /** The names of the Secrets with which its images are pulled. */
+  readonly pullSecrets?: readonly string[];
   /**
-   * The id of its user and group, or `cluster` to let the cluster pick them, as OpenShift does.
+   * The id of its user and group. With `cluster`, the cluster picks them, as OpenShift does. With `image`, grantline
+   * adds no security setting to your containers, so an image may run as root if the namespace allows that.
    * @default 10001
    */
-  readonly user?: number | 'cluster';
+  readonly user?: number | 'cluster' | 'image';
   /** @default derived from its grants, so that no lease dies before its time */
   readonly token?: TokenProps;
   /** @default a token, if a grant has nothing to render; otherwise the application cannot call Vault */
@@ -82,15 +94,33 @@ export interface WorkloadProps extends CommonWorkloadProps, ControllerProps, Pro
   readonly initContainers?: readonly InitContainerProps[];
   /** By name. */
   readonly volumes?: Readonly<Record<string, VolumeProps>>;
+  /**
+   * The labels by which a Deployment that runs already selects its pods. Kubernetes cannot change them.
+   * @default a label of grantline's own
+   */
+  readonly selector?: Readonly<Record<string, string>>;
+  /**
+   * Has Terraform import objects that exist already: with `true` the controller and its Service, or those of the
+   * kinds that you list. Remove it after that deploy.
+   * @default false
+   */
+  readonly takeOver?: boolean | readonly (WorkloadKind | 'Service' | 'ServiceAccount' | 'NetworkPolicy')[];
   readonly overrides?: Overrides;
 }
+
+const annotations = optional(recordOf(metadataKey, anyText));
+const hasALabel = satisfying('at least one label', (value) => Object.keys(value as object).length > 0);
+export const selector: Check = all(labels, hasALabel);
 
 export const commonShape: OwnShape<CommonWorkloadProps> = {
   namespace: optional(instanceOf(Namespace)),
   ...servingShape,
   labels: optional(labels),
-  annotations: optional(recordOf(metadataKey, anyText)),
-  user: optional(when((user) => typeof user === 'string', oneOf('cluster'), integer(1))),
+  annotations,
+  serviceAnnotations: annotations,
+  serviceAccountAnnotations: annotations,
+  pullSecrets: optional(listOf(orToken(objectName))),
+  user: optional(when((user) => typeof user === 'string', oneOf('cluster', 'image'), integer(1))),
   token: optional(tokenProps),
   vaultAccess: optional(oneOf('token', 'wrapped-token', 'proxy')),
   files: optional(plainFiles),
@@ -106,6 +136,10 @@ export const workloadShape: OwnShape<WorkloadProps> = {
   containers: optional(containers),
   initContainers: optional(initContainers),
   volumes: optional(volumes),
+  selector: optional(selector),
+  takeOver: optional(
+    when(Array.isArray, listOf(oneOf(...Object.keys(KINDS), 'Service', 'ServiceAccount', 'NetworkPolicy')), flag),
+  ),
   overrides: optional(
     object<Overrides>({
       // Its fields depend on the kind.

@@ -6,7 +6,7 @@ import { addGrant } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions, GrantTerms } from '../../core/grant/grant';
 import type { Credential, Field } from '../../core/model/credential';
 import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../../core/model/lifetime';
-import { networkPeers, type NetworkProps } from '../../core/model/network';
+import { type Destination, networkPeers, type NetworkProps } from '../../core/model/network';
 import type { Target } from '../../core/model/target';
 import { Engine, type EngineProps, type EngineShape } from './engine';
 
@@ -71,6 +71,12 @@ export abstract class CredentialEngine extends Engine {
     this.peers = props.network;
   }
 
+  /** The server, to which Vault connects as its grantees do. @internal */
+  get destination(): Destination {
+    const { host, port } = this.service;
+    return { name: this.node.path, host, port, peers: this.peers };
+  }
+
   /** Grants the read of `<path>/<folder>/<role>`. @internal */
   protected grantCredential(
     who: Grantee,
@@ -78,7 +84,7 @@ export abstract class CredentialEngine extends Engine {
     role: string,
     access: RoleAccess,
   ): GrantHandle {
-    const { kind, route, host, port, keys, constants, url, caveat, limits = {} } = this.service;
+    const { kind, route, keys, constants, url, caveat, limits = {} } = this.service;
     const { parts, lifetime = this.lifetime, ...terms } = access;
     const path = `${this.path}/${folder}/${role}`;
     const fields: Record<string, Field> = {};
@@ -97,7 +103,7 @@ export abstract class CredentialEngine extends Engine {
         verb,
         rules: [{ path, capabilities: ['read'] }],
         credential: { path, fields, url, lease },
-        destinations: [{ name: this.node.path, host, port, peers: this.peers }],
+        destinations: [this.destination],
         route: steps,
       }),
     );

@@ -143,7 +143,7 @@ function grantServiceAccount(workload: Workload, annotations: Annotations, { gcp
 /** Grants each workload what the `vault.uw.systems/` annotations of its ServiceAccount ask for. Other objects are skipped. */
 export function importVkccServiceAccounts(file: string, props: VkccImportProps): void {
   checkProps('importVkccServiceAccounts', props, shape);
-  const workloads = new Map(props.workloads.map((each) => [`${each.namespace.name}/${each.name}`, each]));
+  const workloads = new Map(props.workloads.map((each) => [`${each.namespace.name}/${each.serviceAccountName}`, each]));
   if (workloads.size < new Set(props.workloads).size) {
     throwError(
       'importVkccServiceAccounts',

@@ -135,7 +135,7 @@ function createLoginRole(
     provider: platform.vaultProvider(who),
     backend: login.mount,
     roleName: name,
-    ...boundTo({ namespace, serviceAccount: who.name, audience: login.audience }),
+    ...boundTo({ namespace, serviceAccount: pod.serviceAccount, audience: login.audience }),
     ...tokenArguments(policy, token),
   });
 }
@@ -171,7 +171,8 @@ export function vkccSidecar(options: VkccSidecarOptions = {}): Delivery {
     // Two that differ would otherwise be taken for one; their containers collide instead.
     name: `${NAME} ${prefix} ${image}`,
     roleName(who, engine) {
-      if (who instanceof Workload) return nameOf(engine, { namespace: who.namespace.name, name: who.name });
+      if (who instanceof Workload)
+        return nameOf(engine, { namespace: who.namespace.name, name: who.serviceAccountName });
       return throwError(who, 'delivery-unsupported', `${NAME} serves workloads only`, 'drop the delivery');
     },
     locate: (grant, pod) => handleOf(jobIn(grant, pod)),

@@ -8,12 +8,13 @@ import type { Manifest } from '../../../core/model/manifest';
 import { labelKeys } from '../../../core/model/names';
 import { disown, protect } from '../../../core/state/guard';
 import { addressesOf, moveResources, takeOver } from '../../../core/state/moves';
-import { addLifecycle, dependOn } from '../../../core/synth/ordering';
-import { addError, addRisk } from '../../../core/synth/record';
+import { addLifecycle, dependOn, stackOf } from '../../../core/synth/ordering';
+import { addError, addRisk, addWarning } from '../../../core/synth/record';
 import { groupBy } from '../../../core/util/collections';
 import { HOUR } from '../../../core/util/seconds';
 import { describeObject, holdsData, runsPods } from '../kinds';
 import { type ClusterConnection, KUBERNETES_PROVIDER } from './provider';
+import { tidyForManifest } from './tidy';
 import { toTypedResource, typedResourceType } from './typed';
 
 /** An object, and what Terraform must know about it. */
@@ -25,6 +26,8 @@ export interface PlacedObject {
   readonly takeOver?: boolean;
   /** What else must exist first: Terraform resources, or objects of this cluster by `describeObject`. */
   readonly needs?: readonly (TerraformResource | string)[];
+  /** An annotation of its pod template that something in the cluster writes, and Terraform must leave alone. */
+  readonly foreignAnnotation?: string;
   /** Is given its Terraform resource, for what must refer to that. */
   readonly onResource?: (resource: TerraformResource) => void;
 }
@@ -87,7 +90,12 @@ function keepState(
 ): void {
   const history = historyOf(manifest, target);
   if (history.length > 1) moveResources([resource], history);
-  if (placed.takeOver) takeOver(resource, manifest.metadata.name);
+  const { namespace, name } = manifest.metadata;
+  if (placed.takeOver) takeOver(resource, namespace ? `${namespace}/${name}` : name);
+  if (placed.foreignAnnotation) {
+    const annotation = `spec[0].template[0].metadata[0].annotations["${placed.foreignAnnotation}"]`;
+    addLifecycle(resource, { ignoreChanges: [annotation] });
+  }
   if (!holdsData(manifest)) return;
   const allowDestroy = manifest.metadata.labels?.[labelKeys.disposable] === 'true';
   if (!allowDestroy) addLifecycle(resource, { preventDestroy: true });
@@ -103,6 +111,7 @@ function checkText({ manifest, owner }: PlacedObject): void {
   }
   if (
     manifest.kind === 'Secret' &&
+    !manifest.metadata.labels?.[labelKeys.public] &&
     Object.keys({ ...(manifest.data as object), ...(manifest.stringData as object) }).length > 0
   ) {
     const problem = `the values of ${describeObject(manifest)} reach Terraform's state`;
@@ -111,6 +120,8 @@ function checkText({ manifest, owner }: PlacedObject): void {
 }
 
 function waiting(manifest: Manifest, argument: string | undefined, wait: boolean): object {
+  // Most storage classes bind a claim only once a pod uses it, and the pods wait for the claim.
+  if (manifest.kind === 'PersistentVolumeClaim') return { wait_until_bound: false };
   if (manifest.kind !== 'Job' || !wait) return argument ? { [argument]: wait } : {};
   // The provider would give up on a Job after one minute.
   const deadline = (manifest.spec as JobSpec).activeDeadlineSeconds;
@@ -141,11 +152,29 @@ function configOf(placed: PlacedObject, target: BridgeTarget, tokenless: Readonl
       "connect by a kubeconfig or a literal host, or use apply: 'kubectl'",
     );
   }
-  return { type: MANIFEST, body: { manifest: terraformData(manifest) } };
+  return { type: MANIFEST, body: { manifest: terraformData(tidyForManifest(manifest)) } };
+}
+
+/** The provider asks the cluster for a kind while it plans, before it has created anything. */
+function checkDefinitions(objects: readonly PlacedObject[]): void {
+  for (const definition of objects.filter(({ manifest }) => manifest.kind === 'CustomResourceDefinition')) {
+    const { group, names } = (definition.manifest.spec ?? {}) as { group?: string; names?: { kind?: string } };
+    const user = objects.find(
+      ({ manifest, owner }) =>
+        manifest.kind === names?.kind &&
+        manifest.apiVersion.startsWith(`${group}/`) &&
+        stackOf(owner) === stackOf(definition.owner),
+    );
+    if (!user) continue;
+    const problem = `Terraform cannot plan ${describeObject(user.manifest)} until its CustomResourceDefinition is in the cluster`;
+    const fix = 'deploy once without it, or declare the definition in a stack that is deployed first';
+    addWarning(user.owner, 'definition-in-same-stack', problem, fix, definition.manifest.metadata.name);
+  }
 }
 
 /** Turns each object into a Terraform resource, ordered after its namespace and after what its pods need. Returns those by `describeObject`. */
 export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): Map<string, TerraformResource> {
+  checkDefinitions(objects);
   const tokenless = new Set(
     objects
       .filter(({ manifest }) => manifest.automountServiceAccountToken === false)

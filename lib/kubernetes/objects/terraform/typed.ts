@@ -3,6 +3,7 @@ import { terraformData } from '../../../core/cdktf/text';
 import type { Manifest } from '../../../core/model/manifest';
 import { isRecord, remember } from '../../../core/util/collections';
 import schema from './schema.json';
+import { tidyForTyped } from './tidy';
 
 /** By argument: an attribute's type, or the index of a nested block. */
 type Block = Readonly<Record<string, string | number | undefined>>;
@@ -79,8 +80,6 @@ function withKubernetesDefaults(value: unknown, mountsToken: (serviceAccount: un
   return {
     automountServiceAccountToken: mountsToken(value.serviceAccountName),
     ...value,
-    // cdk8s-plus writes out this default, for which the provider has no argument.
-    setHostnameAsFQDN: value.setHostnameAsFQDN || undefined,
     containers: value.containers.map(inherit),
     initContainers: (value.initContainers as Container[] | undefined)?.map(inherit),
   };
@@ -106,7 +105,7 @@ export function toTypedResource(
 ): TypedResource | undefined {
   const typed = kinds[`${manifest.apiVersion}/${manifest.kind}`];
   if (!typed) return undefined;
-  const { apiVersion, kind, ...fields } = withKubernetesDefaults(manifest, mountsToken) as Data;
+  const { apiVersion, kind, ...fields } = withKubernetesDefaults(tidyForTyped(manifest), mountsToken) as Data;
   if (kind === 'Secret') {
     // The provider's `data` is plain text.
     Object.assign(fields, { binaryData: fields.data, data: fields.stringData, stringData: undefined });

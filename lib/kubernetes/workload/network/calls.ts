@@ -3,7 +3,7 @@ import { duration } from '../../../core/checks/duration';
 import { throwError } from '../../../core/checks/findings';
 import { checkProps, optional, type Shape } from '../../../core/checks/props';
 import { addGrant, checkGrant } from '../../../core/grant/add-grant';
-import type { GrantHandle, GrantOptions } from '../../../core/grant/grant';
+import type { Grantee, GrantHandle, GrantOptions } from '../../../core/grant/grant';
 import { grantOptionsShape } from '../../../core/grant/options';
 import { environmentName, serviceAccountUser } from '../../../core/model/names';
 import { distinct } from '../../../core/util/collections';
@@ -37,12 +37,16 @@ export function grantCall(
 ): GrantHandle {
   checkProps(callee, options, callOptions);
   checkGrant(callee, caller, options, callOptions);
-  const { port, servicePort = port, verifyCallers, authority } = serving;
+  const { port, verifyCallers, authority, protocol = 'http' } = serving;
+  if (caller.kind === 'workload' && !('apiObject' in caller)) {
+    const problem = `the pods of ${(caller as Grantee).node.path} are deployed elsewhere, so they cannot be given an address or a token`;
+    throwError(callee, 'not-a-grantee', problem, 'admit them with allowFrom({ namespace, podLabels })');
+  }
   if (caller.cluster !== callee.cluster) {
     const problem = `${caller.node.path} is no workload of cluster "${callee.cluster.name}", so neither its token nor its address can be checked here`;
     throwError(callee, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
   }
-  if (!port || !callee.service || !verifyCallers) {
+  if (!port || !callee.address || !verifyCallers) {
     const problem = `${caller.node.path} is to call it, but it has no ${port ? 'verifyCallers' : 'port'}`;
     throwError(
       callee,
@@ -54,7 +58,8 @@ export function grantCall(
   if (options.tokenTtl && verifyCallers !== 'token') {
     throwError(callee, 'invalid-prop', 'tokenTtl is set, but callers send no token', "set verifyCallers: 'token'");
   }
-  const url = `${authority ? 'https' : 'http'}://${callee.service.name}.${callee.namespace.name}.svc:${servicePort}`;
+  const { address } = callee;
+  const url = protocol === 'http' ? `${authority ? 'https' : 'http'}://${address}` : undefined;
   const seconds = options.tokenTtl?.toSeconds() ?? SHORTEST_TOKEN;
   const name = baseNameOf({ options, stem: callee.name });
   const folderVariable = authority && environmentName(name, 'tls-dir');
@@ -68,13 +73,13 @@ export function grantCall(
     ...(verifyCallers === 'token'
       ? { type: 'token', token: { audience: principalName(callee), seconds } }
       : { type: 'connection' }),
-    settings: { [environmentName(name, 'url')]: url },
+    settings: { [environmentName(name, url ? 'url' : 'address')]: url ?? address },
     destinations: [{ name: callee.node.path, port, peers: [callee.pods] }],
     route: { verifiedBy: verifyCallers },
     options: { name: options.name, rename: renameOf(false) },
   });
   const own = authority?.grantCertificate(caller, { name: `${name}-tls`, rename: renameOf(true) });
-  return { ...own, ...handle, env: { ...own?.env, ...handle.env }, url };
+  return { ...own, ...handle, env: { ...own?.env, ...handle.env }, url, address };
 }
 
 /** Tells a callee which tokens or certificates to accept. */
@@ -85,6 +90,6 @@ export function calleeVariables(
 ): Record<string, string> {
   if (authority) return { GRANTLINE_CALLERS: distinct(callers.map((each) => authority.spiffeIdOf(each))).join(',') };
   if (verifyCallers !== 'token') return {};
-  const users = distinct(callers.map(({ namespace, name }) => serviceAccountUser(namespace.name, name)));
+  const users = distinct(callers.map(({ namespace, serviceAccountName }) => serviceAccountUser(namespace.name, serviceAccountName)));
   return { GRANTLINE_AUDIENCE: principalName(callee), GRANTLINE_CALLERS: users.join(',') };
 }

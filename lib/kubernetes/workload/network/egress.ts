@@ -3,10 +3,9 @@ import type { NetworkPolicyEgressRule } from 'kubernetes-types/networking/v1';
 import { type Destination, destinationOf, type NetworkPeer } from '../../../core/model/network';
 import { addError } from '../../../core/synth/record';
 import { distinctBy } from '../../../core/util/collections';
-import { usesVault } from '../../../vault/policy';
+import { connectsToVault } from '../../../delivery/pod-grants';
 import { vaultElsewhere } from '../../cluster/login/conflicts';
-import type { WorkloadIdentity } from '../identity';
-import type { CommonWorkloadProps } from '../props';
+import type { AccountHolder } from '../identity';
 import { peerOf } from './policy';
 
 const KUBE_DNS: readonly NetworkPeer[] = [{ namespace: 'kube-system', podLabels: { 'k8s-app': 'kube-dns' } }];
@@ -17,7 +16,7 @@ function ruleFor(peer: NetworkPeer, usualPort?: number, protocols = ['TCP']): Ne
 }
 
 function rulesFor(
-  who: WorkloadIdentity,
+  who: AccountHolder,
   { name, host = '', port, peers }: Destination,
   fix: string,
 ): NetworkPolicyEgressRule[] {
@@ -29,7 +28,7 @@ function rulesFor(
   return found.map((peer) => ruleFor(peer, port));
 }
 
-function vaultRules(who: WorkloadIdentity): NetworkPolicyEgressRule[] {
+function vaultRules(who: AccountHolder): NetworkPolicyEgressRule[] {
   const { address, network } = who.platform.vault;
   // Labels select pods of this cluster only.
   const elsewhere = vaultElsewhere(who.cluster) !== undefined;
@@ -40,16 +39,17 @@ function vaultRules(who: WorkloadIdentity): NetworkPolicyEgressRule[] {
 
 /** What a workload with closed egress may connect to: what its grants need, what it asks for, and then DNS. */
 export function egressRules(
-  who: WorkloadIdentity,
-  { egress = [], verifyCallers, vaultAccess }: CommonWorkloadProps,
+  who: AccountHolder,
+  { egress = [], vaultAccess }: { readonly egress?: readonly NetworkPeer[]; readonly vaultAccess?: string },
+  usesApi: boolean,
 ): NetworkPolicyEgressRule[] {
   const { dns = KUBE_DNS, apiServer } = who.cluster.props.network ?? {};
   const granted = who.grants.flatMap(({ destinations = [] }) => destinations);
-  const reviews = verifyCallers === 'token' ? [{ name: 'the API server', port: 443, peers: apiServer }] : [];
+  const api = usesApi ? [{ name: 'the API server', port: 443, peers: apiServer }] : [];
   const rules = [
-    ...(usesVault(who) || vaultAccess ? vaultRules(who) : []),
+    ...(connectsToVault(who) || vaultAccess ? vaultRules(who) : []),
     ...granted.flatMap((each) => rulesFor(who, each, "give it network: [{ cidr: '...' }] or [{ namespace: '...' }]")),
-    ...reviews.flatMap((each) => rulesFor(who, each, "give the cluster network: { apiServer: [{ cidr: '...' }] }")),
+    ...api.flatMap((each) => rulesFor(who, each, "give the cluster network: { apiServer: [{ cidr: '...' }] }")),
     ...egress.map((peer) => ruleFor(peer)),
   ];
   const lookUps = rules.length > 0 ? dns.map((peer) => ruleFor(peer, 53, ['UDP', 'TCP'])) : [];

@@ -1,5 +1,6 @@
 import type { NetworkPolicyIngressRule, NetworkPolicyPeer } from 'kubernetes-types/networking/v1';
-import type { NetworkPeer } from '../../../core/model/network';
+import { describePeer, type NetworkPeer } from '../../../core/model/network';
+import { groupBy } from '../../../core/util/collections';
 import type { ServingProps } from './service';
 
 /** The pods of one workload. */
@@ -17,13 +18,29 @@ export function peerOf(peer: NetworkPeer): NetworkPolicyPeer {
   };
 }
 
-/** Admits the callers and what `expose` opens, on the workload's port, and nothing else. */
+/** Somebody besides the callers who may connect to one port. */
+export interface Admitted {
+  readonly peer: NetworkPeer;
+  readonly port: number;
+  readonly protocol: string;
+}
+
+/** Admits the callers and what `expose` opens on the workload's port, the others on theirs, and nothing else. */
 export function ingressRules(
   { port, expose }: ServingProps,
   callers: readonly PodSelection[],
+  others: readonly Admitted[],
 ): NetworkPolicyIngressRule[] {
   const ports = [{ protocol: 'TCP', port }];
-  if (expose) return [expose === 'cluster' ? { from: [{ namespaceSelector: {} }], ports } : { ports }];
+  const further = [...groupBy(others, (each) => `${each.port} ${each.protocol}`).values()].map((onPort) => ({
+    from: onPort.map(({ peer }) => peerOf(peer)),
+    ports: [{ protocol: onPort[0].protocol, port: onPort[0].port }],
+  }));
+  if (expose) return [expose === 'cluster' ? { from: [{ namespaceSelector: {} }], ports } : { ports }, ...further];
   // A rule without `from` admits everyone, so without callers there must be no rule.
-  return callers.length > 0 ? [{ from: callers.map(peerOf), ports }] : [];
+  return callers.length > 0 ? [{ from: callers.map(peerOf), ports }, ...further] : further;
+}
+
+export function describeAdmitted({ peer, port, protocol }: Admitted): string {
+  return `${describePeer(peer)} on ${port}${protocol === 'TCP' ? '' : `/${protocol}`}`;
 }

@@ -5,16 +5,10 @@ import { oneOf, optional, port, type Shape } from '../../../core/checks/props';
 import { addRisk } from '../../../core/synth/record';
 import { KINDS, type WorkloadKind } from '../controller';
 import { type Authority, authorityProp } from './mutual-tls';
+import { checkPorts, type PortProps, portShape, servicePortsOf } from './ports';
 
 /** How a workload is reached, and by whom. */
-export interface ServingProps {
-  /**
-   * The port that it listens on. It gets a Service, a readiness probe and the variable `PORT`.
-   * @default it serves nothing
-   */
-  readonly port?: number;
-  /** @default `port` */
-  readonly servicePort?: number;
+export interface ServingProps extends PortProps {
   /**
    * Who can connect besides the granted callers: every pod of the cluster, or anyone who reaches its Service.
    * @default nobody
@@ -37,8 +31,7 @@ export interface ServingProps {
 export const SERVICE_TYPES = { cluster: undefined, 'node-port': 'NodePort', 'load-balancer': 'LoadBalancer' };
 
 export const servingShape: Shape<ServingProps> = {
-  port: optional(port),
-  servicePort: optional(port),
+  ...portShape,
   expose: optional(oneOf(...Object.keys(SERVICE_TYPES))),
   nodePort: optional(port),
   verifyCallers: optional(oneOf('token', 'certificate', 'network')),
@@ -47,8 +40,10 @@ export const servingShape: Shape<ServingProps> = {
 
 /** `others` are further props that mean nothing without a Service. */
 export function checkServing(scope: IConstruct, kind: WorkloadKind, props: ServingProps, others: object): void {
-  const { port, servicePort, expose, nodePort, verifyCallers } = props;
-  const needsPort = Object.entries({ expose, verifyCallers, servicePort, ...others }).find(([, value]) => value);
+  const { port, ports, servicePort, protocol, expose, nodePort, verifyCallers } = props;
+  checkPorts(scope, props);
+  const dependent = { expose, verifyCallers, servicePort, protocol, ...(!ports && others) };
+  const needsPort = Object.entries(dependent).find(([, value]) => value);
   if (!port && needsPort) {
     throwError(
       scope,
@@ -77,10 +72,13 @@ export function checkServiceName(scope: IConstruct, name: string): void {
 
 /** `override` may add ports, and then each needs a name. */
 export function serviceSpec(
-  { port, servicePort = port, expose, nodePort }: ServingProps,
+  props: ServingProps,
   selector: Readonly<Record<string, string>>,
   override: Partial<ServiceSpec> = {},
 ): ServiceSpec {
-  const ports = [{ name: override.ports && 'main', port: servicePort!, targetPort: port, nodePort }];
+  const { expose, nodePort } = props;
+  const ports = servicePortsOf(props).map((each, index) =>
+    index === 0 ? { ...each, name: each.name ?? (override.ports && 'main'), nodePort } : each,
+  );
   return { type: expose && SERVICE_TYPES[expose], selector, ports };
 }

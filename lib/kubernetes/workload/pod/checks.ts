@@ -4,6 +4,7 @@ import type { Container, PodSpec } from 'kubernetes-types/core/v1';
 import { addError } from '../../../core/synth/record';
 import { groupBy } from '../../../core/util/collections';
 import { KINDS, type WorkloadKind } from '../controller';
+import { HANDLERS } from './probes';
 
 const RESTRICTED_VOLUMES =
   /^(name|configMap|csi|downwardAPI|emptyDir|ephemeral|image|persistentVolumeClaim|projected|secret)$/;
@@ -22,6 +23,11 @@ function checkUnique(scope: IConstruct, what: string, names: readonly string[]):
 function checkContainer(scope: IConstruct, container: Container, volumes: readonly string[]): void {
   const { name, image, volumeMounts = [] } = container;
   if (!name || !image) addError(scope, 'invalid-pod', `a container has no ${name ? 'image' : 'name'}`, 'give it one');
+  for (const field of ['readinessProbe', 'livenessProbe', 'startupProbe'] as const) {
+    if (!container[field] || HANDLERS.some((handler) => container[field]?.[handler])) continue;
+    const fix = `declare probes.${field.replace('Probe', '')} too, or give it one of ${HANDLERS.join(', ')}`;
+    addError(scope, 'invalid-pod', `the ${field} of the container "${name}" checks nothing`, fix);
+  }
   const paths = volumeMounts.map(({ mountPath }) => mountPath);
   checkUnique(scope, 'mount path', paths);
   for (const mount of volumeMounts.filter((each) => !volumes.includes(each.name))) {
@@ -66,8 +72,8 @@ function containerBreaches({ securityContext: own, ports }: Container, { securit
   });
 }
 
-/** The commonest breaches of the `restricted` Pod Security Standard. */
-export function checkRestricted(scope: IConstruct, namespace: string, pod: PodSpec): void {
+/** The commonest breaches of the `restricted` Pod Security Standard. `object` names what is no workload. */
+export function checkRestricted(scope: IConstruct, namespace: string, pod: PodSpec, object?: string): void {
   const { hostNetwork, hostPID, hostIPC, volumes = [] } = pod;
   const breaches = [
     ...namesOfTrue({ hostNetwork, hostPID, hostIPC }).map((field) => `the pod has ${field}`),
@@ -82,6 +88,7 @@ export function checkRestricted(scope: IConstruct, namespace: string, pod: PodSp
   ];
   for (const breach of breaches) {
     const fix = "change that, or lower the namespace's label pod-security.kubernetes.io/enforce";
-    addError(scope, 'pod-not-restricted', `${breach}, so namespace "${namespace}" would refuse its pods`, fix);
+    const problem = `${object ? `in ${object}, ` : ''}${breach}, so namespace "${namespace}" would refuse its pods`;
+    addError(scope, 'pod-not-restricted', problem, fix);
   }
 }

@@ -1,13 +1,32 @@
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, VolumeMount } from 'kubernetes-types/core/v1';
 import { dnsLabel, image, variableName } from '../../../core/checks/formats';
-import { anyText, type Check, flag, listOf, object, optional, recordOf, type Shape } from '../../../core/checks/props';
-import { unlessEmpty } from '../../../core/util/collections';
-import { kubeletText, RESTRICTED, variables } from '../../../delivery/containers';
+import {
+  anyText,
+  type Check,
+  flag,
+  listOf,
+  object,
+  optional,
+  recordOf,
+  type Shape,
+  when,
+} from '../../../core/checks/props';
+import { isRecord, unlessEmpty } from '../../../core/util/collections';
+import { kubeletText, RESTRICTED } from '../../../delivery/containers';
 import { kubernetesFields } from '../../objects/fields';
 import { merge } from '../../objects/merge';
 import { type Resources, resources, resourcesOf } from '../../objects/resources';
+import { containerPortsOf, type PortProps } from '../network/ports';
 import { type Probes, probes, probesOf } from './probes';
+import {
+  environmentOf,
+  type VariableSet,
+  variableSetOf,
+  variableSets,
+  type VariableSource,
+  variableSource,
+} from './variables';
 
 /** What a container runs. */
 export interface ProcessProps {
@@ -15,8 +34,10 @@ export interface ProcessProps {
   /** @default the image's entrypoint */
   readonly command?: readonly string[];
   readonly args?: readonly string[];
-  /** Plain values, which arrive exactly as written. */
-  readonly env?: Readonly<Record<string, string>>;
+  /** Text arrives exactly as written. An object takes the value from a Secret, a ConfigMap or the pod. */
+  readonly env?: Readonly<Record<string, string | VariableSource>>;
+  /** Whole Secrets and ConfigMaps as variables. `env` wins over them. */
+  readonly envFrom?: readonly VariableSet[];
   /** @default none, or what the namespace's LimitRange gives */
   readonly resources?: Resources;
   readonly probes?: Probes;
@@ -46,7 +67,8 @@ export const processShape: Shape<ProcessProps> = {
   image,
   command: optional(listOf(anyText, 1)),
   args: optional(listOf(anyText)),
-  env: optional(recordOf(variableName, anyText)),
+  env: optional(recordOf(variableName, when(isRecord, variableSource, anyText))),
+  envFrom: optional(variableSets),
   resources: optional(resources),
   probes: optional(probes),
 };
@@ -63,27 +85,35 @@ export const initContainers: Check = listOf(object<InitContainerProps>({ ...cont
 
 /** Fills in what the `restricted` standard asks for, where neither the container nor its pod says otherwise. */
 export function restricted(container: Container, pod: PodSpec): Container {
-  const securityContext = { ...RESTRICTED, runAsNonRoot: pod.securityContext?.runAsNonRoot ?? true };
+  const { runAsUser, runAsNonRoot } = pod.securityContext ?? {};
+  const { privileged, capabilities, runAsUser: user = runAsUser } = container.securityContext ?? {};
+  // Kubernetes refuses a container whose settings contradict each other.
+  const mustEscalate = privileged || capabilities?.add?.some((name) => name.endsWith('SYS_ADMIN'));
+  const securityContext = {
+    ...RESTRICTED,
+    ...(mustEscalate && { allowPrivilegeEscalation: true }),
+    runAsNonRoot: user !== 0 && (runAsNonRoot ?? true),
+  };
   return merge({ securityContext } as Container, container);
 }
 
 export function containerOf(
   scope: IConstruct,
-  props: InitContainerProps & { readonly port?: number },
+  props: InitContainerProps & PortProps,
   mounts: readonly VolumeMount[],
 ): Container {
-  const { name, image, port, command, args, env, resources, sidecar, overrides = {} } = props;
+  const { name, image, port, command, args, env, envFrom = [], resources, sidecar, overrides = {} } = props;
   const container: Container = {
     name,
     image,
     command: command?.map(kubeletText),
     args: unlessEmpty(args?.map(kubeletText) ?? []),
-    env: unlessEmpty(variables({ ...(port && { PORT: String(port) }), ...env })),
-    ports: port ? [{ containerPort: port }] : undefined,
-    ...probesOf(scope, props.probes ?? {}, port, overrides),
+    env: unlessEmpty(environmentOf({ ...(port && { PORT: String(port) }), ...env })),
+    envFrom: unlessEmpty(envFrom.map(variableSetOf)),
+    ports: unlessEmpty(containerPortsOf(props)),
     resources: resources && resourcesOf(scope, resources),
     restartPolicy: sidecar ? 'Always' : undefined,
     volumeMounts: unlessEmpty(mounts),
   };
-  return merge(container, overrides);
+  return { ...merge(container, overrides), ...probesOf(scope, props.probes ?? {}, props, overrides) };
 }

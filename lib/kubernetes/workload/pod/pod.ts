@@ -6,7 +6,7 @@ import { throwError } from '../../../core/checks/findings';
 import type { PodPatch } from '../../../core/grant/pod';
 import { digest } from '../../../core/model/names';
 import { addError } from '../../../core/synth/record';
-import { sortedEntries, unlessEmpty } from '../../../core/util/collections';
+import { distinctBy, sortedEntries, unlessEmpty } from '../../../core/util/collections';
 import { variables } from '../../../delivery/containers';
 import type { Delivered } from '../../../delivery/pod-grants';
 import { type SidecarProps, tuned } from '../../cluster/sidecars';
@@ -23,26 +23,56 @@ const DEFAULT_USER = 10001;
 /** A pod template that has its `spec`, which Kubernetes' own type leaves optional. */
 export type PodTemplate = PodTemplateSpec & { readonly spec: PodSpec };
 
-/** Gives a pod the workload's ServiceAccount, and the safe value of each setting that it leaves out. */
-export function withIdentity(scope: IConstruct, name: string, props: CommonWorkloadProps, pod: PodSpec): PodSpec {
-  const other = [pod.serviceAccountName, pod.serviceAccount].find((account) => account && account !== name);
-  if (other) {
-    const problem = `the pod runs as the ServiceAccount "${other}", but the grants are bound to "${name}"`;
-    throwError(scope, 'invalid-prop', problem, 'leave it out: the workload has its own, named by the prop `name`');
-  }
-  const { user = DEFAULT_USER } = props;
+function withSafeDefaults(pod: PodSpec, user: number | 'cluster'): PodSpec {
   const ids = user === 'cluster' ? {} : { runAsUser: user, runAsGroup: user, fsGroup: user };
-  const defaults = {
-    serviceAccountName: name,
+  const runAsNonRoot = pod.securityContext?.runAsUser !== 0;
+  return {
+    ...merge({ securityContext: { runAsNonRoot, seccompProfile: { type: 'RuntimeDefault' }, ...ids } }, pod),
+    containers: pod.containers.map((each) => restricted(each, pod)),
+    initContainers: pod.initContainers?.map((each) => restricted(each, pod)),
+  };
+}
+
+/** Gives a pod the workload's ServiceAccount, and the safe value of each setting that it leaves out. */
+export function withIdentity(scope: IConstruct, account: string, props: CommonWorkloadProps, pod: PodSpec): PodSpec {
+  const other = accountOf(pod);
+  if (other && other !== account) {
+    const problem = `the pod runs as the ServiceAccount "${other}", but the grants are bound to "${account}"`;
+    const fix =
+      "leave it out, so that the workload gets its own. Workload.of keeps one that the namespace's chart declares before the call";
+    throwError(scope, 'invalid-prop', problem, fix);
+  }
+  const { user = DEFAULT_USER, pullSecrets = [] } = props;
+  const secured = user === 'image' ? pod : withSafeDefaults(pod, user);
+  return {
     // A Service named `vault` would otherwise set VAULT_PORT and the like.
     enableServiceLinks: false,
-    securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' }, ...ids },
-  };
-  return {
-    ...merge(defaults, pod),
+    ...secured,
+    containers: secured.containers.map((each) => probesOverTls(each, props)),
+    serviceAccountName: account,
+    serviceAccount: pod.serviceAccount === account ? account : undefined,
     automountServiceAccountToken: props.verifyCallers === 'token' || (pod.automountServiceAccountToken ?? false),
-    containers: pod.containers.map((each) => probesOverTls(restricted(each, pod), props)),
-    initContainers: pod.initContainers?.map((each) => restricted(each, pod)),
+    imagePullSecrets: unlessEmpty([...pullSecrets.map((name) => ({ name })), ...(pod.imagePullSecrets ?? [])]),
+  };
+}
+
+/** The ServiceAccount that a pod names. Every pod without one shares `default`, so that counts as none. */
+export function accountOf(pod: PodSpec | undefined): string | undefined {
+  const account = pod?.serviceAccountName || pod?.serviceAccount;
+  return account === 'default' ? undefined : account || undefined;
+}
+
+/** The images of grantline's containers would run as root. A group in common lets the application read their files. */
+function withHelpersUser(pod: PodSpec, helpers: readonly Container[], user: CommonWorkloadProps['user']): PodSpec {
+  const { runAsUser = user === 'image' ? 0 : undefined, fsGroup = DEFAULT_USER } = pod.securityContext ?? {};
+  if (helpers.length === 0 || (runAsUser !== 0 && user !== 'image')) return pod;
+  const securityContext = { runAsUser: runAsUser || DEFAULT_USER, seccompProfile: { type: 'RuntimeDefault' } };
+  return {
+    ...pod,
+    securityContext: { ...pod.securityContext, fsGroup },
+    initContainers: pod.initContainers?.map((each) =>
+      helpers.includes(each) ? merge({ securityContext } as Container, each) : each,
+    ),
   };
 }
 
@@ -75,6 +105,7 @@ export interface Additions extends Delivered {
   readonly withheld: readonly string[];
   /** The settings of the containers that deliveries add, from the widest to the workload's own. */
   readonly sidecars: readonly (SidecarProps | undefined)[];
+  readonly user: CommonWorkloadProps['user'];
 }
 
 export function configMapsOf({ patches, files }: Additions): [string, Readonly<Record<string, string>>][] {
@@ -101,20 +132,28 @@ function checkPorts(scope: IConstruct, { ports = [] }: Container, patches: reado
 
 /** Adds what the grants deliver to a pod: the agents, and the files and variables of the user's own containers. */
 export function withGrants(scope: IConstruct, template: PodTemplate, additions: Additions): PodTemplate {
-  const { patches, env, settings, files, withheld, sidecars } = additions;
+  const { patches, env, settings, files, withheld, sidecars, user } = additions;
   const { spec } = template;
   const mounts = patches.flatMap((patch) => patch.mounts ?? []);
+  const references = distinctBy(
+    patches.flatMap((patch) => patch.references ?? []),
+    ({ name }) => name,
+  );
   const equip = (declared: Container): Container => {
     const container = mounting(declared, files.mounts ?? []);
     if (withheld.includes(container.name)) return container;
     const own = new Set(container.env?.map(({ name }) => name));
+    for (const { name } of references.filter((each) => own.has(each.name))) {
+      const problem = `env sets ${name}, which a grant delivers`;
+      addError(scope, 'variable-collision', problem, "remove it, or give the grant's field another name in { keys }");
+    }
     for (const name of own) {
       if (!Object.hasOwn(env, name) || settings.has(name)) continue;
       const problem = `env sets ${name}, which tells the application where a grant is`;
       addError(scope, 'variable-collision', problem, "remove it, or change the grant's variable with { rename }");
     }
     // Ours come first, so that an override can refer to them as $(NAME).
-    const all = [...variables(env).filter(({ name }) => !own.has(name)), ...(container.env ?? [])];
+    const all = [...variables(env).filter(({ name }) => !own.has(name)), ...references, ...(container.env ?? [])];
     return { ...mounting(container, mounts), env: unlessEmpty(all) };
   };
   const application = applicationIn(spec, withheld);
@@ -125,10 +164,8 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
     addError(scope, 'invalid-pod', problem, 'name the application in grantedContainers, or use a format with a file');
   }
   const containers = spec.containers.map((each) => equip(each === application ? supervised : each));
-  const initContainers = [
-    ...patches.flatMap((patch) => patch.initContainers ?? []).map((each) => tuned(scope, each, sidecars)),
-    ...(spec.initContainers ?? []).map(equip),
-  ];
+  const helpers = patches.flatMap((patch) => patch.initContainers ?? []).map((each) => tuned(scope, each, sidecars));
+  const initContainers = unlessEmpty([...helpers, ...(spec.initContainers ?? []).map(equip)]);
   const volumes = [...(spec.volumes ?? []), ...[...patches, files].flatMap((patch) => patch.volumes ?? [])];
 
   const configs = configMapsOf(additions);
@@ -136,12 +173,10 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
   if (configs.length > 0) annotations['grantline.dev/config'] = fingerprint(JSON.stringify(configs));
   return {
     metadata: { ...template.metadata, annotations: Object.keys(annotations).length > 0 ? annotations : undefined },
-    spec: withWorkingMounts(scope, {
-      ...spec,
-      containers,
-      initContainers: unlessEmpty(initContainers),
-      volumes: unlessEmpty(volumes),
-    }),
+    spec: withWorkingMounts(
+      scope,
+      withHelpersUser({ ...spec, containers, initContainers, volumes: unlessEmpty(volumes) }, helpers, user),
+    ),
   };
 }
 

@@ -10,18 +10,33 @@ import {
   listOf,
   matching,
   object,
+  oneOf,
   optional,
   orFalse,
-  port,
 } from '../../../core/checks/props';
 import { kubeletText } from '../../../delivery/containers';
+import { merge } from '../../objects/merge';
+import { portByName, type PortProps, portReference } from '../network/ports';
 
-/** An HTTP GET with `path`, a command with `command`, and a TCP connection with neither. */
+/** An HTTP GET with `path`, a command with `command`, and with neither a check that fits the workload's `protocol`. */
 export interface ProbeProps {
   readonly path?: string;
   readonly command?: readonly string[];
-  /** @default the workload's `port` */
-  readonly port?: number;
+  /**
+   * A number, or a name from the workload's `ports`.
+   * @default the workload's `port`
+   */
+  readonly port?: number | string;
+  /**
+   * `grpc` asks gRPC's health service, and `tcp` only connects.
+   * @default 'grpc' on the `port` of a gRPC workload, otherwise 'tcp'
+   */
+  readonly protocol?: 'grpc' | 'tcp';
+  /**
+   * How long after the container's start the first check runs.
+   * @default at once
+   */
+  readonly initialDelay?: Duration;
   /** @default 10 seconds */
   readonly period?: Duration;
   /** @default 1 second */
@@ -36,7 +51,7 @@ export interface ProbeProps {
 export interface Probes {
   /**
    * While it fails, the pod gets no traffic.
-   * @default a TCP connection to the workload's `port` every 2 seconds; `false` leaves that out
+   * @default a TCP connection or gRPC health check on the workload's `port`, every 2 seconds; `false` leaves that out
    */
   readonly readiness?: ProbeProps | false;
   /** When it fails, the container is restarted. */
@@ -49,7 +64,9 @@ const probe = optional(
   object<ProbeProps>({
     path: optional(matching('a path that starts with "/"', /^\/\S*$/)),
     command: optional(listOf(anyText, 1)),
-    port: optional(port),
+    port: optional(portReference),
+    protocol: optional(oneOf('grpc', 'tcp')),
+    initialDelay: optional(duration(0)),
     period: optional(duration()),
     timeout: optional(duration()),
     failures: optional(integer(1)),
@@ -62,35 +79,53 @@ export const probes: Check = object<Probes>({
   startup: probe,
 });
 
-function probeOf(scope: IConstruct, field: string, props: ProbeProps, ownPort: number | undefined): Probe {
-  const { path, command, port = ownPort, period, timeout, failures } = props;
-  const timing = {
-    periodSeconds: period?.toSeconds(),
-    timeoutSeconds: timeout?.toSeconds(),
-    failureThreshold: failures,
-  };
+export const HANDLERS = ['exec', 'grpc', 'httpGet', 'tcpSocket'] as const;
+
+function handlerOf(scope: IConstruct, field: string, props: ProbeProps, served: PortProps): Probe {
+  const { path, command, protocol } = props;
   if (command) {
-    if (path || props.port) throwError(scope, 'invalid-prop', `${field} has a command and a path or port`, 'keep one');
-    return { exec: { command: command.map(kubeletText) }, ...timing };
+    if (path || props.port || protocol)
+      throwError(scope, 'invalid-prop', `${field} has a command and a path or port`, 'keep one');
+    return { exec: { command: command.map(kubeletText) } };
   }
+  const port = typeof props.port === 'string' ? portByName(scope, served, props.port) : (props.port ?? served.port);
   if (!port) throwError(scope, 'missing-prop', `${field} has no port to connect to`, 'give it a port or a command');
-  return { ...(path ? { httpGet: { path, port } } : { tcpSocket: { port } }), ...timing };
+  if (path && protocol) throwError(scope, 'invalid-prop', `${field} has a path and a protocol`, 'keep one');
+  if (path) return { httpGet: { path, port } };
+  const isGrpc = (protocol ?? (port === served.port && served.protocol)) === 'grpc';
+  return isGrpc ? { grpc: { port } } : { tcpSocket: { port } };
 }
 
-/** A container's probes. A probe has one handler, so one in `overrides` replaces ours and is not merged with it. */
+function probeOf(scope: IConstruct, field: string, props: ProbeProps, served: PortProps): Probe {
+  return {
+    ...handlerOf(scope, field, props, served),
+    initialDelaySeconds: props.initialDelay?.toSeconds(),
+    periodSeconds: props.period?.toSeconds(),
+    timeoutSeconds: props.timeout?.toSeconds(),
+    failureThreshold: props.failures,
+  };
+}
+
+/** A probe has one handler, so one of another kind in the override replaces ours. All other fields are merged. */
+function overridden(own: Probe | undefined, override: Probe | undefined): Probe | undefined {
+  const chosen = HANDLERS.find((handler) => override?.[handler]);
+  const dropped = HANDLERS.filter((handler) => chosen && handler !== chosen).map((handler) => [handler, undefined]);
+  return merge(own && { ...own, ...(Object.fromEntries(dropped) as Probe) }, override);
+}
+
 export function probesOf(
   scope: IConstruct,
   { readiness, liveness, startup }: Probes,
-  ownPort: number | undefined,
-  overrides: Partial<Container>,
+  served: PortProps,
+  { readinessProbe, livenessProbe, startupProbe }: Partial<Container>,
 ): Partial<Container> {
   const make = (name: string, props: ProbeProps | false | undefined): Probe | undefined =>
-    props ? probeOf(scope, `probes.${name}`, props, ownPort) : undefined;
-  const listening = ownPort && readiness === undefined ? { tcpSocket: { port: ownPort }, periodSeconds: 2 } : undefined;
-  const own = {
-    readinessProbe: make('readiness', readiness) ?? listening,
-    livenessProbe: make('liveness', liveness),
-    startupProbe: make('startup', startup),
+    props ? probeOf(scope, `probes.${name}`, props, served) : undefined;
+  const needsUsual = served.port && readiness === undefined && !HANDLERS.some((handler) => readinessProbe?.[handler]);
+  const usual = needsUsual ? { ...make('readiness', {}), periodSeconds: 2 } : undefined;
+  return {
+    readinessProbe: overridden(make('readiness', readiness) ?? usual, readinessProbe),
+    livenessProbe: overridden(make('liveness', liveness), livenessProbe),
+    startupProbe: overridden(make('startup', startup), startupProbe),
   };
-  return Object.fromEntries(Object.entries(own).filter(([field]) => !overrides[field as keyof Container]));
 }

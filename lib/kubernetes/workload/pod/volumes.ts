@@ -1,11 +1,19 @@
-import type { PersistentVolumeClaim, Volume, VolumeMount } from 'kubernetes-types/core/v1';
+import type { KeyToPath, PersistentVolumeClaim, Volume, VolumeMount } from 'kubernetes-types/core/v1';
 import { absolutePath, dnsLabel } from '../../../core/checks/formats';
 import { type Check, flag, matching, optional, orToken, recordOf, tagged } from '../../../core/checks/props';
 import { sortedEntries } from '../../../core/util/collections';
 import { canonicalQuantity, quantity } from '../../objects/quantity';
+import { storeKey } from './variables';
 
 /** A folder in each of the workload's own containers. */
-export type VolumeProps = { readonly path: string } & (
+export type VolumeProps = {
+  readonly path: string;
+  /**
+   * The folder or file of the volume that appears at `path`. A key that is mounted alone never changes.
+   * @default the whole volume
+   */
+  readonly subPath?: string;
+} & (
   | {
       /** Empty when the pod starts, and gone with it: on the node's disk, or in memory. */
       readonly type: 'scratch' | 'memory';
@@ -16,6 +24,11 @@ export type VolumeProps = { readonly path: string } & (
       /** An object of the same namespace, read-only. */
       readonly type: 'config-map' | 'secret';
       readonly name: string;
+      /**
+       * The keys to show, each with its file name.
+       * @default every key, under its own name
+       */
+      readonly keys?: Readonly<Record<string, string>>;
     }
   | {
       /** An existing PersistentVolumeClaim, which all pods share. */
@@ -36,19 +49,25 @@ export type VolumeProps = { readonly path: string } & (
 type Volumes = Readonly<Record<string, VolumeProps>>;
 
 const name = orToken(matching('the name of a Kubernetes object', /^[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?$/));
-const path = absolutePath;
+const inside = matching('a path inside the volume, such as data/db', /^(?!\.\.)[^/]+(\/(?!\.\.(\/|$))[^/]+)*$/);
+const place = { path: absolutePath, subPath: optional(inside) };
+const keys = optional(recordOf(storeKey, inside));
 
 export const volumes: Check = recordOf(
   dnsLabel(),
   tagged('type', {
-    scratch: { path, size: optional(quantity) },
-    memory: { path, size: optional(quantity) },
-    'config-map': { path, name },
-    secret: { path, name },
-    claim: { path, name, readOnly: optional(flag) },
-    persistent: { path, size: quantity, storageClass: optional(name) },
+    scratch: { ...place, size: optional(quantity) },
+    memory: { ...place, size: optional(quantity) },
+    'config-map': { ...place, name, keys },
+    secret: { ...place, name, keys },
+    claim: { ...place, name, readOnly: optional(flag) },
+    persistent: { ...place, size: quantity, storageClass: optional(name) },
   }),
 );
+
+function itemsOf(keys?: Readonly<Record<string, string>>): KeyToPath[] | undefined {
+  return keys && sortedEntries(keys).map(([key, path]) => ({ key, path }));
+}
 
 function sourceOf(volume: VolumeProps): Omit<Volume, 'name'> | undefined {
   switch (volume.type) {
@@ -58,9 +77,9 @@ function sourceOf(volume: VolumeProps): Omit<Volume, 'name'> | undefined {
       return { emptyDir: { medium: volume.type === 'memory' ? 'Memory' : undefined, sizeLimit } };
     }
     case 'config-map':
-      return { configMap: { name: volume.name } };
+      return { configMap: { name: volume.name, items: itemsOf(volume.keys) } };
     case 'secret':
-      return { secret: { secretName: volume.name } };
+      return { secret: { secretName: volume.name, items: itemsOf(volume.keys) } };
     case 'claim':
       return { persistentVolumeClaim: { claimName: volume.name, readOnly: volume.readOnly || undefined } };
     case 'persistent':
@@ -77,7 +96,7 @@ export function podVolumes(all: Volumes = {}): Volume[] {
 }
 
 export function volumeMounts(all: Volumes = {}): VolumeMount[] {
-  return sortedEntries(all).map(([name, { path }]) => ({ name, mountPath: path }));
+  return sortedEntries(all).map(([name, { path, subPath }]) => ({ name, mountPath: path, subPath }));
 }
 
 export function claimTemplates(all: Volumes = {}): PersistentVolumeClaim[] {

@@ -1,0 +1,118 @@
+import { objectName } from '../../core/checks/formats';
+import { checkProps } from '../../core/checks/props';
+import { describeTarget } from '../../core/model/target';
+import { groupBy } from '../../core/util/collections';
+import {
+  addWarning,
+  type CredentialGrant,
+  type Delivery,
+  flag,
+  type Grant,
+  type GrantHandle,
+  optional,
+  type PodContext,
+  type PodIdentity,
+  type PodPatch,
+  refuseGrant,
+} from '../../extend';
+import { USUAL_REFRESH } from '../agent/plan';
+import { nativeFormOf } from '../formats/formats';
+import { locateInSecret, secretInPod, secretKeysOf } from './in-pod';
+import { isRotated, type Operator, type Source, type WantedSecret } from './operator';
+import { OPERATORS } from './operators';
+import { operatorTemplates } from './templates';
+
+export interface KubernetesSecretProps {
+  /** The Secret's name, in the workload's namespace. The operator creates it. */
+  readonly name: string;
+  /**
+   * Whether a changed credential rolls the workload's pods. Only Vault Secrets Operator can do that.
+   * @default true
+   */
+  readonly restart?: boolean;
+}
+
+function operatorOf(grant: Grant, { secretsOperator }: PodIdentity): Operator {
+  if (secretsOperator) return OPERATORS[secretsOperator];
+  const fix = "give the cluster secretsOperator: 'vault-secrets-operator' or 'external-secrets'";
+  return refuseGrant(grant, 'kubernetesSecret needs an operator to fill the Secret, and the cluster names none', fix);
+}
+
+function checkGrant(grant: Grant, pod: PodIdentity): asserts grant is CredentialGrant {
+  if (grant.type !== 'credential')
+    refuseGrant(grant, 'it has no credential that a Secret could hold', 'drop the delivery, or grant a single secret');
+  operatorOf(grant, pod).check(grant);
+  const { credential, options } = grant;
+  const native = nativeFormOf(grant);
+  if (native?.server || native?.serve === 'http')
+    refuseGrant(grant, "its SDK's own form needs a sidecar that serves it", "give a format, such as 'env'");
+  if (options.refresh && (isRotated(grant) || (credential.lease && !credential.polled)))
+    refuseGrant(grant, 'Vault decides when it is replaced', 'drop refresh');
+  if (typeof options.format === 'object' && !credential.fields && !options.keys) {
+    const problem = 'the operator would write "<no value>" for a key that the template needs and the secret lacks';
+    refuseGrant(grant, problem, "list the keys, as existingSecret(path, { keys }) or as the grant's { keys }");
+  }
+  // A function that the operator lacks throws at the call.
+  operatorTemplates({ grant, templates: secretKeysOf(grant) }, '');
+}
+
+/** Grants of one credential share one read, and so one lease. */
+function sourcesOf(secret: string, grants: readonly CredentialGrant[]): Source[] {
+  const taken = new Map<string, string>();
+  for (const grant of grants) {
+    for (const [key, template] of Object.entries(secretKeysOf(grant))) {
+      if ((taken.get(key) ?? template) !== template) {
+        const problem = `another grant puts something else into the key "${key}" of the Secret "${secret}"`;
+        refuseGrant(grant, problem, 'give one of the two its own { name } or { keys }');
+      }
+      taken.set(key, template);
+    }
+  }
+  return [...groupBy(grants, ({ credential }) => credential.path).values()].map((alike) => ({
+    grant: alike.find(({ options }) => typeof options.format === 'object') ?? alike[0],
+    templates: Object.fromEntries(alike.flatMap((grant) => Object.entries(secretKeysOf(grant)))),
+  }));
+}
+
+function warnOfLease(grant: CredentialGrant, { name, restart }: WantedSecret, { controller }: PodContext): void {
+  const { who, what, credential, options } = grant;
+  if (!credential.lease && !isRotated(grant)) return;
+  const target = describeTarget(what);
+  if (controller?.kind === 'Job' || controller?.kind === 'CronJob') {
+    const problem = `the Secret "${name}" holds a valid credential of ${target} also while no job runs`;
+    const fix = 'drop the delivery: Vault Agent revokes the credential when the pod ends';
+    return addWarning(who, 'credential-outlives-job', problem, fix, target);
+  }
+  const isReadOnce = options.format === 'env' || (options.path && options.format !== 'files');
+  if (!isReadOnce || (restart && controller)) return;
+  const problem = `its pods read the credential of ${target} once, and nothing restarts them when it is replaced`;
+  const fix = restart ? 'name its Deployment in the prop `controller`' : 'drop restart: false';
+  addWarning(who, 'credential-read-once', problem, fix, target);
+}
+
+/** Has the cluster's `secretsOperator` keep the credential in a Kubernetes Secret. The pod gets no sidecar. */
+export function kubernetesSecret(props: KubernetesSecretProps): Delivery {
+  checkProps('kubernetesSecret', props, { name: objectName, restart: optional(flag) });
+  const { name, restart = true } = props;
+  return {
+    name: `kubernetesSecret ${name}${restart ? '' : ' without restart'}`,
+    route: { kubernetesSecret: name },
+    readsOutsidePod: true,
+    locate(grant, pod): GrantHandle {
+      checkGrant(grant, pod);
+      return locateInSecret(name, grant);
+    },
+    patch(all, pod): PodPatch {
+      const grants = all as readonly [CredentialGrant, ...CredentialGrant[]];
+      const refresh = Math.min(...grants.map(({ options }) => options.refresh?.toSeconds() ?? USUAL_REFRESH));
+      const secret = { name, restart, refresh, sources: sourcesOf(name, grants) as [Source, ...Source[]] };
+      for (const grant of grants) warnOfLease(grant, secret, pod);
+      const operator = operatorOf(grants[0], pod);
+      return {
+        ...secretInPod(name, grants, pod),
+        ...operator.fill(secret, pod),
+        filledSecrets: [name],
+      };
+    },
+  };
+}
