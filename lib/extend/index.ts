@@ -39,7 +39,15 @@ export type {
   ViaVaultApi,
 } from '../core/grant/grant';
 export { type GranteeBase, granteesOf } from '../core/grant/grantee';
-export type { PodContext, PodIdentity, PodLogin, PodPatch, PodPrincipal, SecretsOperator, VaultAccess } from '../core/grant/pod';
+export type {
+  PodContext,
+  PodIdentity,
+  PodLogin,
+  PodPatch,
+  PodPrincipal,
+  SecretsOperator,
+  VaultAccess,
+} from '../core/grant/pod';
 export type { Source } from '../core/util/source';
 export type {
   ConnectionUrl,

@@ -7,7 +7,9 @@ const GROUP = 'external-secrets.io';
 const API = `${GROUP}/v1`;
 
 function base64(text: string): string {
-  return Token.isUnresolved(text) ? Fn.base64encode(terraformData(text) as string) : Buffer.from(text).toString('base64');
+  return Token.isUnresolved(text)
+    ? Fn.base64encode(terraformData(text) as string)
+    : Buffer.from(text).toString('base64');
 }
 
 function storeOf({ name, serviceAccount, login, platform }: PodContext): Manifest {

@@ -2,7 +2,14 @@
 import type { EnvVar, Volume, VolumeMount } from 'kubernetes-types/core/v1';
 import { digest, environmentName, podPaths } from '../../core/model/names';
 import { distinct, distinctBy } from '../../core/util/collections';
-import { baseNameOf, type CredentialGrant, type GrantHandle, type PodContext, type PodPatch, refuseGrant } from '../../extend';
+import {
+  baseNameOf,
+  type CredentialGrant,
+  type GrantHandle,
+  type PodContext,
+  type PodPatch,
+  refuseGrant,
+} from '../../extend';
 import { FILE_MODE } from '../agent/vault-access';
 import { fileNameOf, nativeFormOf, renderingsOf } from '../formats/formats';
 
@@ -24,12 +31,14 @@ function fileOf(secret: string, grant: CredentialGrant): string {
 export function locateInSecret(secret: string, grant: CredentialGrant): GrantHandle {
   const { format, path, mode } = grant.options;
   const odd = Object.keys(secretKeysOf(grant)).find((key) => key.startsWith('..') || key.length > 253);
-  if (odd) refuseGrant(grant, `a Secret cannot have the key "${odd}"`, 'name it in { keys }, with at most 253 characters');
+  if (odd)
+    refuseGrant(grant, `a Secret cannot have the key "${odd}"`, 'name it in { keys }, with at most 253 characters');
   if (format === 'env' && (path || mode))
     refuseGrant(grant, 'the application reads no file for it', "drop path and mode, or use format 'json'");
   if (format === 'env') return { env: {} };
   const file = fileOf(secret, grant);
-  const variable = nativeFormOf(grant)?.variable ?? environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file');
+  const variable =
+    nativeFormOf(grant)?.variable ?? environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file');
   return { file, env: { [variable]: file } };
 }
 
@@ -52,11 +61,14 @@ function mounted(secret: string, grant: CredentialGrant, pod: PodContext): { vol
 export function secretInPod(secret: string, grants: readonly CredentialGrant[], pod: PodContext): PodPatch {
   const inVariables = grants.filter(({ options }) => options.format === 'env');
   const inFiles = grants.filter((grant) => !inVariables.includes(grant));
-  const references = distinct(inVariables.flatMap((grant) => Object.keys(secretKeysOf(grant)))).map(
-    (key): EnvVar => ({ name: key, valueFrom: { secretKeyRef: { name: secret, key } } }),
-  );
+  const references = distinct(inVariables.flatMap((grant) => Object.keys(secretKeysOf(grant)))).map((key): EnvVar => ({
+    name: key,
+    valueFrom: { secretKeyRef: { name: secret, key } },
+  }));
   const files = inFiles.map((grant) => mounted(secret, grant, pod));
-  const imports = inFiles.flatMap((grant) => (grant.options.format === 'spring' ? `file:${fileOf(secret, grant)}` : []));
+  const imports = inFiles.flatMap((grant) =>
+    grant.options.format === 'spring' ? `file:${fileOf(secret, grant)}` : [],
+  );
   return {
     references,
     volumes: distinctBy(

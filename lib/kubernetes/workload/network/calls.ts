@@ -90,6 +90,8 @@ export function calleeVariables(
 ): Record<string, string> {
   if (authority) return { GRANTLINE_CALLERS: distinct(callers.map((each) => authority.spiffeIdOf(each))).join(',') };
   if (verifyCallers !== 'token') return {};
-  const users = distinct(callers.map(({ namespace, serviceAccountName }) => serviceAccountUser(namespace.name, serviceAccountName)));
+  const users = distinct(
+    callers.map(({ namespace, serviceAccountName }) => serviceAccountUser(namespace.name, serviceAccountName)),
+  );
   return { GRANTLINE_AUDIENCE: principalName(callee), GRANTLINE_CALLERS: users.join(',') };
 }
