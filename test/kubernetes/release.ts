@@ -11,7 +11,12 @@ const safe = { runAsNonRoot: true, runAsUser: 472, seccompProfile: { type: 'Runt
 const RBAC = 'rbac.authorization.k8s.io';
 
 export function object(apiVersion: string, kind: string, name: string, fields: object, annotations?: object): object {
-  return { apiVersion, kind, metadata: { name, labels, annotations: annotations ?? null, creationTimestamp: null }, ...fields };
+  return {
+    apiVersion,
+    kind,
+    metadata: { name, labels, annotations: annotations ?? null, creationTimestamp: null },
+    ...fields,
+  };
 }
 
 export function hook(name: string, when: string, pod: object = {}): object {
@@ -23,7 +28,13 @@ export function hook(name: string, when: string, pod: object = {}): object {
 export function panel(namespace: string): object[] {
   const container = {
     ...{ name: 'panel', image: 'busybox:1.37.0', command: ['httpd', '-f', '-p', '3000'], securityContext },
-    ...{ ports: [{ name: 'web', containerPort: 3000, protocol: 'TCP' }], env: null, resources: {}, lifecycle: {}, envFrom: [] },
+    ...{
+      ports: [{ name: 'web', containerPort: 3000, protocol: 'TCP' }],
+      env: null,
+      resources: {},
+      lifecycle: {},
+      envFrom: [],
+    },
     volumeMounts: [{ name: 'scratch', mountPath: '/scratch' }],
   };
   const pod = {
@@ -31,7 +42,11 @@ export function panel(namespace: string): object[] {
     ...{ affinity: {}, nodeSelector: {}, tolerations: [], initContainers: null, terminationGracePeriodSeconds: 1 },
     volumes: [{ name: 'scratch', emptyDir: {} }],
   };
-  const spec = { selector: { matchLabels: labels }, strategy: {}, template: { metadata: { labels, annotations: {} }, spec: pod } };
+  const spec = {
+    selector: { matchLabels: labels },
+    strategy: {},
+    template: { metadata: { labels, annotations: {} }, spec: pod },
+  };
   const binding = (kind: string) => ({
     roleRef: { apiGroup: RBAC, kind, name: 'rel-panel' },
     subjects: [{ kind: 'ServiceAccount', name: 'rel-panel', namespace }],
@@ -40,18 +55,36 @@ export function panel(namespace: string): object[] {
     object('v1', 'ServiceAccount', 'rel-panel', {}),
     object('v1', 'ConfigMap', 'rel-panel', { data: null }),
     object(`${RBAC}/v1`, 'Role', 'rel-panel', { rules: [] }),
-    object(`${RBAC}/v1`, 'ClusterRole', 'rel-panel', { rules: [{ apiGroups: [''], resources: ['nodes'], verbs: ['list'] }] }),
+    object(`${RBAC}/v1`, 'ClusterRole', 'rel-panel', {
+      rules: [{ apiGroups: [''], resources: ['nodes'], verbs: ['list'] }],
+    }),
     object(`${RBAC}/v1`, 'RoleBinding', 'rel-panel', binding('Role')),
     object(`${RBAC}/v1`, 'ClusterRoleBinding', 'rel-panel', binding('ClusterRole')),
-    object('v1', 'Service', 'rel-panel', { spec: { selector: labels, ports: [{ port: 80, targetPort: 'web' }] }, status: { loadBalancer: {} } }),
+    object('v1', 'Service', 'rel-panel', {
+      spec: { selector: labels, ports: [{ port: 80, targetPort: 'web' }] },
+      status: { loadBalancer: {} },
+    }),
     object('apps/v1', 'Deployment', 'rel-panel', { spec, status: {} }),
   ];
 }
 
 export const DEFINITION = object('apiextensions.k8s.io/v1', 'CustomResourceDefinition', 'panels.example.com', {
   spec: {
-    ...{ group: 'example.com', scope: 'Namespaced', preserveUnknownFields: false, names: { kind: 'Panel', plural: 'panels' } },
-    versions: [{ name: 'v1', served: true, storage: true, subresources: { status: {} }, schema: { openAPIV3Schema: { type: 'object' } } }],
+    ...{
+      group: 'example.com',
+      scope: 'Namespaced',
+      preserveUnknownFields: false,
+      names: { kind: 'Panel', plural: 'panels' },
+    },
+    versions: [
+      {
+        name: 'v1',
+        served: true,
+        storage: true,
+        subresources: { status: {} },
+        schema: { openAPIV3Schema: { type: 'object' } },
+      },
+    ],
   },
   status: { acceptedNames: { kind: '', plural: '' }, conditions: [], storedVersions: [] },
 });

@@ -141,7 +141,7 @@ withOperators.each([
     await write({ apiKey: 'second' });
     await eventually(async () => expect((await secretIn(name, 'web-keys')).API_KEY).toBe('second'));
     if (operator === 'vault-secrets-operator') {
-      const variable = async () => (await shop.cluster.pods.ready(name, 'web')).exec(['printenv', 'API_KEY']);
+      const variable = async () => (await shop.cluster.pods.ready(name, 'web')).exec(['sh', '-c', 'echo $API_KEY']);
       await eventually(async () => expect(await variable()).toBe('second\n'));
     }
     await deployment.expectEmptyPlan();
@@ -203,7 +203,7 @@ withOperators('database users from Vault Secrets Operator [needs GRANTLINE_OPERA
     await deployment.apply(program(true));
     const first = [await secretIn('leases', 'db'), await secretIn('leases', 'legacy')];
     await eventually(async () => expect(await secretIn('leases', 'db')).not.toEqual(first[0]));
-    expect(await secretIn('leases', 'legacy')).not.toEqual(first[1]);
+    await eventually(async () => expect(await secretIn('leases', 'legacy')).not.toEqual(first[1]));
     for (const variable of ['URL', 'LEGACY'])
       await eventually(async () =>
         expect(await (await cluster.pods.ready('leases', 'web')).exec(query(variable))).toBe('0\n'),

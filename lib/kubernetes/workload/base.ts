@@ -21,6 +21,7 @@ import { describeObject } from '../objects/kinds';
 import { reviewerBinding } from '../objects/rbac';
 import { reserveSecrets } from './filled-secrets';
 
+/** @internal */
 interface AccountProps extends DeclarationProps {
   readonly namespace?: Namespace;
   readonly token?: TokenProps;
@@ -39,6 +40,7 @@ export abstract class WorkloadBase extends GranteeBase {
   abstract readonly serviceAccountName: string;
   private vault: GranteeDetails['vault'];
 
+  /** @internal */
   protected constructor(
     scope: Construct,
     id: string,

@@ -25,9 +25,11 @@ export function checkSharedAccount(who: AccountHolder, isOwn: boolean): void {
   for (const { manifest, owner } of podsByAccount(who.namespace).get(who.serviceAccountName) ?? []) {
     if (owner === who) continue;
     const problem = `${describeObject(manifest)} also runs as the ServiceAccount "${who.serviceAccountName}", and so can use this workload's grants`;
+    const [fix, subject] = ['give each its own ServiceAccount', describeObject(manifest)];
     // The report would show another workload without the access that it has.
-    const add = 'serviceAccountName' in owner ? addError : isOwn ? addWarning : addRisk;
-    add(who, 'shared-service-account', problem, 'give each its own ServiceAccount', describeObject(manifest));
+    if ('serviceAccountName' in owner) addError(who, 'shared-service-account', problem, fix, subject);
+    else if (isOwn) addWarning(who, 'shared-service-account', problem, fix, subject);
+    else addRisk(who, 'shared-service-account', problem, fix, subject);
   }
 }
 

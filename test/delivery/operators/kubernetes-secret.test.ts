@@ -27,7 +27,13 @@ describe('the pod', () => {
   test('sees only the keys of each grant at its path, in its mode', () => {
     const { stripe, web, synth } = declared(ESO);
     const json = stripe.grantRead(web, { delivery, name: 'stripe' });
-    stripe.grantRead(web, { delivery, name: 'key', format: { template: '{{ .apiKey }}' }, path: '/etc/key', mode: 0o400 });
+    stripe.grantRead(web, {
+      delivery,
+      name: 'key',
+      format: { template: '{{ .apiKey }}' },
+      path: '/etc/key',
+      mode: 0o400,
+    });
     expect(json.env).toEqual({ STRIPE_FILE: '/var/run/secrets/grantline-secrets/web-db/stripe/stripe.json' });
     const { volumes, containers } = synth().pod('web');
     const shown = containers[0].volumeMounts.map(({ name, mountPath, subPath }: any) => {
@@ -42,7 +48,9 @@ describe('the pod', () => {
 
   test('needs no way to Vault under closed egress', () => {
     const { cluster, stripe, synth } = declared(VSO);
-    stripe.grantRead(new Workload(new Namespace(cluster, 'closed', { egress: 'closed' }), 'api', { image: 'a:1' }), { delivery });
+    stripe.grantRead(new Workload(new Namespace(cluster, 'closed', { egress: 'closed' }), 'api', { image: 'a:1' }), {
+      delivery,
+    });
     expect(synth().object('NetworkPolicy', 'api').spec.egress).toBeUndefined();
   });
 });
@@ -68,7 +76,10 @@ describe('Vault Secrets Operator', () => {
   test('shares one login between the Secrets of a workload', () => {
     const { orders, stripe, web, synth } = declared(VSO);
     orders.grantRead(web, { delivery });
-    stripe.grantRead(web, { delivery: kubernetesSecret({ name: 'stripe', restart: false }), refresh: Duration.minutes(1) });
+    stripe.grantRead(web, {
+      delivery: kubernetesSecret({ name: 'stripe', restart: false }),
+      refresh: Duration.minutes(1),
+    });
     const output = synth();
     expect(output.objects.filter(({ kind }) => kind === 'VaultAuth')).toHaveLength(1);
     const { spec } = output.object('VaultStaticSecret', 'stripe');
@@ -80,7 +91,10 @@ describe('Vault Secrets Operator', () => {
     const { orders, web, synth } = declared(VSO);
     orders.grantOwner(web);
     orders.grantRead(web, { delivery, name: 'db' });
-    expect(synth().access.grants.map(({ verb, route }) => [verb, route.kubernetesSecret])).toContainEqual(['owner', 'web-db']);
+    expect(synth().access.grants.map(({ verb, route }) => [verb, route.kubernetesSecret])).toContainEqual([
+      'owner',
+      'web-db',
+    ]);
   });
 });
 
@@ -89,7 +103,10 @@ test('External Secrets Operator fills one Secret from several', () => {
   stripe.grantRead(web, { delivery, format: 'env' });
   secrets.secret('mail', { key: SecretInput.variable('mail') }).grantRead(web, { delivery, format: 'env' });
   const { data, target } = synth().object('ExternalSecret', 'web-db').spec;
-  expect(data.map(({ remoteRef }: any) => remoteRef.key)).toEqual(['prod/secrets/data/mail', 'prod/secrets/data/stripe']);
+  expect(data.map(({ remoteRef }: any) => remoteRef.key)).toEqual([
+    'prod/secrets/data/mail',
+    'prod/secrets/data/stripe',
+  ]);
   expect(Object.keys(target.template.data)).toEqual(['SECRETS_MAIL_KEY', 'SECRETS_STRIPE_API_KEY']);
 });
 
@@ -112,7 +129,12 @@ test.each<[string, ClusterProps['secretsOperator'], (parts: Parts) => unknown, R
     (p) => p.orders.staticUser('old', { username: 'old' }).grantUse(p.web, { delivery }),
     /does not notice when Vault rotates/,
   ],
-  ['a folder', VSO, (p) => p.secrets.folder('a/').grantRead(p.web, { delivery }), /no credential that a Secret could hold/],
+  [
+    'a folder',
+    VSO,
+    (p) => p.secrets.folder('a/').grantRead(p.web, { delivery }),
+    /no credential that a Secret could hold/,
+  ],
   [
     'two sources in one Secret',
     VSO,
@@ -128,7 +150,10 @@ test.each<[string, ClusterProps['secretsOperator'], (parts: Parts) => unknown, R
   [
     'a Secret that the program declares too',
     VSO,
-    (p) => [p.stripe.grantRead(p.web, { delivery }), new ApiObject(p.shop.chart, 'web-db', { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'web-db' } })],
+    (p) => [
+      p.stripe.grantRead(p.web, { delivery }),
+      new ApiObject(p.shop.chart, 'web-db', { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'web-db' } }),
+    ],
     /name-collision.*Secret shop\/web-db/,
   ],
   [
@@ -146,7 +171,12 @@ test.each<[string, ClusterProps['secretsOperator'], (parts: Parts) => unknown, R
   [
     'a variable that env sets too',
     VSO,
-    (p) => p.stripe.grantRead(p.workload('api', { env: { KEY: 'x' } }), { delivery, format: 'env', keys: { apiKey: 'KEY' } }),
+    (p) =>
+      p.stripe.grantRead(p.workload('api', { env: { KEY: 'x' } }), {
+        delivery,
+        format: 'env',
+        keys: { apiKey: 'KEY' },
+      }),
     /env sets KEY, which a grant delivers/,
   ],
   [
@@ -182,7 +212,9 @@ describe('a workload that is deployed elsewhere', () => {
   test('gets a role for its ServiceAccount and its Secret, and no other object', () => {
     const { shop, orders, synth } = declared(VSO);
     const controller = { kind: 'StatefulSet', name: 'release-grafana' } as const;
-    orders.grantRead(Workload.existing(shop, 'grafana', { serviceAccount: 'release.grafana', controller }), { delivery });
+    orders.grantRead(Workload.existing(shop, 'grafana', { serviceAccount: 'release.grafana', controller }), {
+      delivery,
+    });
     const output = synth();
     const role = output.resource('vault_kubernetes_auth_backend_role.prod_eu-1_shop_grafana');
     expect(role.bound_service_account_names).toEqual(['release.grafana']);

@@ -8,10 +8,17 @@ test('a grant writes the role and its binding, mounts the token, and shows in th
   const { cluster, shop, workload, synth } = fixture();
   const dns = workload('dns');
   cluster.grantApi(dns, services);
-  shop.grantApi(dns, { apiGroup: 'coordination.k8s.io', resources: ['leases'], verbs: ['update'], resourceNames: ['dns'] });
+  shop.grantApi(dns, {
+    apiGroup: 'coordination.k8s.io',
+    resources: ['leases'],
+    verbs: ['update'],
+    resourceNames: ['dns'],
+  });
   const output = synth();
   const name = 'prod.eu-1.shop.dns.api';
-  expect(output.object('ClusterRole', name).rules).toEqual([{ apiGroups: [''], resources: ['services'], verbs: services.verbs }]);
+  expect(output.object('ClusterRole', name).rules).toEqual([
+    { apiGroups: [''], resources: ['services'], verbs: services.verbs },
+  ]);
   expect(output.object('Role', name).rules[0].resourceNames).toEqual(['dns']);
   for (const kind of ['RoleBinding', 'ClusterRoleBinding'])
     expect(output.object(kind, name).subjects).toEqual([{ kind: 'ServiceAccount', name: 'dns', namespace: 'shop' }]);
@@ -26,7 +33,10 @@ test('a grant writes the role and its binding, mounts the token, and shows in th
 test('closed egress opens to the API server, or the synth asks for its address', () => {
   const closed = (network?: object) => {
     const { cluster, synth } = fixture({ cluster: { network } });
-    cluster.grantApi(new Workload(new Namespace(cluster, 'dns', { egress: 'closed' }), 'dns', { image: 'a:1' }), services);
+    cluster.grantApi(
+      new Workload(new Namespace(cluster, 'dns', { egress: 'closed' }), 'dns', { image: 'a:1' }),
+      services,
+    );
     return synth();
   };
   expect(closed({ apiServer: [{ cidr: '10.0.0.1/32' }] }).object('NetworkPolicy', 'dns').spec.egress).toContainEqual({

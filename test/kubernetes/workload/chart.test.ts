@@ -12,27 +12,45 @@ function adopted(more: object[] = [], cluster: Partial<ClusterProps> = {}) {
   return { ...parts, web };
 }
 
-test("a chart keeps its ServiceAccount, its API token and its Service", () => {
+test('a chart keeps its ServiceAccount, its API token and its Service', () => {
   const { web, workload, synth } = adopted();
   expect(web.grantCall(workload('caller')).url).toBe('http://rel-panel.shop.svc:80');
   const output = synth();
-  expect(output.pod('rel-panel')).toMatchObject({ serviceAccountName: 'rel-panel', automountServiceAccountToken: true });
-  expect(output.objects.filter(({ metadata }) => metadata.name === 'panel').map(({ kind }) => kind)).toEqual(['NetworkPolicy']);
-  expect(output.resource('vault_kubernetes_auth_backend_role.prod_eu-1_shop_panel').bound_service_account_names).toEqual(['rel-panel']);
+  expect(output.pod('rel-panel')).toMatchObject({
+    serviceAccountName: 'rel-panel',
+    automountServiceAccountToken: true,
+  });
+  expect(output.objects.filter(({ metadata }) => metadata.name === 'panel').map(({ kind }) => kind)).toEqual([
+    'NetworkPolicy',
+  ]);
+  expect(
+    output.resource('vault_kubernetes_auth_backend_role.prod_eu-1_shop_panel').bound_service_account_names,
+  ).toEqual(['rel-panel']);
   expect(output.access.grantees.find(({ id }) => id.endsWith('/panel'))!.kubernetes!.serviceAccount).toBe('rel-panel');
   expect(output.resource('kubernetes_deployment_v1.prod_eu-1_shop_rel-panel').depends_on).toEqual(
-    expect.arrayContaining(['kubernetes_cluster_role_binding_v1.prod_eu-1_rel-panel', 'kubernetes_config_map_v1.prod_eu-1_shop_rel-panel']),
+    expect.arrayContaining([
+      'kubernetes_cluster_role_binding_v1.prod_eu-1_rel-panel',
+      'kubernetes_config_map_v1.prod_eu-1_shop_rel-panel',
+    ]),
   );
 });
 
 test.each(['web_identity', 'pod_identity'] as const)("%s and a callee trust the chart's ServiceAccount", (type) => {
   const { platform, web, workload, synth } = adopted([], { issuer: 'https://oidc.example.com/a', eksName: 'eu-1' });
-  const aws = new AwsAccount(platform, 'aws', { accountId: '111122223333', region: 'eu-west-1', vaultIdentity: { mode: 'none' } });
+  const aws = new AwsAccount(platform, 'aws', {
+    accountId: '111122223333',
+    region: 'eu-west-1',
+    vaultIdentity: { mode: 'none' },
+  });
   aws.useCredentials(web, { type });
   new Bucket(aws, 'acme-reports').grantRead(web);
   workload('api', { port: 80, verifyCallers: 'token' }).grantCall(web);
   const output = synth();
-  expect(Object.values(output.resources('aws_iam_role')).map((role) => role.assume_role_policy).join()).toMatch(/[":]rel-panel"/);
+  expect(
+    Object.values(output.resources('aws_iam_role'))
+      .map((role) => role.assume_role_policy)
+      .join(),
+  ).toMatch(/[":]rel-panel"/);
   expect(output.env('api').GRANTLINE_CALLERS).toBe('system:serviceaccount:shop:rel-panel');
 });
 
@@ -54,13 +72,22 @@ test('a chart with several controllers must name one', () => {
 });
 
 test('hooks run in their order, and those for other occasions are left out', () => {
-  const hooks = [hook('after', 'post-install'), hook('before', 'pre-install,pre-upgrade'), hook('check', 'test'), hook('wipe', 'pre-delete')];
+  const hooks = [
+    hook('after', 'post-install'),
+    hook('before', 'pre-install,pre-upgrade'),
+    hook('check', 'test'),
+    hook('wipe', 'pre-delete'),
+  ];
   const output = adopted(hooks).synth();
   const jobs = output.resources('kubernetes_job_v1');
   expect(Object.keys(jobs)).toEqual(['prod_eu-1_shop_after', 'prod_eu-1_shop_before']);
   expect(jobs['prod_eu-1_shop_after'].depends_on).toContain('kubernetes_deployment_v1.prod_eu-1_shop_rel-panel');
-  expect(output.resource('kubernetes_deployment_v1.prod_eu-1_shop_rel-panel').depends_on).toContain('kubernetes_job_v1.prod_eu-1_shop_before');
-  expect(output.access.findings.map(({ rule, subject }) => `${rule} ${subject}`)).toEqual(['helm-hook-left-out Job shop/wipe']);
+  expect(output.resource('kubernetes_deployment_v1.prod_eu-1_shop_rel-panel').depends_on).toContain(
+    'kubernetes_job_v1.prod_eu-1_shop_before',
+  );
+  expect(output.access.findings.map(({ rule, subject }) => `${rule} ${subject}`)).toEqual([
+    'helm-hook-left-out Job shop/wipe',
+  ]);
 });
 
 test('an object whose definition comes in the same deploy is warned of', () => {

@@ -9,7 +9,10 @@ describe('ports and protocols', () => {
   test('a gRPC workload is probed by gRPC, and its callers get an address', () => {
     const { workload, synth } = fixture();
     const cart = workload('cart', { port: 7070, protocol: 'grpc', ports: { metrics: 9090 }, verifyCallers: 'network' });
-    expect(cart.grantCall(workload('web'))).toEqual({ address: 'cart.shop.svc:7070', env: { CART_ADDRESS: 'cart.shop.svc:7070' } });
+    expect(cart.grantCall(workload('web'))).toEqual({
+      address: 'cart.shop.svc:7070',
+      env: { CART_ADDRESS: 'cart.shop.svc:7070' },
+    });
     const output = synth();
     expect(output.pod('cart').containers[0].readinessProbe).toEqual({ grpc: { port: 7070 }, periodSeconds: 2 });
     expect(output.object('Service', 'cart').spec.ports).toEqual([
@@ -38,7 +41,10 @@ describe('allowFrom', () => {
       { from: [{ ipBlock: { cidr: '10.0.0.0/8' } }], ports: [{ port: 53, protocol: 'UDP' }] },
       { from: [inNamespace('monitoring')], ports: [{ port: 9090, protocol: 'TCP' }] },
     ]);
-    expect(output.access.grantees[0]!.kubernetes!.admits).toEqual(['10.0.0.0/8 on 53/UDP', 'namespace monitoring on 9090']);
+    expect(output.access.grantees[0]!.kubernetes!.admits).toEqual([
+      '10.0.0.0/8 on 53/UDP',
+      'namespace monitoring on 9090',
+    ]);
   });
 
   test("refuses a port that is unknown, missing, or the Service's", () => {
@@ -56,9 +62,21 @@ describe.each<[string, string, object]>([
   ['gateway.networking.k8s.io/v1', 'HTTPRoute', { rules: [{ backendRefs: [{ name: 'web', port: 80 }] }] }],
   ['route.openshift.io/v1', 'Route', { to: { kind: 'Service', name: 'web' } }],
   ['traefik.io/v1alpha1', 'IngressRoute', { routes: [{ services: [{ name: 'web', port: 80 }] }] }],
-  ['networking.istio.io/v1', 'VirtualService', { http: [{ route: [{ destination: { host: 'web.shop.svc.cluster.local' } }] }] }],
-  ['monitoring.coreos.com/v1', 'ServiceMonitor', { selector: { matchLabels: { 'app.kubernetes.io/name': 'web' } }, endpoints: [{ port: 'http' }] }],
-  ['v1', 'Service', { type: 'LoadBalancer', selector: { 'app.kubernetes.io/name': 'web' }, ports: [{ port: 443, targetPort: 'http' }] }],
+  [
+    'networking.istio.io/v1',
+    'VirtualService',
+    { http: [{ route: [{ destination: { host: 'web.shop.svc.cluster.local' } }] }] },
+  ],
+  [
+    'monitoring.coreos.com/v1',
+    'ServiceMonitor',
+    { selector: { matchLabels: { 'app.kubernetes.io/name': 'web' } }, endpoints: [{ port: 'http' }] },
+  ],
+  [
+    'v1',
+    'Service',
+    { type: 'LoadBalancer', selector: { 'app.kubernetes.io/name': 'web' }, ports: [{ port: 443, targetPort: 'http' }] },
+  ],
 ])('%s %s', (apiVersion, kind, spec) => {
   test('is warned of unless the port that it leads to admits somebody', () => {
     const findings = (port?: number) => {
@@ -77,7 +95,12 @@ describe('a database that is a workload', () => {
   function hosted(props?: Parameters<typeof fixture>[0]) {
     const parts = fixture(props);
     const db = parts.workload('db', { port: 5432, protocol: 'tcp' });
-    const orders = new Postgres(parts.platform, 'orders', { host: 'db.shop.svc', database: 'a', admin, network: [db.pods] });
+    const orders = new Postgres(parts.platform, 'orders', {
+      host: 'db.shop.svc',
+      database: 'a',
+      admin,
+      network: [db.pods],
+    });
     return { ...parts, db, orders };
   }
 
@@ -96,7 +119,9 @@ describe('a database that is a workload', () => {
   });
 
   test('says whom it cannot admit', () => {
-    const { platform, orders, synth } = hosted({ cluster: { issuer: 'https://a.example.com', login: { mode: 'jwt' } } });
+    const { platform, orders, synth } = hosted({
+      cluster: { issuer: 'https://a.example.com', login: { mode: 'jwt' } },
+    });
     orders.grantRead(new Machine(platform, 'host', { login: { mode: 'approle' } }));
     expect(synth().access.findings).toContainEqual(
       expect.objectContaining({ rule: 'client-not-admitted', problem: expect.stringMatching(/Vault, prod\/.*host/) }),

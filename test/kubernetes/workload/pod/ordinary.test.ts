@@ -8,7 +8,12 @@ import { refusal } from '../../support';
 test('variables come from a Secret, a ConfigMap and the pod', () => {
   const { workload, synth } = fixture();
   workload('web', {
-    env: { A: { secret: 's', key: 'a' }, B: { configMap: 'c', key: 'b', optional: true }, C: { field: 'status.podIP' }, D: { resource: 'limits.memory' } },
+    env: {
+      A: { secret: 's', key: 'a' },
+      B: { configMap: 'c', key: 'b', optional: true },
+      C: { field: 'status.podIP' },
+      D: { resource: 'limits.memory' },
+    },
     envFrom: [{ configMap: 'c' }, { secret: 's', prefix: 'S_' }],
   });
   const { env, envFrom } = synth().pod('web').containers[0];
@@ -41,7 +46,10 @@ test('pull secrets, annotations, and parts of a volume', () => {
 });
 
 describe('an override of a probe', () => {
-  const overridden = (livenessProbe: object, probes: object = { liveness: { path: '/up', period: Duration.seconds(3) } }) => {
+  const overridden = (
+    livenessProbe: object,
+    probes: object = { liveness: { path: '/up', period: Duration.seconds(3) } },
+  ) => {
     const { workload, synth } = fixture();
     workload('web', { port: 80, probes, overrides: { container: { livenessProbe } } });
     return synth().pod('web').containers[0].livenessProbe;
@@ -50,7 +58,10 @@ describe('an override of a probe', () => {
   test('keeps the fields that it does not name', () => {
     const own = { httpGet: { path: '/up', port: 80 }, periodSeconds: 3 };
     expect(overridden({ initialDelaySeconds: 60 })).toEqual({ ...own, initialDelaySeconds: 60 });
-    expect(overridden({ httpGet: { scheme: 'HTTPS' } })).toEqual({ ...own, httpGet: { ...own.httpGet, scheme: 'HTTPS' } });
+    expect(overridden({ httpGet: { scheme: 'HTTPS' } })).toEqual({
+      ...own,
+      httpGet: { ...own.httpGet, scheme: 'HTTPS' },
+    });
     expect(overridden({ exec: { command: ['true'] } })).toEqual({ exec: { command: ['true'] }, periodSeconds: 3 });
   });
 
@@ -65,7 +76,10 @@ describe('selector', () => {
     workload('cart', { port: 80, selector: { app: 'cart' }, takeOver: true });
     const output = synth();
     const { selector, template } = output.object('Deployment', 'cart').spec;
-    expect([selector.matchLabels, output.object('Service', 'cart').spec.selector]).toEqual([{ app: 'cart' }, { app: 'cart' }]);
+    expect([selector.matchLabels, output.object('Service', 'cart').spec.selector]).toEqual([
+      { app: 'cart' },
+      { app: 'cart' },
+    ]);
     expect(template.metadata.labels).toMatchObject({ app: 'cart', 'grantline.dev/workload': 'cart' });
     expect((output.terraform.prod as any).import.map(({ id, to }: any) => `${id} ${to.split('.')[0]}`)).toEqual([
       'shop/cart kubernetes_deployment_v1',
@@ -86,7 +100,9 @@ describe('an image that runs as root', () => {
 
   test("keeps its user with user: 'image', and the agent does not get it", () => {
     const { cluster, stripe, synth } = withResources();
-    stripe.grantRead(new Workload(new Namespace(cluster, 'db', BASELINE), 'db', { image: 'postgres:17', user: 'image' }));
+    stripe.grantRead(
+      new Workload(new Namespace(cluster, 'db', BASELINE), 'db', { image: 'postgres:17', user: 'image' }),
+    );
     const { securityContext, containers, initContainers } = synth().pod('db');
     expect([securityContext, containers[0].securityContext]).toEqual([{ fsGroup: 10001 }, undefined]);
     expect(initContainers[0].securityContext).toMatchObject({ runAsUser: 10001, runAsNonRoot: true });
@@ -96,12 +112,20 @@ describe('an image that runs as root', () => {
     const { cluster, synth } = fixture();
     const overrides = { container: { securityContext: { runAsUser: 0, privileged: true } } };
     new Workload(new Namespace(cluster, 'node', BASELINE), 'agent', { image: 'a:1', overrides });
-    expect(synth().pod('agent').containers[0].securityContext).toMatchObject({ runAsNonRoot: false, allowPrivilegeEscalation: true });
+    expect(synth().pod('agent').containers[0].securityContext).toMatchObject({
+      runAsNonRoot: false,
+      allowPrivilegeEscalation: true,
+    });
   });
 
   test('is refused in a restricted namespace, also in a pod that is no workload', () => {
     const { shop, synth } = fixture();
-    new ApiObject(shop.chart, 'own', { apiVersion: 'v1', kind: 'Pod', metadata: { name: 'own' }, spec: { containers: [{ name: 'a', image: 'a:1' }] } });
+    new ApiObject(shop.chart, 'own', {
+      apiVersion: 'v1',
+      kind: 'Pod',
+      metadata: { name: 'own' },
+      spec: { containers: [{ name: 'a', image: 'a:1' }] },
+    });
     expect(refusal(synth)).toMatch(/pod-not-restricted: in Pod shop\/own, the container "a" may run as root/);
   });
 });
