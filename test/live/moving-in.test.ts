@@ -52,16 +52,36 @@ function declare(app: App): void {
   cart.allowFrom({ namespace: 'monitoring' }, { port: 'metrics' });
 
   const host = serviceAddress(node);
-  const db = workload('db', { ...script(relay(postgres.port)), port: 5432, protocol: 'tcp', overrides: { service: { clusterIP: host } } });
+  const db = workload('db', {
+    ...script(relay(postgres.port)),
+    port: 5432,
+    protocol: 'tcp',
+    overrides: { service: { clusterIP: host } },
+  });
   const admin = { username: 'vault', password: SecretInput.variable('orders_password'), rotate: false };
-  const orders = new Postgres(platform, 'orders', { host, database: 'orders', admin, tls: { mode: 'require' }, network: [db.pods] });
+  const orders = new Postgres(platform, 'orders', {
+    host,
+    database: 'orders',
+    admin,
+    tls: { mode: 'require' },
+    network: [db.pods],
+  });
   orders.grantRead(web, { format: 'url' });
 
   cluster.grantApi(web, { apiGroup: '', resources: ['services'], verbs: ['list'] });
   namespace.grantApi(web, { apiGroup: '', resources: ['configmaps'], verbs: ['get'], resourceNames: ['rel-panel'] });
 
-  const release = include(namespace, [...panel('shop'), DEFINITION, hook('migrate', 'pre-install'), hook('wipe', 'pre-delete')]);
-  const adopted = Workload.of(namespace, 'panel', release, { port: 3000, verifyCallers: 'network', shutdownDelay: false });
+  const release = include(namespace, [
+    ...panel('shop'),
+    DEFINITION,
+    hook('migrate', 'pre-install'),
+    hook('wipe', 'pre-delete'),
+  ]);
+  const adopted = Workload.of(namespace, 'panel', release, {
+    port: 3000,
+    verifyCallers: 'network',
+    shutdownDelay: false,
+  });
   adopted.grantCall(web);
   orders.grantRead(adopted);
 }
@@ -107,7 +127,8 @@ test('each port admits whom it should, and nobody else', async () => {
 });
 
 const apiToken = (pod: Pod) => pod.read('/var/run/secrets/kubernetes.io/serviceaccount/token');
-const statusOf = async (token: string, path: string) => (await shop.cluster.call('GET', `/api/v1/${path}`, undefined, token)).status;
+const statusOf = async (token: string, path: string) =>
+  (await shop.cluster.call('GET', `/api/v1/${path}`, undefined, token)).status;
 
 test("the pod's token has the granted rights in the API, and no others", async () => {
   const token = await apiToken(web);
@@ -119,6 +140,8 @@ test("a chart's pod logs in to Vault with its own account, keeps its rights, and
   const pod = await shop.cluster.pods.ready('shop', 'panel');
   expect(JSON.parse(await pod.read('/var/run/secrets/grantline/orders.json')).username).toMatch(/^v_/);
   const token = await apiToken(pod);
-  expect([await statusOf(token, 'nodes'), await statusOf(token, 'namespaces/shop/serviceaccounts/default')]).toEqual([200, 403]);
+  expect([await statusOf(token, 'nodes'), await statusOf(token, 'namespaces/shop/serviceaccounts/default')]).toEqual([
+    200, 403,
+  ]);
   expect(await shop.cluster.kubectl(['get', 'jobs', '-n', 'shop', '-o', 'name'])).toBe('job.batch/migrate\n');
 });

@@ -140,8 +140,12 @@ test.each<[string, (chart: Chart) => any, RegExp, object?]>([
     { grantedContainers: ['a'] },
   ],
   [
-    "a ServiceAccount of one's own",
-    (chart) => new kplus.Deployment(chart, 'web', { ...named, serviceAccount: new kplus.ServiceAccount(chart, 'own') }),
+    'a ServiceAccount that the program does not declare',
+    (chart) =>
+      new kplus.Deployment(chart, 'web', {
+        ...named,
+        serviceAccount: kplus.ServiceAccount.fromServiceAccountName(chart, 'own', 'own'),
+      }),
     /grants are bound to "web"/,
   ],
 ])('%s is refused', (...row) => {

@@ -26,7 +26,13 @@ export function localAddresses({ vault, cluster }: Local): Record<string, string
 export function liveProgram(
   app: App,
   local: Local,
-  props: { name?: string; images?: Images; vault?: Partial<VaultProps>; cluster?: Partial<ClusterProps>; takeOver?: boolean } = {},
+  props: {
+    name?: string;
+    images?: Images;
+    vault?: Partial<VaultProps>;
+    cluster?: Partial<ClusterProps>;
+    takeOver?: boolean;
+  } = {},
 ) {
   const { name = 'prod' } = props;
   const stack = new TerraformStack(app, name);
@@ -39,7 +45,10 @@ export function liveProgram(
     login: { mode: 'in-cluster', vaultServiceAccount: 'vault/vault', host: local.cluster.url },
     ...props.cluster,
   });
-  const shop = new Namespace(cluster, name === 'prod' ? 'shop' : name, { allowDestroy: true, takeOver: props.takeOver });
+  const shop = new Namespace(cluster, name === 'prod' ? 'shop' : name, {
+    allowDestroy: true,
+    takeOver: props.takeOver,
+  });
   const workload = (id: string, extra: Partial<WorkloadProps> = {}) =>
     new Workload(shop, id, { image: 'example/app:1', ...extra } as WorkloadProps);
   return { stack, platform, cluster, shop, workload };

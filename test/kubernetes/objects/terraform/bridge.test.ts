@@ -28,12 +28,17 @@ test('built-in kinds become typed resources, and only other kinds a kubernetes_m
 
 test("the provider's own defaults do not loosen a pod", () => {
   const { shop, synth } = fixture();
-  const container = { name: 'api', image: 'a', securityContext: { readOnlyRootFilesystem: true } };
+  const container = {
+    name: 'api',
+    image: 'a',
+    securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
+  };
   const volumes = [
     { name: 'keys', secret: { secretName: 'keys', defaultMode: 0o440 } },
     { name: 'tmp', emptyDir: {} },
   ];
-  const spec = { serviceAccountName: 'api', securityContext: { runAsNonRoot: true }, containers: [container], volumes };
+  const securityContext = { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } };
+  const spec = { serviceAccountName: 'api', securityContext, containers: [container], volumes };
   new ApiObject(shop.chart, 'account', {
     apiVersion: 'v1',
     kind: 'ServiceAccount',

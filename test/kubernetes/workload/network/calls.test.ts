@@ -16,7 +16,12 @@ test("a caller gets the callee's address and a token for that callee alone", () 
   workload('mail', CALLEE).grantCall(api, { tokenTtl: Duration.hours(1) });
 
   const [url, file] = ['http://data-store.shop.svc:80', '/var/run/secrets/tokens/data-store'];
-  expect(handle).toEqual({ url, address: 'data-store.shop.svc:80', file, env: { DATA_STORE_URL: url, DATA_STORE_TOKEN_FILE: file } });
+  expect(handle).toEqual({
+    url,
+    address: 'data-store.shop.svc:80',
+    file,
+    env: { DATA_STORE_URL: url, DATA_STORE_TOKEN_FILE: file },
+  });
   const output = synth();
   expect(output.env('api')).toMatchObject(handle.env);
   expect(output.pod('api').automountServiceAccountToken).toBe(false);
