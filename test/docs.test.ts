@@ -6,6 +6,7 @@ import { appSource, ROOT } from './support/apps';
 
 const pages = [
   'README.md',
+  'CONTRIBUTING.md',
   'runtime/README.md',
   ...readdirSync(join(ROOT, 'docs'), { recursive: true, encoding: 'utf8' })
     .filter((file) => file.endsWith('.md'))
