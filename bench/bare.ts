@@ -1,4 +1,4 @@
-// The yardstick: finished output, written once more by bare cdktf and cdk8s constructs.
+// The baseline: finished output, written once more by bare cdktf and cdk8s constructs.
 import { ApiObject, type ApiObjectProps, App as Cdk8sApp, Chart } from 'cdk8s';
 import { type App, TerraformResource, TerraformStack } from 'cdktf';
 import type { Construct } from 'constructs';

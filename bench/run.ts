@@ -1,13 +1,21 @@
 // `npm run bench [part...]`: measures each ratio side by side in one run, and exits with 1 if one misses its target.
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { join, resolve } from 'node:path';
 import { buildSync } from 'esbuild';
+import { typescript } from '../test/live/node/lab';
+import { install as installNode } from '../test/live/node/pool';
+import { checkRequirements } from '../test/live/node/requirements';
+import { install as installLab, runInLab } from '../test/live/node/run-in-lab';
+import { installVersion as installPostgres } from '../test/live/servers/postgres';
+import { install as installTerraform } from '../test/live/servers/terraform';
+import { install as installVault } from '../test/live/servers/vault';
 import { benchmarkGuard } from './guard';
 import type { Cost } from './measure';
+import type { NodeCosts } from './node';
 import { changedStacks } from './stacks';
-import { timeTerraform } from './terraform';
+import { timeKubectl, timeTerraform } from './terraform';
 
 const ROOT = resolve(__dirname, '..');
 // Inside the package, so that `grantline` resolves to the compiled dist/.
@@ -18,9 +26,9 @@ function report(what: string, measured: string, holds: boolean, target: string):
   if (!holds) process.exitCode = 1;
 }
 
-function ratio(what: string, seconds: number, yardstick: number, target: { most: number } | { least: number }): void {
-  const times = seconds / yardstick;
-  const measured = `${seconds.toFixed(2)} s against ${yardstick.toFixed(2)} s, ${times.toFixed(2)} times`;
+function ratio(what: string, seconds: number, baseline: number, target: { most: number } | { least: number }): void {
+  const times = seconds / baseline;
+  const measured = `${seconds.toFixed(2)} s against ${baseline.toFixed(2)} s, ${times.toFixed(2)} times`;
   if ('most' in target) report(what, measured, times <= target.most, `at most ${target.most}`);
   else report(what, measured, times >= target.least, `at least ${target.least}`);
 }
@@ -31,6 +39,7 @@ function compile(entry: string, name: string): void {
     outfile: join(WORK, name),
     bundle: true,
     platform: 'node',
+    format: name.endsWith('.mjs') ? 'esm' : 'cjs',
     packages: 'external',
     tsconfigRaw: {},
   });
@@ -51,10 +60,10 @@ function median(values: number[]): number {
 /** The two run in turn, so that a machine whose speed drifts treats both alike. Returns the pair with the median ratio. */
 function sideBySide(
   subject: [string, number],
-  yardstick: [string, number],
+  baseline: [string, number],
 ): { own: Cost; other: Cost; megabytes: number } {
   const cost = ([name, size]: [string, number]): Cost => JSON.parse(node('measure.js', name, String(size))) as Cost;
-  const pairs = [1, 2, 3].map(() => ({ own: cost(subject), other: cost(yardstick) }));
+  const pairs = [1, 2, 3].map(() => ({ own: cost(subject), other: cost(baseline) }));
   pairs.sort((a, b) => a.own.cpuSeconds / a.other.cpuSeconds - b.own.cpuSeconds / b.other.cpuSeconds);
   return { ...pairs[1]!, megabytes: Math.max(...pairs.map(({ own }) => own.megabytes)) };
 }
@@ -64,8 +73,8 @@ const PARTS: Record<string, () => void | Promise<void>> = {
     compile('bench/measure.ts', 'measure.js');
     node('measure.js', 'prepare', '1500');
     const { own, other, megabytes } = sideBySide(['fleet', 1500], ['bare', 1500]);
-    ratio('Synth of 1,500 workloads, against bare constructs', own.cpuSeconds, other.cpuSeconds, { most: 1.25 });
-    report('Its peak memory', `${megabytes.toFixed(0)} MB`, megabytes < 1000, 'under 1 GB');
+    ratio('Synth of 1,500 workloads, against bare constructs', own.cpuSeconds, other.cpuSeconds, { most: 1.1 });
+    report('Its peak memory', `${megabytes.toFixed(0)} MB`, megabytes <= 1100, 'at most 1.1 GB');
   },
 
   growth() {
@@ -79,23 +88,26 @@ const PARTS: Record<string, () => void | Promise<void>> = {
   },
 
   start() {
-    compile('apps/main.ts', 'main.js');
     compile('apps/without-aws.ts', 'without-aws.js');
     writeFileSync(join(WORK, 'empty.js'), "require('cdktf'); require('cdk8s');");
-    const run = (file: string): { cpu: number; loaded: string[] } =>
-      JSON.parse(
-        node(
-          '-p',
-          `require('./${file}'); c = process.cpuUsage(); JSON.stringify({ cpu: (c.user + c.system) / 1e6, loaded: Object.keys(require.cache) })`,
-        ),
+    writeFileSync(join(WORK, 'empty.mjs'), "import 'cdktf'; import 'cdk8s';");
+    const atExit =
+      'const { user, system } = process.cpuUsage(); console.log(JSON.stringify({ cpu: (user + system) / 1e6, loaded: Object.keys(require.cache) }))';
+    writeFileSync(join(WORK, 'cost.js'), `process.on('exit', () => { ${atExit} });`);
+    const run = (file: string): { cpu: number; loaded: string[] } => JSON.parse(node('--require=./cost.js', file));
+    for (const [kind, extension] of Object.entries({ CommonJS: 'js', 'an ES module': 'mjs' })) {
+      compile('apps/main.ts', `main.${extension}`);
+      const pairs = Array.from(
+        { length: 15 },
+        () => [run(`main.${extension}`).cpu, run(`empty.${extension}`).cpu] as const,
       );
-    const pairs = Array.from({ length: 15 }, () => [run('main.js').cpu, run('empty.js').cpu] as const);
-    ratio(
-      'The compiled example, against loading cdktf and cdk8s',
-      median(pairs.map(([own]) => own)),
-      median(pairs.map(([, empty]) => empty)),
-      { most: 2 },
-    );
+      ratio(
+        `The compiled example as ${kind}, against loading cdktf and cdk8s`,
+        median(pairs.map(([own]) => own)),
+        median(pairs.map(([, empty]) => empty)),
+        { most: 1.4 },
+      );
+    }
     const roots = run('main.js').loaded.filter((file) => /provider-\w+\/lib\/(lazy-)?index\.js$/.test(file));
     const aws = run('without-aws.js').loaded.filter((file) => /provider-aws|dist\/aws/.test(file));
     report(
@@ -129,6 +141,31 @@ const PARTS: Record<string, () => void | Promise<void>> = {
       0.85,
     );
     compare('against one TokenReview for each request', 'second', token.perSecond, reviewEach.perSecond, 20);
+  },
+
+  async kubectl() {
+    const [{ apply }, baseline] = [await timeTerraform(50, true), await timeKubectl(50)];
+    ratio('Apply of 50 workloads by Terraform, against kubectl apply', apply, baseline, { most: 3 });
+  },
+
+  async pods() {
+    checkRequirements();
+    for (const install of [installLab, installNode, installTerraform, installVault]) install();
+    installPostgres('system');
+    const file = join(WORK, 'node.json');
+    if ((await runInLab(typescript(join(__dirname, 'node.ts'), file))) !== 0) throw new Error('The pods did not run');
+    const { ready, megabytes } = JSON.parse(readFileSync(file, 'utf8')) as NodeCosts;
+    const what = 'A pod with a secret and a database user getting ready, against one with no grant';
+    ratio(what, median(ready.granted), median(ready.plain), { most: 2 });
+    if (!megabytes) return console.log("skip  The operator's memory: it needs GRANTLINE_OPERATORS");
+    const [own, sidecars] = [megabytes.operator, 50 * megabytes.agent];
+    const measured = `${own.toFixed(0)} MB against ${sidecars.toFixed(0)} MB, ${(own / sidecars).toFixed(3)} times`;
+    report(
+      "The operator's memory for 50 workloads, against 50 sidecars",
+      measured,
+      own <= sidecars / 10,
+      'at most 0.1',
+    );
   },
 
   async terraform() {

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { synthesize, testApp } from 'grantline/testing';
 import { terraformData } from '../lib/core/cdktf/text';
-import { startCluster } from '../test/live/servers/cluster';
+import { type LiveCluster, startCluster } from '../test/live/servers/cluster';
 import { terraformEnv } from '../test/live/servers/terraform';
 import { Servers } from '../test/live/support/servers';
 import { fleet } from './fleet';
@@ -40,22 +40,39 @@ function kubernetesStack(workloads: number, typed: boolean): object {
   return JSON.parse(JSON.stringify(stack, (key, value) => (key === 'depends_on' ? value.filter(ours) : value)));
 }
 
-export async function timeTerraform(workloads: number, typed: boolean): Promise<Seconds> {
+async function onFreshCluster<T>(measure: (servers: Servers, cluster: LiveCluster) => Promise<T>): Promise<T> {
   const servers = new Servers();
   try {
     const cluster = await startCluster(servers);
     // Nothing runs the pods, and making them would only take CPU from what is measured.
     await cluster.kubectl(['delete', 'clusterrolebinding', 'system:controller:deployment-controller']);
-    const cwd = servers.folder('stack');
-    writeFileSync(join(cwd, 'main.tf.json'), JSON.stringify(kubernetesStack(workloads, typed)));
-    const time = async (...args: string[]): Promise<number> => {
-      const start = performance.now();
-      await servers.run('terraform', [...args, '-no-color'], { cwd, env: terraformEnv(servers) });
-      return (performance.now() - start) / 1000;
-    };
-    await time('init');
-    return { apply: await time('apply', '-auto-approve'), plan: await time('plan', '-detailed-exitcode') };
+    return await measure(servers, cluster);
   } finally {
     await servers.stop();
   }
+}
+
+async function secondsOf(work: () => Promise<unknown>): Promise<number> {
+  const start = performance.now();
+  await work();
+  return (performance.now() - start) / 1000;
+}
+
+export function timeTerraform(workloads: number, typed: boolean): Promise<Seconds> {
+  return onFreshCluster(async (servers) => {
+    const cwd = servers.folder('stack');
+    writeFileSync(join(cwd, 'main.tf.json'), JSON.stringify(kubernetesStack(workloads, typed)));
+    const time = (...args: string[]): Promise<number> =>
+      secondsOf(() => servers.run('terraform', [...args, '-no-color'], { cwd, env: terraformEnv(servers) }));
+    await time('init');
+    return { apply: await time('apply', '-auto-approve'), plan: await time('plan', '-detailed-exitcode') };
+  });
+}
+
+/** The same objects, as YAML. */
+export function timeKubectl(workloads: number): Promise<number> {
+  const app = testApp();
+  fleet(app, { workloads });
+  const yaml = synthesize(app).yaml['prod/eu-1'];
+  return onFreshCluster((_servers, cluster) => secondsOf(() => cluster.kubectl(['apply', '--filename=-'], yaml)));
 }

@@ -16,15 +16,22 @@ export function mergeResources(json: Fragment, resources: ResourceBlocks): void 
 /** `resource`, a type, a name. */
 const LEVELS_TO_A_RESOURCE = 3;
 
-function sortKeys(_key: string, value: unknown): unknown {
-  return isRecord(value) ? Object.fromEntries(sortedEntries(value)) : value;
+/** A copy is much faster to write than a call of `JSON.stringify` with a replacer. */
+function withSortedKeys(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withSortedKeys);
+  if (!isRecord(value)) return value;
+  const sorted: Record<string, unknown> = Object.hasOwn(value, '__proto__') ? Object.create(null) : {};
+  for (const key of Object.keys(value).sort()) sorted[key] = withSortedKeys(value[key]);
+  return sorted;
 }
+
+const WRITTEN_AT_ONCE = 64 * 1024;
 
 /** JSON with sorted keys, in pieces no larger than one resource. */
 function* pieces(value: unknown, depth: number): Generator<string> {
   const indent = '  '.repeat(depth);
   if (depth === LEVELS_TO_A_RESOURCE || !isRecord(value) || Object.keys(value).length === 0) {
-    return yield JSON.stringify(value, sortKeys, 2).replaceAll('\n', `\n${indent}`);
+    return yield JSON.stringify(withSortedKeys(value), undefined, 2).replaceAll('\n', `\n${indent}`);
   }
   for (const [index, [key, item]] of sortedEntries(value).entries()) {
     yield `${index === 0 ? '{' : ','}\n${indent}  ${JSON.stringify(key)}: `;
@@ -39,7 +46,14 @@ export function completeStackFile(file: string, resources: ResourceBlocks): Frag
   mergeResources(stack, resources);
   const descriptor = openSync(file, 'w');
   try {
-    for (const piece of pieces(stack, 0)) writeFileSync(descriptor, piece);
+    let text = '';
+    for (const piece of pieces(stack, 0)) {
+      text += piece;
+      if (text.length < WRITTEN_AT_ONCE) continue;
+      writeFileSync(descriptor, text);
+      text = '';
+    }
+    writeFileSync(descriptor, text);
   } finally {
     closeSync(descriptor);
   }

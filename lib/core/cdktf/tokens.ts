@@ -15,5 +15,5 @@ export function maskTokens(input: string): string {
 
 /** cdktf encodes a number as a double near -8.1e+298, and a list of numbers as one near -1.9e+289. */
 export function mayHoldToken(text: string): boolean {
-  return text.includes('TfToken[') || text.includes('e+298') || text.includes('e+289');
+  return /TfToken\[|e\+2(?:98|89)/.test(text);
 }

@@ -17,7 +17,9 @@ export async function startOperator(servers: Servers, cluster: LiveCluster, name
   await cluster.kubectl(['apply', '--server-side', `--filename=${join(OPERATORS!, `${name}.crds`)}`]);
   await cluster.kubectl(['wait', '--for=condition=Established', 'crd', '--all']);
   const make = (...words: string[]) =>
-    cluster.kubectl(['create', ...words]).catch((error) => expect(error.message).toMatch(/already exists/));
+    cluster
+      .kubectl(['create', ...words])
+      .catch((error) => /already exists/.test(error.message) || Promise.reject(error));
   await make('namespace', 'operator');
   await make('serviceaccount', '--namespace=operator', 'controller');
   await make('clusterrolebinding', 'operator', '--clusterrole=cluster-admin', '--serviceaccount=operator:controller');
