@@ -29,7 +29,7 @@ beforeAll(async () => {
 
 describe.each(PRODUCTS)('the agent of %s', (product) => {
   let vault: LiveVault, deployment: Deployment, files: Pod, variables: Pod;
-  const name = product;
+  const name = product === 'vault' ? 'usual' : product;
   const write = (data: object) => vault.api('POST', `${name}/kv/data/app`, { data });
   const scale = (...workloads: string[]) =>
     cluster.kubectl(['scale', '-n', name, '--replicas=1', 'deployment', ...workloads]);
