@@ -63,6 +63,14 @@ export function chartPartsOf(who: AccountHolder, { port, servicePort }: PortProp
   return { serviceAccount, services, selectors: services.map((each) => specOf(each).selector ?? {}), service, portOf };
 }
 
+/** Whether each container has its user already, from the chart or from its image. */
+export function choosesItsUser({ securityContext, containers, initContainers = [] }: PodSpec): boolean {
+  return [...containers, ...initContainers].every((each) => {
+    const { runAsNonRoot, runAsUser } = { ...securityContext, ...each.securityContext };
+    return runAsNonRoot || runAsUser !== undefined;
+  });
+}
+
 /** As Kubernetes decides it. */
 export function mountsApiToken(pod: PodSpec, serviceAccount: ApiObject): boolean {
   return (

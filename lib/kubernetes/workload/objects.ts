@@ -13,7 +13,7 @@ import {
   replaceTemplate,
   withheldFrom,
 } from './adoption';
-import { chartPartsOf, mountsApiToken } from './chart';
+import { chartPartsOf, choosesItsUser, mountsApiToken } from './chart';
 import { checkKind, controllerSpec, KINDS, podsServiceName, type WorkloadKind } from './controller';
 import type { WorkloadIdentity } from './identity';
 import { servicePortsOf } from './network/ports';
@@ -35,7 +35,7 @@ export interface WorkloadObjects {
   /** Every Service that leads to its pods. */
   readonly services: readonly ApiObject[];
   /** The pod template before any grant, and the names of the containers that are to get none. Called at synth. */
-  declared(): { template: PodTemplate; withheld: readonly string[] };
+  declared(): { template: PodTemplate; withheld: readonly string[]; keepsUser?: boolean };
   setTemplate(template: PodTemplateSpec): void;
 }
 
@@ -164,10 +164,12 @@ export function adoptedObjects(
       const labels = { ...labelsOf(owner, props), ...given.metadata?.labels, ...pods.podLabels };
       const annotations = { ...props.annotations, ...given.metadata?.annotations };
       const automountServiceAccountToken = mountsApiToken(given.spec, serviceAccount);
-      const spec = withIdentity(owner, serviceAccount.name, props, { ...given.spec, automountServiceAccountToken });
+      const keepsUser = Boolean(chart.serviceAccount) && props.user === undefined && choosesItsUser(given.spec);
+      const settings = keepsUser ? { ...props, user: 'cluster' as const } : props;
+      const spec = withIdentity(owner, serviceAccount.name, settings, { ...given.spec, automountServiceAccountToken });
       const template = { metadata: { ...given.metadata, labels, annotations }, spec };
       if (ownService && props.port) checkOwnService(owner, ownService, { ...props, servicePort }, template);
-      return { template, withheld: withheldFrom(owner, template, props.grantedContainers) };
+      return { template, keepsUser, withheld: withheldFrom(owner, template, props.grantedContainers) };
     },
     setTemplate: (template) => replaceTemplate(controller, template),
   };

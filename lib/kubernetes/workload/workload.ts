@@ -151,7 +151,7 @@ export class Workload extends WorkloadBase {
   override createPrincipal(): void {
     const { props, objects, apiObject } = this;
     const callers = holdersOf(this).map(([caller]) => caller as Workload);
-    const { template: declared, withheld } = objects.declared();
+    const { template: declared, withheld, keepsUser } = objects.declared();
     const own = this.hasApiGrants ? { ...declared.spec, automountServiceAccountToken: true } : declared.spec;
     const spec = withClusterDns(this, withShutdown(this, props, Boolean(this.address), own));
     const template = { ...declared, spec };
@@ -167,7 +167,7 @@ export class Workload extends WorkloadBase {
       env,
       withheld,
       sidecars,
-      user: props.user,
+      user: keepsUser ? 'image' : props.user,
       files: filesPatch(this.name, props.files),
     };
     const configMaps = configMapsOf(additions);

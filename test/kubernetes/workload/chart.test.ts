@@ -94,3 +94,22 @@ test('an object whose definition comes in the same deploy is warned of', () => {
   const { findings } = adopted([DEFINITION, object('example.com/v1', 'Panel', 'one', {})]).synth().access;
   expect(findings.map(({ rule }) => rule)).toEqual(['definition-in-same-stack']);
 });
+
+test('a chart that leaves the user to its image keeps that user, and the agent gets its own', () => {
+  const { shop, stripe, synth } = withResources();
+  const objects = JSON.parse(JSON.stringify(panel('shop'), (key, value) => (key === 'runAsUser' ? undefined : value)));
+  stripe.grantRead(Workload.of(shop, 'panel', include(shop, objects)));
+  const { securityContext, initContainers } = synth().pod('rel-panel');
+  expect([securityContext.runAsUser, securityContext.fsGroup, initContainers[0].securityContext.runAsUser]).toEqual([
+    undefined,
+    10001,
+    10001,
+  ]);
+});
+
+test("a claim passes Terraform with Kubernetes' own finalizer, and nothing waits for it to be bound", () => {
+  const spec = { accessModes: ['ReadWriteOnce'], resources: { requests: { storage: '1Gi' } } };
+  const metadata = { name: 'data', finalizers: ['kubernetes.io/pvc-protection'] };
+  const output = adopted([{ apiVersion: 'v1', kind: 'PersistentVolumeClaim', metadata, spec }]).synth();
+  expect(output.resource('kubernetes_persistent_volume_claim_v1.prod_eu-1_shop_data').wait_until_bound).toBe(false);
+});

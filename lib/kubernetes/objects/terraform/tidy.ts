@@ -19,6 +19,8 @@ const FREE_FORM = /^(annotations|binaryData|data|labels|matchLabels|nodeSelector
 
 function isNothing(field: string, value: unknown): boolean {
   if (value === undefined || value === null || DEFAULTS[field] === value) return true;
+  // Kubernetes adds these two by itself.
+  if (field === 'finalizers' && /^kubernetes\.io\/pvc?-protection$/.test(String(value))) return true;
   if (Array.isArray(value)) return value.length === 0;
   return isRecord(value) && NOTHING_IF_EMPTY.test(field) && Object.keys(value).length === 0;
 }

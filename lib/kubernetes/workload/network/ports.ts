@@ -38,6 +38,11 @@ export interface PortProps {
    * @default 'http'
    */
   readonly protocol?: 'http' | 'grpc' | 'tcp';
+  /**
+   * The name of `port` in the container and the Service, for an Ingress that refers to it.
+   * @default its `protocol`, if that or `ports` is set
+   */
+  readonly portName?: string;
   /** Further ports of the container and the Service, by name. Only `allowFrom` opens them. */
   readonly ports?: Readonly<Record<string, number | FurtherPort>>;
 }
@@ -55,6 +60,7 @@ export const portShape: Shape<PortProps> = {
   port: optional(port),
   servicePort: optional(port),
   protocol: optional(oneOf('http', 'grpc', 'tcp')),
+  portName: optional(portName),
   ports: optional(recordOf(portName, when(isRecord, furtherPort, port))),
 };
 
@@ -63,6 +69,7 @@ export function servicePortsOf({
   port,
   servicePort,
   protocol,
+  portName,
   ports = {},
 }: PortProps): (ServicePort & { targetPort: number })[] {
   const further = sortedEntries(ports).map(([name, given]) => {
@@ -76,7 +83,7 @@ export function servicePortsOf({
   });
   if (!port) return further;
   const usual = protocol ?? (further.length > 0 ? 'http' : undefined);
-  const name = usual && Object.hasOwn(ports, usual) ? 'main' : usual;
+  const name = portName ?? (usual && Object.hasOwn(ports, usual) ? 'main' : usual);
   return [{ name, port: servicePort ?? port, targetPort: port, appProtocol: protocol }, ...further];
 }
 
@@ -86,6 +93,8 @@ export function containerPortsOf(props: PortProps): ContainerPort[] {
 
 export function checkPorts(scope: IConstruct, props: PortProps): void {
   const all = servicePortsOf(props);
+  if (props.portName && Object.hasOwn(props.ports ?? {}, props.portName))
+    throwError(scope, 'port-collision', `portName and ports both have the name "${props.portName}"`, 'rename one');
   for (const field of ['targetPort', 'port'] as const) {
     for (const [first, second] of groupBy(all, (each) => `${each[field]} ${each.protocol}`).values()) {
       if (!second) continue;

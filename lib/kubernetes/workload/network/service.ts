@@ -40,9 +40,9 @@ export const servingShape: Shape<ServingProps> = {
 
 /** `others` are further props that mean nothing without a Service. */
 export function checkServing(scope: IConstruct, kind: WorkloadKind, props: ServingProps, others: object): void {
-  const { port, ports, servicePort, protocol, expose, nodePort, verifyCallers } = props;
+  const { port, ports, servicePort, protocol, portName, expose, nodePort, verifyCallers } = props;
   checkPorts(scope, props);
-  const dependent = { expose, verifyCallers, servicePort, protocol, ...(!ports && others) };
+  const dependent = { expose, verifyCallers, servicePort, protocol, portName, ...(!ports && others) };
   const needsPort = Object.entries(dependent).find(([, value]) => value);
   if (!port && needsPort) {
     throwError(

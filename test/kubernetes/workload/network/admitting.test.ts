@@ -25,6 +25,7 @@ describe('ports and protocols', () => {
   test.each<[Partial<WorkloadProps>, RegExp]>([
     [{ port: 80, ports: { again: 80 } }, /"http" and "again" are both 80/],
     [{ ports: { 'a-name-that-is-too-long': 1 } }, /at most 15/],
+    [{ port: 80, portName: 'web', ports: { web: 81 } }, /both have the name "web"/],
     [{ protocol: 'grpc' }, /protocol is set, but port is missing/],
     [{ ports: { metrics: 1 }, probes: { liveness: { port: 'metric' } } }, /no port named "metric"/],
   ])('%j is refused', (props, message) => expect(refusal(() => fixture().workload('a', props))).toMatch(message));
