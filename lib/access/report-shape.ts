@@ -105,7 +105,7 @@ const finding = object<Finding>({
   rule: text,
   severity: text,
   place: text,
-  source: optional(text),
+  source: maybeText,
   subject: maybeText,
   problem: text,
   fix: text,

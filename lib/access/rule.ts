@@ -1,6 +1,7 @@
 import type { Construct, IConstruct } from 'constructs';
 import { type Severity, throwError } from '../core/checks/findings';
 import { callback, oneOf, optional, show, text } from '../core/checks/props';
+import { tidyCopy } from '../core/checks/tidy';
 import { Declaration, type DeclarationProps, type OwnShape } from '../core/constructs/declaration';
 import type { Grantee } from '../core/grant/grant';
 import { granteesOf } from '../core/grant/grantee';
@@ -47,6 +48,7 @@ export class AccessRule extends Declaration {
     id: string,
     private readonly props: AccessRuleProps,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
   }
 

@@ -1,3 +1,4 @@
+export type { DurationLike } from './checks/duration';
 export { type Acknowledgement, type Finding, GrantlineError, type Severity } from './checks/findings';
 export type { DeclarationProps } from './constructs/declaration';
 export type { DestroyProps, TakeOverProps } from './constructs/ownership';

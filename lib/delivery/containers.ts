@@ -11,8 +11,8 @@ export function kubeletText(text: string): string {
 }
 
 /** Plain variables of a container, which arrive exactly as written. */
-export function variables(env: Readonly<Record<string, string>>): { name: string; value: string }[] {
-  return sortedEntries(env).map(([name, value]) => ({ name, value: kubeletText(value) }));
+export function variables(env: Readonly<Record<string, string | number | boolean>>): { name: string; value: string }[] {
+  return sortedEntries(env).map(([name, value]) => ({ name, value: kubeletText(String(value)) }));
 }
 
 /** The folder of the credentials' volume whose files are each mounted alone. */

@@ -4,7 +4,7 @@ import type { Construct } from 'constructs';
 import { terraformText } from '../core/cdktf/text';
 import { dnsLabel } from '../core/checks/formats';
 import { all, known, when } from '../core/checks/props';
-import { literalPath } from '../core/checks/vault';
+import { folderOf, literalPath } from '../core/checks/vault';
 import { lifetimeShape } from '../core/model/lifetime';
 import { digest, joinName } from '../core/model/names';
 import { destinationOf } from '../core/model/network';
@@ -23,9 +23,9 @@ import {
   type ExistingMountProps,
   type Grantee,
   type GrantHandle,
-  type LeaseOptions,
   Issuer,
   type IssuerProps,
+  type LeaseOptions,
   listOf,
   matching,
   resendWith,
@@ -35,6 +35,7 @@ import {
   sendSecret,
   type Service,
   type Shape,
+  tidyCopy,
   url,
 } from '../extend';
 import { tlsShape, warnIfPlainHttp } from './tls';
@@ -62,7 +63,6 @@ const shape: Shape<Omit<ConsulProps, keyof IssuerProps>> = {
   ca: tlsShape.ca,
 };
 
-const folderOf = (prefix: string): string => prefix.replace(/(?<=.)\/$/, '');
 const folder: Check = (value, field, place) =>
   literalPath(typeof value === 'string' ? folderOf(value) : value, field, place);
 const policyName = all(known, matching('a policy name: up to 128 letters, digits, "_" and "-"', /^[\w-]{1,128}$/));
@@ -90,6 +90,7 @@ export class Consul extends Issuer<ConsulRights> {
   private readonly announced = new Set<string>();
 
   constructor(scope: Construct, id: string, props: ConsulProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     this.platform.requirePlugin(this, 'consul');
     const { token, ca } = props;

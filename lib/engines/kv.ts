@@ -5,7 +5,7 @@ import { type Construct, Dependable } from 'constructs';
 import { terraformText } from '../core/cdktf/text';
 import { composedName } from '../core/checks/formats';
 import { checkProps, integer, recordOf, show } from '../core/checks/props';
-import { literalPath } from '../core/checks/vault';
+import { folderOf, literalPath } from '../core/checks/vault';
 import { fieldsOf } from '../core/model/credential';
 import { digest } from '../core/model/names';
 import { sortedEntries } from '../core/util/collections';
@@ -36,6 +36,7 @@ import {
   sendSecret,
   type Shape,
   throwError,
+  tidyCopy,
   type VaultRule,
   type ViaCredential,
   type ViaVaultApi,
@@ -105,6 +106,7 @@ export class KvStore extends Engine {
   /** @internal */
   constructor(scope: Construct, id: string, props: KvStoreProps, ownership: Ownership);
   constructor(scope: Construct, id: string, props: KvStoreProps = {}, ownership?: Ownership) {
+    props = tidyCopy(props);
     super(scope, id, props, shape, ownership);
     if (/\/data(\/|$)/.test(this.path)) {
       const problem = `the mount path "${this.path}" has a segment "data", at which Terraform's provider cuts it`;
@@ -128,7 +130,7 @@ export class KvStore extends Engine {
 
   /** Writes a secret. Without `allowDestroy` of its own, it has that of its store. */
   secret(path: string, values: Readonly<Record<string, SecretInput>>, props: DestroyProps = {}): KvSecret {
-    this.checkPath(path);
+    path = this.checkedPath(path);
     checkProps(this, props, shape);
     recordOf(composedName, secretInput)(values, `the secret ${show(path)}`, this);
     const entries = sortedEntries(values);
@@ -147,7 +149,7 @@ export class KvStore extends Engine {
    * a secret whole: a change to any other key would replace it.
    */
   generatedSecret(path: string, props: GeneratedSecretProps = {}): KvSecret {
-    this.checkPath(path);
+    path = this.checkedPath(path);
     checkProps(this, props, generatedShape);
     const { key = 'value', bytes = 32, version = 1 } = props;
     // Terraform's uuid() is 16 bytes from the system's secure source, drawn at the apply, with no fixed bits.
@@ -163,7 +165,7 @@ export class KvStore extends Engine {
 
   /** A secret that someone else writes. If the program wrote it before, Terraform forgets it and leaves it in place. */
   existingSecret(path: string, props: ExistingSecretProps = {}): KvSecret {
-    this.checkPath(path);
+    path = this.checkedPath(path);
     checkProps(this, props, { keys: optional(listOf(composedName, 1)) });
     this.disownData({ kinds: [SECRET, GENERATED], types: [KvSecretV2.tfResourceType], part: path.split('/') });
     return new KvSecret(this, path, props.keys, this.mount);
@@ -172,8 +174,7 @@ export class KvStore extends Engine {
   /** Everything below a path, at any depth. Without a path, the whole store. */
   folder(path?: string): KvFolder {
     if (arguments.length === 0) return new KvFolder(this, '', this.mount);
-    const name = typeof path === 'string' ? path.replace(/(?<=.)\/$/, '') : path;
-    this.checkPath(name!);
+    const name = this.checkedPath(typeof path === 'string' ? folderOf(path) : path!);
     return new KvFolder(this, `${name}/`, this.mount);
   }
 
@@ -207,13 +208,17 @@ export class KvStore extends Engine {
     return new KvSecret(this, path, keys, written);
   }
 
-  private checkPath(path: string): void {
+  private checkedPath(given: string): string {
     this.assertBeforeSynth();
+    const path = typeof given === 'string' ? given.replace(/^\/(?=[^/])/, '') : given;
     literalPath(path, 'the path', this);
-    const repeated = [`${this.path}/`, 'data/', 'metadata/'].find((prefix) => path.startsWith(prefix));
-    if (!repeated) return;
-    const fix = `give the path inside the store, "${path.slice(repeated.length)}": grantline adds the rest`;
-    throwError(this, 'kv-api-path', `the path ${show(path)} starts with "${repeated}"`, fix);
+    const added = [`${this.path}/`, 'data/', 'metadata/'];
+    let inside = path;
+    for (let prefix; (prefix = added.find((each) => inside.startsWith(each)));) inside = inside.slice(prefix.length);
+    if (inside === path) return path;
+    const problem = `the path ${show(path)} starts with ${show(path.slice(0, -inside.length))}`;
+    const fix = `give the path inside the store, ${JSON.stringify(inside)}: grantline adds the rest`;
+    return throwError(this, 'kv-api-path', problem, fix);
   }
 }
 

@@ -2,8 +2,9 @@ import { RabbitmqSecretBackend } from '@cdktf/provider-vault/lib/rabbitmq-secret
 import { RabbitmqSecretBackendRole } from '@cdktf/provider-vault/lib/rabbitmq-secret-backend-role';
 import type { Construct } from 'constructs';
 import { terraformText } from '../core/cdktf/text';
+import { without } from '../core/checks/addresses';
 import { atMostBytes, composedName, hostAndPort } from '../core/checks/formats';
-import { all } from '../core/checks/props';
+import { all, orNumberToken, word } from '../core/checks/props';
 import { digest } from '../core/model/names';
 import { distinct } from '../core/util/collections';
 import {
@@ -30,7 +31,7 @@ import {
   type Service,
   type Shape,
   terraformData,
-  text,
+  tidyCopy,
   url,
 } from '../extend';
 import { type ServerTls, tlsOf, tlsShape, warnIfPlainHttp } from './tls';
@@ -88,13 +89,19 @@ export interface BrokerOwnerOptions extends GrantOptions {
 const resourceName = all(composedName, atMostBytes(255));
 const resourceNames = optional(listOf(resourceName, 1));
 
+/** Vault adds `/api` itself. */
+const managementUrl = all(
+  url,
+  without(/^(\w+:\/\/[^/]+)\/api\/?$/, 'the address of the management server without /api'),
+);
+
 const shape: Shape<Omit<RabbitMqProps, keyof IssuerProps>> = {
   host: hostName,
-  port: optional(portNumber),
+  port: optional(orNumberToken(portNumber)),
   vhost: optional(resourceName),
-  managementUrl: optional(url),
+  managementUrl: optional(managementUrl),
   admin: object<RabbitMqAdmin>({
-    username: all(text, matching('a user name without ":", at which HTTP ends it', /^[^:]+$/)),
+    username: all(word, matching('a user name without ":", at which HTTP ends it', /^[^:]+$/)),
     password: secretInput,
   }),
   tls: optional(object(tlsShape)),
@@ -139,6 +146,7 @@ export class RabbitMq extends Issuer<RabbitMqPermissions> {
   private readonly vhost: string;
 
   constructor(scope: Construct, id: string, props: RabbitMqProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     const { mode, ca } = tlsOf(this, props.tls);
     const secure = mode !== 'disable';

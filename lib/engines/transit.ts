@@ -1,6 +1,5 @@
 import { Mount } from '@cdktf/provider-vault/lib/mount';
 import { TransitSecretBackendKey } from '@cdktf/provider-vault/lib/transit-secret-backend-key';
-import type { Duration } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { nameInMount } from '../core/checks/vault';
 import { environmentName } from '../core/model/names';
@@ -12,6 +11,7 @@ import {
   dependOn,
   type DestroyProps,
   duration,
+  type DurationLike,
   Engine,
   type EngineProps,
   type EngineShape,
@@ -24,8 +24,10 @@ import {
   optional,
   type Ownership,
   protection,
+  secondsOf,
   takeOver,
   throwError,
+  tidyCopy,
   type VaultRule,
   type ViaVaultApi,
 } from '../extend';
@@ -53,7 +55,7 @@ export interface SigningKeyProps extends EngineProps, DestroyProps {
    * How often Vault makes a new version, from one hour. What earlier versions signed stays valid.
    * @default never
    */
-  readonly rotateEvery?: Duration;
+  readonly rotateEvery?: DurationLike;
 }
 
 export interface ExistingSigningKeyProps extends Omit<EngineProps, 'takeOver'> {
@@ -101,6 +103,7 @@ export class SigningKey extends Engine {
   /** @internal */
   constructor(scope: Construct, id: string, props: AnyProps, ownership: Ownership);
   constructor(scope: Construct, id: string, props: AnyProps = {}, ownership?: Ownership) {
+    props = tidyCopy(props);
     super(scope, id, props, ownership ? existingShape : shape, ownership);
     this.algorithm = props.algorithm ?? 'ES256';
     this.keyName = props.key ?? this.originalNames[1];
@@ -124,7 +127,7 @@ export class SigningKey extends Engine {
       exportable: false,
       allowPlaintextBackup: false,
       deletionAllowed: props.allowDestroy ?? false,
-      autoRotatePeriod: props.rotateEvery?.toSeconds() ?? 0,
+      autoRotatePeriod: secondsOf(props.rotateEvery) ?? 0,
       // The provider would set it back to 1, and so revive versions that an operator has retired.
       lifecycle: { ...common.lifecycle, ignoreChanges: ['min_decryption_version'] },
     });

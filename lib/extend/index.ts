@@ -1,6 +1,6 @@
 // `grantline/extend`: what an engine or a delivery is built from. Ours use nothing else of grantline but pure helpers.
 export { terraformData } from '../core/cdktf/text';
-export { duration } from '../core/checks/duration';
+export { duration, type DurationLike, secondsOf } from '../core/checks/duration';
 export { throwError } from '../core/checks/findings';
 export { host, url } from '../core/checks/formats';
 export {
@@ -15,6 +15,7 @@ export {
   type Shape,
   text,
 } from '../core/checks/props';
+export { tidyCopy } from '../core/checks/tidy';
 export type { Declaration } from '../core/constructs/declaration';
 export { type DestroyProps, EXISTING, type Ownership, protection } from '../core/constructs/ownership';
 export type { Platform } from '../core/constructs/platform';

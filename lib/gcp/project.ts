@@ -3,6 +3,7 @@ import type { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../core/checks/findings';
 import { checkProps, flag, integer, listOf, object, optional, tagged } from '../core/checks/props';
+import { tidyCopy } from '../core/checks/tidy';
 import { type DestroyProps } from '../core/constructs/ownership';
 import { addResource } from '../core/constructs/resources';
 import { type SecretInput, secretInput } from '../core/constructs/secret-input';
@@ -90,6 +91,7 @@ export class GcpProject extends Engine {
     /** @internal */
     readonly props: GcpProjectProps,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     this.platform.requirePlugin(this, 'gcp');
     this.projectId = cleanProjectId(props.projectId);

@@ -14,6 +14,7 @@ export type { SidecarProps } from './cluster/sidecars';
 export type { NamespaceRule } from './namespace/access-rules';
 export { type ExistingNamespaceProps, Namespace, type NamespaceProps } from './namespace/namespace';
 export type { ApplyProps } from './objects/manifests';
+export type { Environment } from './objects/environment';
 export type { Resources } from './objects/resources';
 export type { ClusterConnection } from './objects/terraform/provider';
 export type { AdoptedWorkloadProps } from './workload/adoption';

@@ -1,8 +1,7 @@
-import type { Duration } from 'cdk8s';
-import { duration } from '../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../core/checks/duration';
 import { throwError } from '../core/checks/findings';
 import { certificates, plainPath } from '../core/checks/formats';
-import { all, type Check, known, oneOf, optional, show, tagged, text } from '../core/checks/props';
+import { all, type Check, known, oneOf, optional, show, tagged, word } from '../core/checks/props';
 import type { Grantee } from '../core/grant/grant';
 import { addRisk } from '../core/synth/record';
 import { DAY } from '../core/util/seconds';
@@ -24,7 +23,7 @@ export interface AppRoleLogin {
    * How long a secret id is good for. The machine needs another handover before then.
    * @default 90 days
    */
-  readonly secretIdTtl?: Duration;
+  readonly secretIdTtl?: DurationLike;
 }
 
 /** The machine holds a TLS client certificate. */
@@ -47,7 +46,7 @@ export const machineLogin: Check = tagged('mode', {
   approle: { secretId: optional(oneOf('on-disk', 'in-memory')), secretIdTtl: optional(duration(60, 366 * DAY)) },
   certificate: {
     ca: certificates,
-    commonName: all(text, known),
+    commonName: all(word, known),
     certificateFile: optional(plainPath),
     keyFile: optional(plainPath),
   },
@@ -68,7 +67,7 @@ export function checkLogin(who: Grantee, login: MachineLogin): void {
 
 export function setUpLogin(login: MachineLogin, role: MachineRole, site: Site): LoginSetup {
   if (login.mode === 'approle') {
-    const seconds = login.secretIdTtl?.toSeconds() ?? 90 * DAY;
+    const seconds = secondsOf(login.secretIdTtl) ?? 90 * DAY;
     const mount = createAppRole(role, seconds);
     return handover(role.who, site, { mount, seconds, inMemory: login.secretId === 'in-memory' });
   }

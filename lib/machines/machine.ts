@@ -1,8 +1,9 @@
-import { Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../core/checks/findings';
 import { cidr, plainPath } from '../core/checks/formats';
-import { anyText, listOf, optional } from '../core/checks/props';
+import { all, anyText, known, listOf, optional } from '../core/checks/props';
+import { isReference } from '../core/checks/references';
+import { tidyCopy } from '../core/checks/tidy';
 import type { OwnShape } from '../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
 import type { Grant, GrantHandle } from '../core/grant/grant';
@@ -53,7 +54,7 @@ const shape: OwnShape<MachineProps> = {
   cidrs: optional(listOf(cidr, 1)),
   configFolder: optional(plainPath),
   credentialsFolder: optional(plainPath),
-  command: optional(listOf(anyText, 1)),
+  command: optional(listOf(all(anyText, known), 1)),
   token: optional(tokenProps),
 };
 
@@ -78,6 +79,7 @@ export class Machine extends GranteeBase {
     id: string,
     private readonly props: MachineProps,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     this.platform = platformOf(this, props);
     this.nameParts = [this.kind, this.name];
@@ -146,7 +148,7 @@ export class Machine extends GranteeBase {
   }
 
   private resolved(what: string, content: string): string {
-    if (!Token.isUnresolved(content)) return content;
+    if (!isReference(content)) return content;
     const problem = `${what} would hold a Terraform token, but Terraform does not write it`;
     return throwError(this, 'unresolved-token', problem, "give Vault's address, its CA and each host as plain values");
   }

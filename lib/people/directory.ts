@@ -1,8 +1,8 @@
-import type { Duration } from 'cdk8s';
 import type { Construct, IConstruct } from 'constructs';
-import { duration } from '../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../core/checks/duration';
 import { throwError } from '../core/checks/findings';
 import { all, callback, instanceOf, known, optional, show, text } from '../core/checks/props';
+import { tidyCopy } from '../core/checks/tidy';
 import { mountPath } from '../core/checks/vault';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
@@ -36,7 +36,7 @@ export interface DirectoryProps extends PlatformMemberProps {
    * How long a login lasts, and so how long someone keeps the access of a group that they have left.
    * @default 8 hours
    */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
   /**
    * Its auth methods are mounted below `auth/<path>`, at `ldap`, `oidc` and paths that start with `oidc-`.
    * @default `<platform>/<name>`
@@ -80,11 +80,12 @@ export class Directory extends Declaration {
   private readonly visitors: ((person: Person) => void)[] = [];
 
   constructor(scope: Construct, id: string, props: DirectoryProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     this.platform = platformOf(this, props);
     if (!props?.oidc && !props?.ldap) throwError(this, 'missing-prop', 'nobody can log in', 'give oidc, ldap or both');
     this.path = props.path ?? defaultMountPath(this.platform.name, this.name);
-    this.seconds = props.ttl?.toSeconds() ?? 8 * HOUR;
+    this.seconds = secondsOf(props.ttl) ?? 8 * HOUR;
     this.platform.claimInVault(this, 'directory name', `${this.platform.name}/${this.name}`);
     this.oidc = props.oidc && new OidcAuth(this.site('oidc'), props.oidc, this.seconds);
     const ldap = props.ldap && new LdapAuth(this.site('ldap'), props.ldap, this.seconds);

@@ -13,6 +13,7 @@ import {
   port,
   type Shape,
 } from '../core/checks/props';
+import { tidyCopy } from '../core/checks/tidy';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../core/constructs/declaration';
 import type { Platform } from '../core/constructs/platform';
 import { addGrant, checkGrant, holdersOf } from '../core/grant/add-grant';
@@ -100,6 +101,7 @@ export class SecretsSafe extends Declaration {
   private readonly destination: Destination;
 
   constructor(scope: Construct, id: string, props: SecretsSafeProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     this.cluster = props.cluster ?? ancestor(this, Cluster, 'cluster');
     this.platform = this.cluster.platform;

@@ -1,4 +1,5 @@
 import type { IConstruct } from 'constructs';
+import { httpsUrl, issuerPath } from '../core/checks/addresses';
 import { throwError } from '../core/checks/findings';
 import { certificates } from '../core/checks/formats';
 import {
@@ -12,8 +13,8 @@ import {
   show,
   tagged,
   text,
+  word,
 } from '../core/checks/props';
-import { httpsUrl } from '../kubernetes/cluster/login/props';
 
 /** A CI job logs in with the OIDC token that its CI system gives it. No secret is stored. */
 export interface JwtDeployerLogin {
@@ -37,9 +38,9 @@ const exact = matching('one exact value, without "*" or ","', /^[^*,]+$/);
 
 export const deployerLogin: Check = tagged('mode', {
   jwt: {
-    issuer: all(known, httpsUrl),
+    issuer: all(httpsUrl, issuerPath, known),
     claims: recordOf(all(text, known), all(text, orToken(exact))),
-    audience: optional(all(text, known)),
+    audience: optional(all(word, known)),
     ca: optional(certificates),
   },
 });

@@ -1,11 +1,11 @@
 import { JwtAuthBackendRole } from '@cdktf/provider-vault/lib/jwt-auth-backend-role';
-import type { Duration } from 'cdk8s';
 import type { TerraformResource } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
 import { terraformData } from '../core/cdktf/text';
-import { duration } from '../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../core/checks/duration';
 import { throwError } from '../core/checks/findings';
 import { flag, optional, satisfying } from '../core/checks/props';
+import { tidyCopy } from '../core/checks/tidy';
 import type { OwnShape } from '../core/constructs/declaration';
 import { type DestroyProps, protection } from '../core/constructs/ownership';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
@@ -36,7 +36,7 @@ export interface DeployerProps extends PlatformMemberProps, DestroyProps {
    * How long its token lasts. It cannot be renewed beyond that.
    * @default one hour
    */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
 }
 
 const shape: OwnShape<DeployerProps> = {
@@ -71,6 +71,7 @@ export class Deployer extends GranteeBase {
     id: string,
     private readonly props: DeployerProps,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     checkClaims(this, props.login);
     this.platform = platformOf(this, props);
@@ -78,7 +79,7 @@ export class Deployer extends GranteeBase {
     this.path = defaultMountPath(this.platform.name, this.name);
     this.policyName = principalName(this);
     this.audience = props.login.audience ?? this.policyName;
-    const ttl = props.ttl?.toSeconds() ?? HOUR;
+    const ttl = secondsOf(props.ttl) ?? HOUR;
     this.token = { ttl, maxTtl: ttl };
     this.role = this.createLogin();
   }

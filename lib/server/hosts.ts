@@ -1,8 +1,9 @@
 import { posix } from 'node:path';
 import type { Construct } from 'constructs';
 import { throwError } from '../core/checks/findings';
-import { certificates, host, hostAndPort } from '../core/checks/formats';
-import { all, integer, known, listOf, matching, optional, tagged, text } from '../core/checks/props';
+import { certificates, host, hostAndPort, plainVersion } from '../core/checks/formats';
+import { all, integer, known, listOf, matching, optional, pasted, tagged, word } from '../core/checks/props';
+import { tidyCopy } from '../core/checks/tidy';
 import { Declaration, type OwnShape } from '../core/constructs/declaration';
 import type { VaultProps } from '../core/constructs/platform';
 import { Program } from '../core/synth/program';
@@ -50,13 +51,13 @@ export interface VaultHostsProps extends ServerSettings {
   readonly dataPath?: string;
 }
 
-const folder = optional(all(text, known, matching('an absolute path', /^\//)));
+const folder = optional(all(word, known, matching('an absolute path', /^\//)));
 
 const shape: OwnShape<VaultHostsProps> = {
   ...settingsShape,
   hosts: listOf(all(known, host), 1),
   tls: tagged('mode', { files: { ca: optional(all(known, certificates)) }, none: {} }),
-  version: optional(matching("a version such as '2.6.2'", /^\d+\.\d+(\.\d+)?$/)),
+  version: optional(pasted(matching("a version such as '2.6.2'", /^\d+\.\d+(\.\d+)?$/), plainVersion)),
   port: optional(all(known, integer(1, 65534))),
   listenAddress: optional(all(known, host)),
   configPath: folder,
@@ -69,6 +70,7 @@ export class VaultHosts extends Declaration {
   readonly vaultProps: VaultProps;
 
   constructor(scope: Construct, id: string, props: VaultHostsProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     const { server: product = 'vault', tls, port = API_PORT, listenAddress = '::', version, ui, extraConfig } = props;
     const { configPath = product === 'vault' ? '/etc/vault.d' : '/etc/openbao', dataPath = `/opt/${product}/data` } =

@@ -1,5 +1,6 @@
-import { certificates, dnsLabel, image, url } from '../core/checks/formats';
-import { all, flag, integer, known, matching, object, oneOf, optional, tagged, text } from '../core/checks/props';
+import { vaultAddress } from '../core/checks/addresses';
+import { certificates, dnsLabel, image } from '../core/checks/formats';
+import { all, flag, integer, known, matching, object, oneOf, optional, tagged, word } from '../core/checks/props';
 import type { OwnShape } from '../core/constructs/declaration';
 import type { DestroyProps } from '../core/constructs/ownership';
 import { type ApplyProps, applyShape } from '../kubernetes/objects/manifests';
@@ -95,7 +96,7 @@ export const serverShape: OwnShape<VaultServerProps> = {
     secret: { ca: certificates, secretName: optional(objectName) },
     'cert-manager': {
       ca: certificates,
-      issuer: object({ name: objectName, kind: optional(text), group: optional(text) }),
+      issuer: object({ name: objectName, kind: optional(word), group: optional(word) }),
     },
     none: {},
   }),
@@ -107,7 +108,7 @@ export const serverShape: OwnShape<VaultServerProps> = {
   storage: optional(object({ size: optional(quantity), className: optional(objectName) })),
   antiAffinity: optional(oneOf('required', 'preferred')),
   expose: optional(oneOf('node-port', 'load-balancer')),
-  deployAddress: optional(all(known, url)),
+  deployAddress: optional(all(known, vaultAddress)),
   resources: workloadShape.resources,
   user: workloadShape.user,
   overrides: workloadShape.overrides,

@@ -3,6 +3,7 @@ import type { Construct } from 'constructs';
 import { throwError } from '../core/checks/findings';
 import { dnsLabel } from '../core/checks/formats';
 import { all, matching } from '../core/checks/props';
+import { tidyCopy } from '../core/checks/tidy';
 import { Declaration } from '../core/constructs/declaration';
 import type { VaultProps } from '../core/constructs/platform';
 import { granteesOf } from '../core/grant/grantee';
@@ -50,6 +51,7 @@ export class VaultServer extends Declaration {
     id: string,
     private readonly props: VaultServerProps,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, serverShape, serverName);
     const { namespace = this.name, nodes = 3, tls, address } = props;
     this.checkProps();

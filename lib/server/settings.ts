@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
+import { vaultAddress } from '../core/checks/addresses';
 import { throwError } from '../core/checks/findings';
-import { url } from '../core/checks/formats';
 import { all, flag, instanceOf, known, oneOf, optional, show, text } from '../core/checks/props';
 import type { DeclarationProps, OwnShape } from '../core/constructs/declaration';
 import { Platform } from '../core/constructs/platform';
@@ -32,7 +32,7 @@ export interface ServerSettings extends DeclarationProps {
 export const settingsShape: OwnShape<ServerSettings> = {
   server: optional(oneOf('vault', 'openbao')),
   seal: optional(instanceOf(Seal)),
-  address: optional(all(known, url)),
+  address: optional(all(known, vaultAddress)),
   ui: optional(flag),
   extraConfig: optional(all(text, known)),
 };

@@ -2,6 +2,7 @@ import type { Construct } from 'constructs';
 import { throwError } from '../core/checks/findings';
 import { composedName } from '../core/checks/formats';
 import { all, type Check, known, listOf, optional, show, text } from '../core/checks/props';
+import { tidyCopy } from '../core/checks/tidy';
 import { capabilityList, literalPath } from '../core/checks/vault';
 import { Declaration, type OwnShape } from '../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../core/constructs/platform';
@@ -52,6 +53,7 @@ export class VaultPath extends Declaration {
   private readonly keys?: readonly string[];
 
   constructor(scope: Construct, id: string, props: VaultPathProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     this.platform = platformOf(this, props);
     this.path = props.path;

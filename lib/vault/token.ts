@@ -1,4 +1,4 @@
-import type { Duration } from 'cdk8s';
+import { type DurationLike, secondsOf } from '../core/checks/duration';
 import { type Check, object } from '../core/checks/props';
 import type { Grantee } from '../core/grant/grant';
 import { type Lifetime, lifetimeShape } from '../core/model/lifetime';
@@ -11,12 +11,12 @@ export interface TokenProps {
    * How long the token lasts unless the agent renews it.
    * @default one hour, or the longest `ttl` among its leases
    */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
   /**
    * When the agent must log in again, which proves once more that the identity still exists.
    * @default 24 hours or the longest `maxTtl` among its leases, plus `ttl`
    */
-  readonly maxTtl?: Duration;
+  readonly maxTtl?: DurationLike;
 }
 
 export const tokenProps: Check = object<TokenProps>(lifetimeShape);
@@ -28,8 +28,8 @@ export function tokenLifetime(who: Grantee, wanted: TokenProps = {}): Lifetime {
   );
   const longest = (key: keyof Lifetime, least: number): number =>
     leased.reduce((most, { lease }) => Math.max(most, lease[key]), least);
-  const wantedMax = wanted.maxTtl?.toSeconds();
-  const ttl = wanted.ttl?.toSeconds() ?? Math.min(longest('ttl', HOUR), wantedMax ?? Infinity);
+  const wantedMax = secondsOf(wanted.maxTtl);
+  const ttl = secondsOf(wanted.ttl) ?? Math.min(longest('ttl', HOUR), wantedMax ?? Infinity);
   const token = { ttl, maxTtl: wantedMax ?? longest('maxTtl', DAY) + ttl };
 
   if (token.ttl > token.maxTtl) {

@@ -62,7 +62,7 @@ test("Consul's management policy is a risk", () => {
   expect(rulesOf(synth)).toEqual(['admin-grant']);
 });
 
-test.each([undefined, '', '/', [], 'config/*'])('the prefix %j is not taken for every key', (prefix) => {
+test.each([undefined, '', '/', [], '*', '/*', 'config*'])('the prefix %j is not taken for every key', (prefix) => {
   const { config, api } = setUp();
   expect(() => config.grantRead(api, { prefix } as never)).toThrow('prefix');
 });

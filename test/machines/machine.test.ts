@@ -143,6 +143,6 @@ test('a Terraform token cannot reach its files', () => {
   expectFinding(synth, 'unresolved-token', 'agent.json');
 });
 
-test.each(['etc', '/etc/', '/a b', '/a/../b', '/a;b'])('the folder %j is refused', (configFolder) => {
+test.each(['etc', '/etc//', '/a b', '/a/../b', '/a;b'])('the folder %j is refused', (configFolder) => {
   expectFinding(() => declared({ configFolder }), 'invalid-prop', 'an absolute path');
 });

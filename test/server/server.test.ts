@@ -114,7 +114,7 @@ test.each<[string, Partial<VaultServerProps>, string, RegExp]>([
   ['an image that needs IPC_LOCK', { image: 'hashicorp/vault:2.0.1' }, 'image-needs-privileges', /use 2\.0\.2/],
   [
     'a mirror of one',
-    { image: 'r.example.com:5000/hashicorp/vault:1.21.6@sha256:ab' },
+    { image: `r.example.com:5000/hashicorp/vault:1.21.6@sha256:${'ab'.repeat(32)}` },
     'image-needs-privileges',
     /1\.21\.7/,
   ],

@@ -2,7 +2,9 @@ import type { AwsProvider } from '@cdktf/provider-aws/lib/provider';
 import { type TerraformResource, Token } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import { maskTokens } from '../../core/cdktf/tokens';
+import { secondsOf } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
+import { tidyCopy } from '../../core/checks/tidy';
 import { perStack } from '../../core/constructs/resources';
 import { addGrant, checkGrant } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions, Grantor } from '../../core/grant/grant';
@@ -91,14 +93,14 @@ export class AwsAccount extends Engine {
   private readonly accessByGrantee = new Map<Grantee, GranteeAccess>();
 
   constructor(scope: Construct, id: string, props: AwsAccountProps) {
-    props = cleanProps(props);
+    props = tidyCopy(cleanProps(props));
     super(scope, id, props, accountShape);
     checkAgainstAccount(this, props);
     this.props = props;
     this.accountId = props.accountId;
     this.region = props.region;
     this.partition = partitionOf(props.region).name;
-    this.ttl = props.ttl?.toSeconds() ?? HOUR;
+    this.ttl = secondsOf(props.ttl) ?? HOUR;
     checkRoleSession(this, 'its roles', this.ttl);
     checkProviderSettings(this);
     this.provider = perStack((stack) => createProvider(this, stack));

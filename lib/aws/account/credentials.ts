@@ -1,5 +1,4 @@
-import type { Duration } from 'cdk8s';
-import { duration } from '../../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
 import { oneOf, optional, type Shape } from '../../core/checks/props';
 import type { Grantee, GrantOptions } from '../../core/grant/grant';
@@ -32,7 +31,7 @@ export interface CredentialOptions extends GrantOptions {
    * How long a session lasts.
    * @default the account's `ttl`
    */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
 }
 
 export const credentialShape: Shape<Omit<CredentialOptions, keyof GrantOptions>> = {
@@ -79,7 +78,7 @@ export function chooseCredentials(
   wanted: CredentialOptions = {},
 ): CredentialChoice {
   const { type = defaultType(account, who), ttl, ...options } = wanted;
-  const choice = { type, ttl: ttl?.toSeconds() ?? account.ttl, options };
+  const choice = { type, ttl: secondsOf(ttl) ?? account.ttl, options };
   const identity = account.props.vaultIdentity;
   const needsUser = (reason: string): never =>
     throwError(

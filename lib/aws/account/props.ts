@@ -1,8 +1,7 @@
 import type { AwsProvider, AwsProviderConfig } from '@cdktf/provider-aws/lib/provider';
-import type { Duration } from 'cdk8s';
 import type { TerraformStack } from 'cdktf';
 import type { IConstruct } from 'constructs';
-import { duration } from '../../core/checks/duration';
+import { duration, type DurationLike } from '../../core/checks/duration';
 import { url } from '../../core/checks/formats';
 import {
   all,
@@ -106,7 +105,7 @@ export interface AwsAccountProps extends EngineProps, NetworkProps, DestroyProps
    * How long credentials last.
    * @default one hour, the most that AWS gives a role which is assumed by a role
    */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
   /**
    * The permissions boundary of every grantee.
    * @default one that allows the data actions of the services in use

@@ -72,13 +72,13 @@ const resource = all(
 
 export const statement: Check = object<Statement>({
   actions: listOf(actionPattern, 1),
-  resources: listOf(orReference(resource), 1),
+  resources: all(known, listOf(orReference(resource), 1)),
   conditions: optional(
     recordOf(
       matching('a condition operator, such as StringEquals', OPERATOR),
       recordOf(
         all(policyText, matching('a condition key, such as aws:SourceVpc', /^[^:]+:./)),
-        when(Array.isArray, listOf(conditionValue, 1), conditionValue),
+        when(Array.isArray, all(known, listOf(conditionValue, 1)), conditionValue),
       ),
     ),
   ),

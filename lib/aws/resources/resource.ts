@@ -92,7 +92,8 @@ function cleanProps<Props extends ExistingProps>(
     arn: tidy(props.arn),
     ...(props.region !== undefined && { region: cleanRegion(props.region) }),
   };
-  if (props.arn !== undefined || !/^arn:/.test(name)) return name === id ? clean : { ...clean, name };
+  // The id is not converted to a name, which could be that of someone else's resource.
+  if (props.arn !== undefined || !/^arn:/.test(name)) return { ...clean, name };
   return { ...clean, arn: name, name: kind.nameIn?.(parseArn(name)) ?? lastName(name) };
 }
 

@@ -1,6 +1,5 @@
-import type { Duration } from 'cdk8s';
 import type { Construct } from 'constructs';
-import { duration } from '../../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
 import { matching, optional } from '../../core/checks/props';
 import { EXISTING } from '../../core/constructs/ownership';
@@ -16,7 +15,7 @@ export interface ExistingRoleProps extends Omit<ExistingProps, 'region'> {
    * The longest session that the role allows.
    * @default one hour, as in IAM
    */
-  readonly maxSessionDuration?: Duration;
+  readonly maxSessionDuration?: DurationLike;
 }
 
 export interface AssumeOptions extends GrantOptions {
@@ -24,7 +23,7 @@ export interface AssumeOptions extends GrantOptions {
    * How long a session lasts.
    * @default that of the grantee's other credentials, or the role's maximum if that is shorter
    */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
 }
 
 const kind: ResourceKind = {
@@ -56,13 +55,13 @@ export class Role extends AwsResource {
         'arn is a service-linked role, which only its AWS service can assume',
         'give another role',
       );
-    this.longest = props.maxSessionDuration?.toSeconds() ?? HOUR;
+    this.longest = secondsOf(props.maxSessionDuration) ?? HOUR;
   }
 
   /** Sessions of this role. They are credentials of their own, beside those for the grantee's other grants. */
   grantAssume(who: Grantee, options: AssumeOptions = {}): GrantHandle {
     checkGrant(this, who, options, { ttl: optional(duration(SHORTEST_SESSION, LONGEST_ROLE_SESSION)) });
     const { ttl, ...delivery } = options;
-    return this.account.allowAssuming(this, who, { arn: this.arn, longest: this.longest }, delivery, ttl?.toSeconds());
+    return this.account.allowAssuming(this, who, { arn: this.arn, longest: this.longest }, delivery, secondsOf(ttl));
   }
 }

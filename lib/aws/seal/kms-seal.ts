@@ -10,9 +10,11 @@ import { TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { requireProvider } from '../../core/cdktf/provider-versions';
 import { terraformJson, terraformText } from '../../core/cdktf/text';
+import { httpsUrl, issuerPath } from '../../core/checks/addresses';
 import { throwError } from '../../core/checks/findings';
 import { dnsLabel, url } from '../../core/checks/formats';
 import { all, flag, instanceOf, known, matching, optional, tagged } from '../../core/checks/props';
+import { tidyCopy } from '../../core/checks/tidy';
 import type { DeclarationProps, OwnShape } from '../../core/constructs/declaration';
 import { type DestroyProps, protection } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
@@ -21,7 +23,6 @@ import { protect } from '../../core/state/guard';
 import { formerly, historyOf, moveResources } from '../../core/state/moves';
 import { dependOn, stackOf } from '../../core/synth/ordering';
 import { addWarning, claim } from '../../core/synth/record';
-import { httpsUrl } from '../../kubernetes/cluster/login/props';
 import { Seal, type SealedPods, type SealedServer, type SealSetup } from '../../server/seal';
 import { countOnVaultRole } from '../iam/inline-policies';
 import { podIdentityGrant, podIdentityTrust } from '../iam/pod-identity';
@@ -84,7 +85,7 @@ const shape: OwnShape<KmsSealProps> = {
   accountId,
   region,
   identity: tagged('mode', {
-    'web-identity': { issuer: orReference(httpsUrl), existingProvider: optional(flag) },
+    'web-identity': { issuer: all(httpsUrl, issuerPath), existingProvider: optional(flag) },
     'pod-identity': { clusterName: orReference(matching('the name of an EKS cluster', /^[A-Za-z0-9][\w-]{0,99}$/)) },
     'instance-profile': {},
   }),
@@ -119,7 +120,7 @@ export class KmsSeal extends Seal {
   private server?: SealedServer;
 
   constructor(scope: Construct, id: string, props: KmsSealProps) {
-    props = { ...props, accountId: cleanAccountId(props?.accountId), region: cleanRegion(props?.region) };
+    props = tidyCopy({ ...props, accountId: cleanAccountId(props?.accountId), region: cleanRegion(props?.region) });
     super(scope, id, props, shape);
     this.props = props;
     const home = { partition: partitionOf(props.region).name, account: props.accountId };

@@ -1,7 +1,9 @@
 // Every string in Terraform's JSON is a template, and cdktf escapes none of them.
+import { withLiveNumbers } from '../checks/references';
 
 /** Text that Terraform reads back unchanged. cdktf's own tokens stay live. */
-export function terraformText(input: string): string {
+export function terraformText(given: string): string {
+  const input = withLiveNumbers(given);
   if (!/[$%]\{|^\ufeff/.test(input)) return input;
   // cdktf takes even an escaped `${` as the start of an expression, and would unwrap the tokens that follow it.
   const hasTokens = input.includes('TfToken[');

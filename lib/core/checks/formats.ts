@@ -1,63 +1,22 @@
-import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
-import { slug } from '../util/slug';
+import { kebabCase } from '../util/slug';
 import { throwError } from './findings';
-import { all, type Check, known, matching, orToken, satisfying, show, text } from './props';
+import { all, type Check, correcting, known, matching, pasted, satisfying, show, text, tidying, word } from './props';
+import { withLiveNumbers } from './references';
 
-const HOST_NAME = /^[a-z0-9_]([-a-z0-9_]*[a-z0-9])?(\.[a-z0-9_]([-a-z0-9_]*[a-z0-9])?)*\.?$/i;
-
-export const host: Check = orToken(
-  satisfying(
-    'a host name or IP address, without scheme, port or credentials',
-    (value) => typeof value === 'string' && (isIP(value) !== 0 || HOST_NAME.test(value)),
-  ),
-);
+export { cidr, host, url } from './addresses';
+export { certificates } from './certificates';
+export { image } from './images';
 
 /** A host as it stands in a URL. */
 export function hostAndPort(name: string, port: number): string {
-  return `${isIP(name) === 6 ? `[${name}]` : name}:${port}`;
+  return withLiveNumbers(`${isIP(name) === 6 ? `[${name}]` : name}:${port}`);
 }
 
 /** Whether an address with a scheme stays on the machine, where it needs no TLS. */
 export function isLoopback(address: string): boolean {
   return /^\w+:\/\/(localhost|127\.0\.0\.1|\[::1\])(:|\/|$)/.test(address);
 }
-
-export const url: Check = orToken((value, field, place) => {
-  if (typeof value === 'string' && /^[^/]*\/\/[^/]*@/.test(value)) {
-    throwError(place, 'literal-secret', `${field} holds credentials`, 'give the address alone');
-  }
-  const web = /^https?:\/\/[^\s?#]+$/;
-  satisfying('an http or https URL', (v) => typeof v === 'string' && web.test(v) && URL.canParse(v))(
-    value,
-    field,
-    place,
-  );
-});
-
-function isCertificate(pem: string): boolean {
-  try {
-    return Boolean(new X509Certificate(pem));
-  } catch {
-    return false;
-  }
-}
-
-/** One or more PEM certificates. The value is never shown: it may be a private key given by mistake. */
-export const certificates: Check = orToken((value, field, place) => {
-  const pem = typeof value === 'string' ? value : '';
-  if (pem.includes('PRIVATE KEY'))
-    throwError(place, 'literal-secret', `${field} holds a private key`, 'give only the certificate');
-  const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
-  if (blocks?.every(isCertificate)) return;
-  const fix = 'give the text that starts with -----BEGIN CERTIFICATE-----, not a path or its base64';
-  throwError(place, 'invalid-certificate', `${field} is not a PEM certificate`, fix);
-});
-
-export const cidr: Check = satisfying('an address range such as 10.0.0.0/16', (value) => {
-  const [, address = '', bits] = /^(.+)\/(\d{1,3})$/.exec(String(value)) ?? [];
-  return isIP(address) !== 0 && Number(bits) <= (isIP(address) === 4 ? 32 : 128);
-});
 
 export const variableName: Check = all(
   known,
@@ -75,10 +34,9 @@ export function atMostBytes(limit: number): Check {
   return satisfying(`a name of at most ${limit} bytes`, (name) => Buffer.byteLength(String(name)) <= limit);
 }
 
-export const image: Check = orToken(matching('an image reference such as example/api:1.4.2', /^[\w][\w.:/@-]*$/));
-
 /** Of a Secret, a ConfigMap and most other objects. */
 export const objectName: Check = all(
+  word,
   known,
   matching(
     'the name of a Kubernetes object: at most 253 lower-case letters, digits, and inner "-" and "."',
@@ -88,38 +46,57 @@ export const objectName: Check = all(
 
 export const serviceAccountName: Check = all(
   known,
-  matching('"<namespace>/<name>"', /^[a-z0-9]([-a-z0-9]*[a-z0-9])?\/[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/),
+  pasted(
+    matching('"<namespace>/<name>"', /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?\/[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?$/),
+    // As Kubernetes prints it in errors and bindings.
+    (name) => name.replace(/^(?:system:serviceaccount:)?([^:/]+):([^:/]+)$/, '$1/$2'),
+  ),
 );
 
 export function dnsLabel(limit: number = 63): Check {
-  return all(text, known, (value, field, place) => {
+  const label: Check = (value, field, place) => {
     const name = value as string;
     if (!/^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/.test(name)) {
-      const example = slug(name.replace(/([a-z0-9])([A-Z])/g, '$1-$2')).slice(0, limit);
-      const fix = `use lower-case letters, digits and inner hyphens${example ? `, such as "${example}"` : ''}`;
+      const fix = 'use lower-case letters, digits and inner hyphens';
       throwError(place, 'invalid-name', `${field} ${show(name)} is not a DNS label`, fix);
     }
-    if (name.length > limit) {
-      throwError(
-        place,
-        'name-too-long',
-        `${field} ${show(name)} has ${name.length} characters`,
-        `shorten it to ${limit}`,
-      );
-    }
-  });
+    if (name.length <= limit) return;
+    throwError(
+      place,
+      'name-too-long',
+      `${field} ${show(name)} has ${name.length} characters`,
+      `shorten it to ${limit}`,
+    );
+  };
+  return all(word, known, correcting(kebabCase, label));
 }
+
+const withoutLastSlash = (path: string): string => path.replace(/(?<=[^/])\/$/, '');
 
 export const absolutePath: Check = all(
   known,
-  matching(
-    'an absolute path such as /app/index.js, without ":" and without empty, "." or ".." segments',
-    /^(\/(?!\.\.?(\/|$))[^/:\p{Control}]+)+$/u,
+  tidying(
+    (path) => (typeof path === 'string' ? withoutLastSlash(path) : path),
+    matching(
+      'an absolute path such as /app/index.js, without ":" and without empty, "." or ".." segments',
+      /^(\/(?!\.\.?(\/|$))[^/:\p{Control}]+)+$/u,
+    ),
   ),
 );
 
 /** A path that needs no quoting, in a script or in an agent's settings. */
 export const plainPath: Check = all(
   known,
-  matching('an absolute path of letters, digits, ".", "_" and "-", with no final "/"', /^(\/(?!\.\.?(\/|$))[\w.-]+)+$/),
+  pasted(
+    matching(
+      'an absolute path of letters, digits, ".", "_" and "-", with no final "/"',
+      /^(\/(?!\.\.?(\/|$))[\w.-]+)+$/,
+    ),
+    withoutLastSlash,
+  ),
 );
+
+/** A version as tools print it, `v1.33.2-eks-5e0fdde` or `1.33+`, without what surrounds its numbers. */
+export function plainVersion(printed: string): string {
+  return printed.replace(/^v?(\d+(?:\.\d+){1,2})(?:[-+][\w.+-]*)?$/, '$1');
+}

@@ -1,5 +1,5 @@
 import { throwError } from './findings';
-import { all, type Check, known, listOf, matching, oneOf, show, text } from './props';
+import { all, type Check, known, listOf, matching, oneOf, pasted, show, text } from './props';
 
 export const capabilityList: Check = listOf(oneOf('create', 'read', 'update', 'patch', 'delete', 'list', 'sudo'), 1);
 
@@ -30,19 +30,38 @@ export const literalPath: Check = all(text, known, (value, field, place) => {
   }
 });
 
+/** Vault prints a mount or a namespace with a last slash, and takes it with a first one. */
+const withoutOuterSlashes = (path: string): string => path.replace(/^\/|\/$/g, '');
+
 export const mountPath: Check = all(
   known,
-  matching('a mount path: letters, digits, "_" and "-", with "/" between segments', /^[\w-]+(\/[\w-]+)*$/),
+  pasted(
+    matching(
+      'a mount path: letters, digits, "_", "-" and inner ".", with "/" between segments',
+      /^[\w-]+([./][\w-]+)*$/,
+    ),
+    withoutOuterSlashes,
+  ),
+);
+
+export const vaultNamespace: Check = pasted(
+  matching('a namespace such as team-a or org/team-a', /^[\w-]+([./][\w-]+)*$/),
+  withoutOuterSlashes,
 );
 
 /** Of a role or key in a mount that someone else owns. */
 export const nameInMount: Check = all(
   known,
-  matching('a name of letters, digits, "_" and inner "-" or "."', /^\w([\w.-]*\w)?$/),
+  pasted(matching('a name of letters, digits, "_" and inner "-" or "."', /^\w([\w.-]*\w)?$/)),
 );
 
 /** Vault pastes these names into statements and URLs as they are, or escapes them in a way that is never undone. */
 export const plainUsername: Check = all(
   known,
-  matching('a user name of letters, digits, "_", "-" and ".": Vault cannot escape others here', /^[\w.-]+$/),
+  pasted(matching('a user name of letters, digits, "_", "-" and ".": Vault cannot escape others here', /^[\w.-]+$/)),
 );
+
+/** `shop/` and `shop/*` both mean the folder `shop`. */
+export function folderOf(path: string): string {
+  return path.replace(/(?<=.)\/\*?$/, '');
+}

@@ -2,14 +2,15 @@ import { TerraformStack } from 'cdktf';
 import { Construct, type IConstruct } from 'constructs';
 import { type Acknowledgement, throwError } from '../checks/findings';
 import { dnsLabel } from '../checks/formats';
-import { type Check, checkProps, matching, optional, type Shape, show, text } from '../checks/props';
+import { accepts, type Check, checkProps, matching, optional, type Shape, show, text } from '../checks/props';
+import { kebabCase } from '../util/slug';
 import { captureSource, type Source } from '../util/source';
 import { Program } from '../synth/program';
 
 export interface DeclarationProps {
   /**
    * The name that everything generated is derived from.
-   * @default the construct's id
+   * @default the construct's id; one such as `ApiService` gives `api-service`
    */
   readonly name?: string;
 }
@@ -32,6 +33,12 @@ function checkedScope(scope: Construct, id: string): Construct {
   return scope;
 }
 
+/** The id itself wherever it is a valid name. An id in the CDKs' style is converted, if that loses no character. */
+function nameFrom(id: string, nameCheck: Check): string {
+  const converted = /^[A-Za-z0-9]+([-_ ][A-Za-z0-9]+)*$/.test(id) ? kebabCase(id) : id;
+  return converted === id || accepts(nameCheck, id) || !accepts(nameCheck, converted) ? id : converted;
+}
+
 /** The base of every construct of grantline: checked props, a declared name, and findings to acknowledge. */
 export abstract class Declaration extends Construct {
   readonly name: string;
@@ -47,7 +54,7 @@ export abstract class Declaration extends Construct {
   ) {
     super(checkedScope(scope, id), id);
     checkProps<object>(this, props ?? {}, { name: optional(nameCheck), ...shape });
-    this.name = props?.name ?? id;
+    this.name = props?.name ?? nameFrom(id, nameCheck);
     nameCheck(this.name, 'the name', this);
     Program.of(this).participants.push(this);
   }

@@ -3,9 +3,12 @@ import type { TerraformProvider, TerraformStack } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import { requireProvider, requireTerraform } from '../cdktf/provider-versions';
 import { terraformText } from '../cdktf/text';
+import { vaultAddress } from '../checks/addresses';
 import { throwError } from '../checks/findings';
-import { certificates, image, isLoopback, serviceAccountName, url } from '../checks/formats';
-import { callback, type Check, instanceOf, listOf, matching, object, oneOf, optional } from '../checks/props';
+import { certificates, image, isLoopback, serviceAccountName } from '../checks/formats';
+import { callback, type Check, instanceOf, listOf, object, oneOf, optional } from '../checks/props';
+import { tidyCopy } from '../checks/tidy';
+import { vaultNamespace } from '../checks/vault';
 import { logicalId } from '../model/names';
 import { networkPeers, type NetworkProps } from '../model/network';
 import { checkUnprivileged, serverImage, type ServerKind } from '../model/server';
@@ -76,11 +79,11 @@ export interface PlatformProps extends DeclarationProps {
 
 const shape: OwnShape<PlatformProps> = {
   vault: object<VaultProps>({
-    address: url,
-    deployAddress: optional(url),
+    address: vaultAddress,
+    deployAddress: optional(vaultAddress),
     server: optional(oneOf('vault', 'vault-enterprise', 'openbao')),
     ca: optional(certificates),
-    namespace: optional(matching('a namespace such as team-a or org/team-a', /^[\w-]+(\/[\w-]+)*$/)),
+    namespace: optional(vaultNamespace),
     plugins: optional(listOf(oneOf(...PLUGINS))),
     serviceAccount: optional(serviceAccountName),
     provider: optional(callback),
@@ -100,11 +103,15 @@ export class Platform extends Declaration {
 
   constructor(scope: Construct, id: string, props: PlatformProps) {
     const given = props?.vault;
-    const vault = isRecord(given) && 'vaultProps' in given ? (given.vaultProps as VaultProps) : (given as VaultProps);
-    super(scope, id, { ...props, vault } as PlatformProps, shape);
+    const own = tidyCopy({
+      ...props,
+      vault: (isRecord(given) && 'vaultProps' in given ? given.vaultProps : given) as VaultProps,
+    });
+    super(scope, id, own, shape);
+    const { vault, images } = own;
     this.vault = { ...vault, server: vault.server ?? 'vault' };
     const agent = serverImage(this.vault.server);
-    this.images = { agent: props.images?.agent ?? agent, busybox: props.images?.busybox ?? 'busybox:1.37.0' };
+    this.images = { agent: images?.agent ?? agent, busybox: images?.busybox ?? 'busybox:1.37.0' };
     this.vaultProvider = perStack((stack) => {
       const provider = this.createProvider(stack);
       this.vaultProviders.add(provider);
@@ -123,7 +130,7 @@ export class Platform extends Declaration {
 
   /** The same for all platforms in one namespace of one Vault. @internal */
   get vaultId(): string {
-    return `${this.vault.address.replace(/\/$/, '')} ${this.vault.namespace ?? ''}`;
+    return `${this.vault.address} ${this.vault.namespace ?? ''}`;
   }
 
   /** Refuses what the server lacks. */

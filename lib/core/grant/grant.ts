@@ -1,6 +1,6 @@
 // The one seam. Resources write grants and know nothing of pods. Grantees read them and know nothing of engines.
-import type { Duration } from 'cdk8s';
 import type { TerraformResource } from 'cdktf';
+import { type DurationLike } from '../checks/duration';
 import type { Declaration } from '../constructs/declaration';
 import type { Platform } from '../constructs/platform';
 import type { Credential, ProjectedToken } from '../model/credential';
@@ -167,7 +167,7 @@ export interface GrantOptions {
    * How often a secret without a lease is read again, up to 30 minutes. An agent has one pace: the shortest wins.
    * @default 5 minutes
    */
-  readonly refresh?: Duration;
+  readonly refresh?: DurationLike;
   /**
    * Where the application finds the file, or with the format `files` the folder. A folder hides what the image has there.
    * @default in grantline's own folder

@@ -1,6 +1,5 @@
-import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
-import { duration } from '../checks/duration';
+import { duration, type DurationLike, secondsOf } from '../checks/duration';
 import { throwError } from '../checks/findings';
 import { optional, type Shape } from '../checks/props';
 import { DAY, formatSeconds, HOUR } from '../util/seconds';
@@ -10,12 +9,12 @@ export interface LifetimeProps {
    * How long it lasts unless it is renewed, and so how long it outlives a grant that was removed.
    * @default one hour, or `maxTtl` if that is shorter
    */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
   /**
    * When it is replaced, however often it was renewed.
    * @default 24 hours, or `ttl` if that is longer
    */
-  readonly maxTtl?: Duration;
+  readonly maxTtl?: DurationLike;
 }
 
 export const lifetimeShape: Shape<LifetimeProps> = { ttl: optional(duration()), maxTtl: optional(duration()) };
@@ -31,8 +30,8 @@ export function lifetimeOf(
   props: LifetimeProps,
   usual: Lifetime = { ttl: HOUR, maxTtl: DAY },
 ): Lifetime {
-  const ttl = props.ttl?.toSeconds() ?? Math.min(usual.ttl, props.maxTtl?.toSeconds() ?? usual.ttl);
-  const maxTtl = props.maxTtl?.toSeconds() ?? Math.max(usual.maxTtl, ttl);
+  const ttl = secondsOf(props.ttl) ?? Math.min(usual.ttl, secondsOf(props.maxTtl) ?? usual.ttl);
+  const maxTtl = secondsOf(props.maxTtl) ?? Math.max(usual.maxTtl, ttl);
   if (ttl > maxTtl) {
     const problem = `ttl ${formatSeconds(ttl)} exceeds maxTtl ${formatSeconds(maxTtl)}`;
     throwError(scope, 'lifetime-order', problem, 'lower ttl or raise maxTtl');

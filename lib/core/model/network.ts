@@ -1,6 +1,7 @@
 import { Token } from 'cdktf';
 import { cidr, dnsLabel } from '../checks/formats';
-import { anyText, type Check, listOf, object, optional, port, recordOf, text, when } from '../checks/props';
+import { labelSelector } from '../checks/labels';
+import { type Check, listOf, object, optional, port, when } from '../checks/props';
 import { isRecord, sortedEntries } from '../util/collections';
 
 /** Where something lives, in terms that a NetworkPolicy can match: host names are not among them. */
@@ -21,7 +22,7 @@ export type NetworkPeer =
 export const networkPeer: Check = when(
   (peer) => isRecord(peer) && 'cidr' in peer,
   object({ cidr, port: optional(port) }),
-  object({ namespace: dnsLabel(), podLabels: optional(recordOf(text, anyText)), port: optional(port) }),
+  object({ namespace: dnsLabel(), podLabels: optional(labelSelector), port: optional(port) }),
 );
 
 export const networkPeers: Check = listOf(networkPeer, 1);

@@ -6,3 +6,8 @@ export function slug(input: string): string {
     .replace(/[^a-z0-9]+/g, '-')
     .replace(/^-|-$/g, '');
 }
+
+/** `slug`, which also splits words at capitals: `APIService` gives `api-service`. */
+export function kebabCase(input: string): string {
+  return slug(input.replace(/(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})/g, '-'));
+}

@@ -3,7 +3,7 @@ import { environmentName } from '../../core/model/names';
 import { patternStart } from '../../core/model/rules';
 import { describeTarget } from '../../core/model/target';
 import { distinct, distinctBy, sortBy } from '../../core/util/collections';
-import { baseNameOf, type CredentialGrant, type Grant, type GrantHandle, refuseGrant } from '../../extend';
+import { baseNameOf, type CredentialGrant, type Grant, type GrantHandle, refuseGrant, secondsOf } from '../../extend';
 import { PLACED } from '../containers';
 import { fileNameOf, isInVariables, nativeFormOf, type Rendering, renderingsOf } from '../formats/formats';
 import { warnOfSingleRead } from '../formats/spring';
@@ -106,7 +106,7 @@ function restartsOnRead({ credential, options }: CredentialGrant): boolean {
 /** The agent waits for at most 95 % of this. */
 function refreshOf(grants: readonly CredentialGrant[]): number | undefined {
   const polled = grants.filter(({ credential }) => !credential.lease || credential.polled);
-  const chosen = polled.flatMap(({ options }) => options.refresh?.toSeconds() ?? []);
+  const chosen = polled.flatMap(({ options }) => secondsOf(options.refresh) ?? []);
   const beforeExpiry = polled.flatMap(({ credential: { lease } }) => (lease ? Math.ceil(lease.ttl * 0.9) : []));
   const wantsUsual =
     chosen.length === 0 || polled.some(({ credential, options }) => !credential.lease && !options.refresh);

@@ -1,6 +1,7 @@
 // For the format `env`, the sidecar writes the variables to files, and a shell starts the application with them.
 // The agent's own supervisor cannot keep old values, and kills an application that drains for over 30 seconds.
 import type { Container, VolumeMount } from 'kubernetes-types/core/v1';
+import { isListReference } from '../../core/checks/references';
 import { addError, addWarning, type Grant, type PodContext, refuseGrant } from '../../extend';
 import { supervisedCommand } from './plan';
 import type { Site } from './vault-access';
@@ -83,6 +84,13 @@ function checkVariables(grant: Grant, container: Container, variables: readonly 
   }
 }
 
+function checkWords(grant: Grant, container: Container): void {
+  const field = (['command', 'args'] as const).find((each) => isListReference(container[each]));
+  if (!field) return;
+  const problem = `${field} is a Terraform token for a list, to which format 'env' cannot add its supervisor`;
+  refuseGrant(grant, problem, 'give each word by itself');
+}
+
 /** The fields of the application's container that put it under the supervisor. `grant` has the format `env`. */
 export function supervised(
   grant: Grant,
@@ -91,6 +99,7 @@ export function supervised(
   variables: readonly string[],
 ): Partial<Container> {
   checkVariables(grant, container, variables);
+  checkWords(grant, container);
   if (container.ports?.length) {
     const problem =
       "format 'env' restarts the application inside its pod when a credential changes, in all replicas at once";

@@ -1,3 +1,4 @@
+import { secondsOf } from '../../core/checks/duration';
 import { objectName } from '../../core/checks/formats';
 import { checkProps } from '../../core/checks/props';
 import { describeTarget } from '../../core/model/target';
@@ -104,7 +105,7 @@ export function kubernetesSecret(props: KubernetesSecretProps): Delivery {
     },
     patch(all, pod): PodPatch {
       const grants = all as readonly [CredentialGrant, ...CredentialGrant[]];
-      const refresh = Math.min(...grants.map(({ options }) => options.refresh?.toSeconds() ?? USUAL_REFRESH));
+      const refresh = Math.min(...grants.map(({ options }) => secondsOf(options.refresh) ?? USUAL_REFRESH));
       const secret = { name, restart, refresh, sources: sourcesOf(name, grants) as [Source, ...Source[]] };
       for (const grant of grants) warnOfLease(grant, secret, pod);
       const operator = operatorOf(grants[0], pod);

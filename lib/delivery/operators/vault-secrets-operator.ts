@@ -1,3 +1,4 @@
+import { secondsOf } from '../../core/checks/duration';
 import { dottedName, labelKeys } from '../../core/model/names';
 import { describeTarget } from '../../core/model/target';
 import { leaseRules, type Manifest, type PodContext, refuseGrant } from '../../extend';
@@ -47,7 +48,7 @@ function readerOf({ sources: [{ grant }], refresh }: WantedSecret): [kind: strin
   // It restarts the workload only if a static secret differs, but after every read of a dynamic one.
   if (!lease) return ['VaultStaticSecret', { type: 'kv-v1', ...place, refreshAfter: `${refresh}s` }];
   if (!polled) return ['VaultDynamicSecret', { ...place, revoke: true }];
-  return ['VaultDynamicSecret', { ...place, refreshAfter: `${grant.options.refresh?.toSeconds() ?? lease.ttl}s` }];
+  return ['VaultDynamicSecret', { ...place, refreshAfter: `${secondsOf(grant.options.refresh) ?? lease.ttl}s` }];
 }
 
 export const vaultSecretsOperator: Operator = {

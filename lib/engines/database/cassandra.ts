@@ -1,5 +1,5 @@
 import type { Construct } from 'constructs';
-import { all, known } from '../../core/checks/props';
+import { all, known, pasted, word } from '../../core/checks/props';
 import { plainUsername } from '../../core/checks/vault';
 import {
   addRisk,
@@ -12,7 +12,7 @@ import {
   matching,
   object,
   optional,
-  text,
+  tidyCopy,
 } from '../../extend';
 import { type ServerTls, tlsOf, tlsShape } from '../tls';
 import { usernameTemplate } from '../username-template';
@@ -38,8 +38,8 @@ export interface CassandraProps extends DatabaseProps {
 }
 
 const shape: DatabaseShape<CassandraProps> = {
-  keyspace: all(known, matching('up to 48 letters, digits and "_"', /^\w{1,48}$/)),
-  datacenter: optional(text),
+  keyspace: all(known, pasted(matching('up to 48 letters, digits and "_"', /^\w{1,48}$/))),
+  datacenter: optional(word),
   tls: optional(object<CassandraTls>({ ...tlsShape, serverName: optional(hostName) })),
 };
 
@@ -55,6 +55,7 @@ export class Cassandra extends Database {
   protected readonly dialect: Dialect;
 
   constructor(scope: Construct, id: string, props: CassandraProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     const { host, port = 9042, keyspace, datacenter, admin } = props;
     plainUsername(admin.username, 'admin.username', this);

@@ -1,5 +1,5 @@
 import type { Construct } from 'constructs';
-import { type DatabaseLevel, flag, optional, throwError } from '../../extend';
+import { type DatabaseLevel, flag, optional, throwError, tidyCopy } from '../../extend';
 import { AUTH_SOURCE, MongoCompatible, type MongoDbProps, type MongoRole } from './mongodb';
 
 export interface FerretDbProps extends MongoDbProps {
@@ -21,6 +21,7 @@ export class FerretDb extends MongoCompatible {
   private readonly wholeServer: boolean;
 
   constructor(scope: Construct, id: string, props: FerretDbProps) {
+    props = tidyCopy(props);
     super(scope, id, props, 'ferretdb', { wholeServer: optional(flag) });
     this.wholeServer = props.wholeServer ?? false;
   }

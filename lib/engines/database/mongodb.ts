@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
 import { hostAndPort } from '../../core/checks/formats';
-import { all, known } from '../../core/checks/props';
+import { all, known, pasted, word } from '../../core/checks/props';
 import { plainUsername } from '../../core/checks/vault';
 import { isRecord } from '../../core/util/collections';
 import {
@@ -17,6 +17,7 @@ import {
   type Statements,
   text,
   throwError,
+  tidyCopy,
 } from '../../extend';
 import { type ServerTls, type TlsMode, tlsOf, tlsShape } from '../tls';
 import { usernameTemplate } from '../username-template';
@@ -36,11 +37,11 @@ export interface MongoRole {
   readonly db: string;
 }
 
-const databaseName = all(known, matching('up to 63 letters, digits, "_" and "-"', /^[\p{L}\p{N}_-]{1,63}$/u));
+const databaseName = all(known, pasted(matching('up to 63 letters, digits, "_" and "-"', /^[\p{L}\p{N}_-]{1,63}$/u)));
 
 const shape: DatabaseShape<MongoDbProps> = {
   database: databaseName,
-  replicaSet: optional(all(text, known)),
+  replicaSet: optional(all(word, known)),
   tls: optional(object(tlsShape)),
 };
 
@@ -148,6 +149,7 @@ const ROLES: Record<DatabaseLevel, readonly string[]> = {
 /** A MongoDB database. Read-write there includes creating and dropping collections and indexes. */
 export class MongoDb extends MongoCompatible {
   constructor(scope: Construct, id: string, props: MongoDbProps) {
+    props = tidyCopy(props);
     super(scope, id, props, 'mongodb');
     if ([AUTH_SOURCE, 'config', 'local'].includes(props.database)) {
       const fix = "name the application's database, or use customRole()";

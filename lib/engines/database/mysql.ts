@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
 import { hostAndPort } from '../../core/checks/formats';
-import { all, known } from '../../core/checks/props';
+import { all, known, pasted } from '../../core/checks/props';
 import { plainUsername } from '../../core/checks/vault';
 import {
   Database,
@@ -11,6 +11,7 @@ import {
   matching,
   object,
   optional,
+  tidyCopy,
 } from '../../extend';
 import { type ServerTls, type TlsMode, tlsOf, tlsShape } from '../tls';
 import { usernameTemplate } from '../username-template';
@@ -24,7 +25,7 @@ export interface MySqlProps extends DatabaseProps {
 
 const shape: DatabaseShape<MySqlProps> = {
   // Vault splits statements at each ";", inside quotes too.
-  database: all(known, matching('up to 64 letters, digits, "_", "$" and "-"', /^[\p{L}\p{N}_$-]{1,64}$/u)),
+  database: all(known, pasted(matching('up to 64 letters, digits, "_", "$" and "-"', /^[\p{L}\p{N}_$-]{1,64}$/u))),
   tls: optional(object(tlsShape)),
 };
 
@@ -49,6 +50,7 @@ export class MySql extends Database {
   protected readonly dialect: Dialect;
 
   constructor(scope: Construct, id: string, props: MySqlProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     const { host, port = 3306, database, admin } = props;
     plainUsername(admin.username, 'admin.username', this);

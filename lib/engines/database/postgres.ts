@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
 import { atMostBytes, hostAndPort } from '../../core/checks/formats';
-import { all, known } from '../../core/checks/props';
+import { all, known, show, word } from '../../core/checks/props';
 import { joinName } from '../../core/model/names';
 import { distinct, remember } from '../../core/util/collections';
 import {
@@ -17,8 +17,8 @@ import {
   oneOf,
   optional,
   type Statements,
-  text,
   throwError,
+  tidyCopy,
 } from '../../extend';
 import { tlsShape, warnIfUnverified } from '../tls';
 import { usernameTemplate } from '../username-template';
@@ -53,11 +53,19 @@ export interface PostgresProps extends DatabaseProps {
 }
 
 const LONGEST_IDENTIFIER = 63;
-const identifier = all(text, known, atMostBytes(LONGEST_IDENTIFIER));
+const identifier = all(word, known, atMostBytes(LONGEST_IDENTIFIER));
+
+/** A search path is written with commas, and would become the name of one schema. */
+const schema = all(identifier, (value, field, place) => {
+  const names = (value as string).split(',').map((name) => name.trim());
+  if (names.length === 1) return;
+  const fix = `list each schema by itself: ${JSON.stringify(names.filter(Boolean))}`;
+  throwError(place, 'invalid-prop', `${field} is ${show(value)}, which holds a comma`, fix);
+});
 
 const shape: DatabaseShape<PostgresProps> = {
   database: identifier,
-  schemas: optional(listOf(identifier, 1)),
+  schemas: optional(listOf(schema, 1)),
   ownerRole: optional(identifier),
   tls: optional(
     object<PostgresTls>({
@@ -77,6 +85,7 @@ export class Postgres extends Database {
     id: string,
     private readonly props: PostgresProps,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     const { host, port = 5432, database, schemas = ['public'], ownerRole, tls = {} } = props;
     const { mode = 'verify-full', ca, caFileOnVault } = tls;

@@ -21,6 +21,7 @@ import {
   oneOf,
   optional,
   throwError,
+  tidyCopy,
 } from '../../extend';
 import { type ServerTls, tlsOf, tlsShape } from '../tls';
 import { customStatements, keyPrefix, levelStatements, plainPrefix, type ValkeyLevel } from './valkey-acl';
@@ -60,6 +61,7 @@ export class Valkey extends Database {
   protected readonly dialect: Dialect;
 
   constructor(scope: Construct, id: string, props: ValkeyProps) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     const { host, port = 6379, admin } = props;
     username(admin.username, 'admin.username', this);

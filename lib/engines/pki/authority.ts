@@ -22,8 +22,10 @@ import {
   optional,
   type Ownership,
   protection,
+  secondsOf,
   singletonOf,
   throwError,
+  tidyCopy,
 } from '../../extend';
 import { createIssuers, ISSUER_TYPES, type Issuers } from './issuers';
 import { NameTable, plainDnsName } from './names';
@@ -85,11 +87,12 @@ export class CertificateAuthority extends Engine {
     private readonly props: AnyProps = {},
     ownership?: Ownership,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, ownership ? existingShape : shape, ownership);
     const { parent } = props;
-    const maxTtl = props.maxTtl?.toSeconds() ?? 32 * DAY;
-    const issuer = props.issuerTtl?.toSeconds() ?? (parent ? 5 : 10) * YEAR;
-    const ttl = props.ttl?.toSeconds() ?? Math.min(DAY, maxTtl);
+    const maxTtl = secondsOf(props.maxTtl) ?? 32 * DAY;
+    const issuer = secondsOf(props.issuerTtl) ?? (parent ? 5 : 10) * YEAR;
+    const ttl = secondsOf(props.ttl) ?? Math.min(DAY, maxTtl);
     this.lifetimes = { ttl, maxTtl, issuer: ownership ? undefined : issuer };
     this.checkTtl(ttl);
     this.nameTable = singletonOf(this, NameTable);
@@ -132,7 +135,7 @@ export class CertificateAuthority extends Engine {
     const certificate: Certificate = {
       spiffeId: this.spiffeIdOf(who),
       dnsNames: [...who.hostNames, ...further],
-      ttl: ttl?.toSeconds() ?? this.lifetimes.ttl,
+      ttl: secondsOf(ttl) ?? this.lifetimes.ttl,
       keyType: this.props.keyType ?? 'ec',
     };
     this.checkTtl(certificate.ttl);

@@ -1,4 +1,3 @@
-import type { Duration } from 'cdk8s';
 import { dnsLabel } from '../../core/checks/formats';
 import { all, known, satisfying } from '../../core/checks/props';
 import { nameInMount } from '../../core/checks/vault';
@@ -6,6 +5,7 @@ import { DAY } from '../../core/util/seconds';
 import {
   type DestroyProps,
   duration,
+  type DurationLike,
   type EngineProps,
   flag,
   type GrantOptions,
@@ -23,12 +23,12 @@ export interface CertificateProps {
    * How long a certificate is valid, from one minute. None can be revoked, so this is how long it outlives its grant.
    * @default 24 hours, or `maxTtl` if that is shorter
    */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
   /**
    * The longest `ttl` that a grant may ask for. For an existing authority, give its mount's `max_lease_ttl`.
    * @default 32 days, which is also Vault's default for a mount
    */
-  readonly maxTtl?: Duration;
+  readonly maxTtl?: DurationLike;
   /**
    * Of the grantees' keys: ECDSA on P-256, or RSA of 2048 bits.
    * @default 'ec'
@@ -52,7 +52,7 @@ export interface IssuersProps extends DestroyProps {
    * How long an issuer is valid from the deploy that creates it. A change applies to later issuers only.
    * @default 10 years for a root, and 5 for an intermediate
    */
-  readonly issuerTtl?: Duration;
+  readonly issuerTtl?: DurationLike;
 }
 
 export interface ExistingCertificateAuthorityProps extends Omit<EngineProps, 'takeOver'>, CertificateProps {
@@ -72,7 +72,7 @@ export interface CertificateOptions extends GrantOptions {
    */
   readonly dnsNames?: readonly string[];
   /** @default the authority's `ttl` */
-  readonly ttl?: Duration;
+  readonly ttl?: DurationLike;
 }
 
 export const YEAR = 365 * DAY;

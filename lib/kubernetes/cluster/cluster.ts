@@ -1,8 +1,10 @@
 import type { Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
+import { httpsUrl, issuerPath } from '../../core/checks/addresses';
 import { throwError } from '../../core/checks/findings';
-import { serviceAccountName } from '../../core/checks/formats';
-import { all, known, matching, oneOf, optional, orToken } from '../../core/checks/props';
+import { plainVersion, serviceAccountName } from '../../core/checks/formats';
+import { all, matching, oneOf, optional, orToken, pasted } from '../../core/checks/props';
+import { tidyCopy } from '../../core/checks/tidy';
 import { mountPath } from '../../core/checks/vault';
 import { Declaration, type OwnShape } from '../../core/constructs/declaration';
 import { memberShape, type Platform, type PlatformMemberProps, platformOf } from '../../core/constructs/platform';
@@ -16,7 +18,7 @@ import { type ApplyProps, applyShape, Manifests } from '../objects/manifests';
 import { type Deployers, deployers } from './deployers';
 import { checkNeighbours, registerCluster } from './login/conflicts';
 import { type LoginSetup, setUpLogin } from './login/login';
-import { type ClusterLogin, clusterLogin, httpsUrl } from './login/props';
+import { type ClusterLogin, clusterLogin } from './login/props';
 import { type ClusterNetwork, clusterNetwork } from './network';
 import { type SidecarProps, sidecarProps } from './sidecars';
 
@@ -65,14 +67,14 @@ const shape: OwnShape<ClusterProps> = {
   ...applyShape,
   login: clusterLogin,
   path: optional(mountPath),
-  issuer: optional(all(known, httpsUrl)),
+  issuer: optional(all(httpsUrl, issuerPath)),
   eksName: optional(orToken(matching("an EKS cluster's name, such as 'eu-1'", /^[0-9A-Za-z][\w-]{0,99}$/))),
   deployers: optional(deployers),
   secretsOperator: optional(oneOf(...Object.keys(OPERATORS))),
   secretsOperatorAccount: optional(serviceAccountName),
   network: optional(clusterNetwork),
   sidecars: optional(sidecarProps),
-  version: optional(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/)),
+  version: optional(pasted(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/), plainVersion)),
 };
 
 /** Native sidecars are on from 1.29, and admission policies from 1.30. */
@@ -98,6 +100,7 @@ export class Cluster extends Declaration {
     id: string,
     /** @internal */ readonly props: ClusterProps,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     if (props.version && Number(props.version.split('.')[1]) < OLDEST_MINOR) {
       const problem = `Kubernetes ${props.version} lacks native sidecars or admission policies`;

@@ -1,7 +1,7 @@
 import type { IConstruct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { serviceAccountName } from '../../core/checks/formats';
-import { all, type Check, known, listOf, object, optional, satisfying, text } from '../../core/checks/props';
+import { all, type Check, known, listOf, object, optional, satisfying, word } from '../../core/checks/props';
 import { serviceAccountUser } from '../../core/model/names';
 import { addRisk } from '../../core/synth/record';
 import { distinct } from '../../core/util/collections';
@@ -20,8 +20,8 @@ const narrowGroup = satisfying('a group that not everyone is in', (group) => !EV
 
 export const deployers: Check = all(
   object<Deployers>({
-    users: optional(listOf(all(text, known))),
-    groups: optional(listOf(all(text, known, narrowGroup))),
+    users: optional(listOf(all(word, known))),
+    groups: optional(listOf(all(word, known, narrowGroup))),
     serviceAccounts: optional(listOf(serviceAccountName)),
   }),
   (value, field, place) => {

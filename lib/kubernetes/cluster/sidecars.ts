@@ -1,9 +1,9 @@
 import type { IConstruct } from 'constructs';
 import type { Container } from 'kubernetes-types/core/v1';
-import { variableName } from '../../core/checks/formats';
-import { anyText, type Check, object, optional, recordOf } from '../../core/checks/props';
+import { type Check, object, optional } from '../../core/checks/props';
 import { unlessEmpty } from '../../core/util/collections';
 import { variables } from '../../delivery/containers';
+import { type Environment, environment } from '../objects/environment';
 import { merge } from '../objects/merge';
 import { type Resources, resources, resourcesOf } from '../objects/resources';
 
@@ -15,12 +15,12 @@ export interface SidecarProps {
    */
   readonly resources?: Resources;
   /** Further variables, such as `HTTPS_PROXY`. */
-  readonly env?: Readonly<Record<string, string>>;
+  readonly env?: Environment;
 }
 
 export const sidecarProps: Check = object<SidecarProps>({
   resources: optional(resources),
-  env: optional(recordOf(variableName, anyText)),
+  env: optional(environment),
 });
 
 /** `levels` are the settings of the cluster, the namespace and the workload. The last wins. */

@@ -1,6 +1,7 @@
 import { type ApiObject, type Chart, Lazy } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { flag, instanceOf, oneOf, optional } from '../../core/checks/props';
+import { tidyCopy } from '../../core/checks/tidy';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from '../../core/constructs/declaration';
 import { type DestroyProps, EXISTING, type Ownership, type TakeOverProps } from '../../core/constructs/ownership';
 import type { Platform } from '../../core/constructs/platform';
@@ -99,6 +100,7 @@ export class Namespace extends Declaration {
   /** @internal */
   constructor(scope: Construct, id: string, props: NamespaceProps, ownership: Ownership);
   constructor(scope: Construct, id: string, props: NamespaceProps = {}, ownership?: Ownership) {
+    props = tidyCopy(props);
     super(scope, id, props, ownership ? existingShape : shape);
     this.cluster = props.cluster ?? ancestor(this, Cluster, 'cluster');
     this.platform = this.cluster.platform;

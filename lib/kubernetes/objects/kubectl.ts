@@ -1,3 +1,4 @@
+import { maskTokens } from '../../core/cdktf/tokens';
 import type { Manifest } from '../../core/model/manifest';
 import { labelKeys } from '../../core/model/names';
 import { distinct } from '../../core/util/collections';
@@ -10,7 +11,8 @@ export interface KubectlTarget {
 }
 
 /** A kubectl command for a shell. A leading `~/` is the home folder, as it is to Terraform's provider. */
-export function kubectl({ kubeconfig, context }: KubectlTarget, args: readonly string[]): string {
+export function kubectl(target: KubectlTarget, args: readonly string[]): string {
+  const [kubeconfig, context] = [target.kubeconfig, target.context].map((value) => value && maskTokens(value));
   const file = kubeconfig?.startsWith('~/')
     ? `"$HOME"${shellWord(kubeconfig.slice(1))}`
     : kubeconfig && shellWord(kubeconfig);

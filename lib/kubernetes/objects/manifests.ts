@@ -1,9 +1,10 @@
 import { ApiObject, App as Cdk8sApp, Chart } from 'cdk8s';
-import { type TerraformProvider, Token } from 'cdktf';
+import { type TerraformProvider } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import { maskTokens, mayHoldToken } from '../../core/cdktf/tokens';
 import { throwError } from '../../core/checks/findings';
 import { flag, oneOf, optional, type Shape } from '../../core/checks/props';
+import { isReference } from '../../core/checks/references';
 import { perStack } from '../../core/constructs/resources';
 import type { Manifest } from '../../core/model/manifest';
 import { dottedName, labelKeys } from '../../core/model/names';
@@ -15,6 +16,7 @@ import { toYaml } from '../../core/util/yaml';
 import { asHelmInstalls } from './helm';
 import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP, runsPods } from './kinds';
 import { applyCommand } from './kubectl';
+import { checkSizes } from './sizes';
 import { bridge, forget, type PlacedObject } from './terraform/bridge';
 import { type ClusterConnection, clusterConnection, KubernetesProvider } from './terraform/provider';
 import { typedResourceType } from './terraform/typed';
@@ -75,11 +77,11 @@ function checkObject(owner: IConstruct, manifest: Manifest, appliedBytes: number
 
 /** The paths of the fields that hold a cdktf token: a string, a part of one, a number or a list. */
 function tokenFields(value: unknown, path: string): string[] {
-  if (Array.isArray(value) && !Token.isUnresolved(value))
+  if (Array.isArray(value) && !isReference(value))
     return value.flatMap((item, i) => tokenFields(item, `${path}[${i}]`));
-  if (!isRecord(value)) return Token.isUnresolved(value) ? [path] : [];
+  if (!isRecord(value)) return isReference(value) ? [path] : [];
   return Object.entries(value).flatMap(([key, item]) =>
-    tokenFields(Token.isUnresolved(key) ? key : item, path ? `${path}.${maskTokens(key)}` : key),
+    tokenFields(isReference(key) ? key : item, path ? `${path}.${maskTokens(key)}` : key),
   );
 }
 
@@ -261,7 +263,9 @@ export class Manifests {
     const name = describeObject(manifest);
     this.reserve(manifest, owner);
     const json = JSON.stringify(manifest);
-    checkObject(owner, manifest, apply === 'kubectl' ? Buffer.byteLength(json) : 0);
+    const bytes = Buffer.byteLength(json);
+    checkObject(owner, manifest, apply === 'kubectl' ? bytes : 0);
+    checkSizes(owner, manifest, bytes);
     const fields = mayHoldToken(json) ? tokenFields(manifest, '') : [];
     for (const field of apply === 'kubectl' ? fields : []) {
       const problem = `${field} of ${name} holds a Terraform token, which kubectl cannot resolve`;

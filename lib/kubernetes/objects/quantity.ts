@@ -1,4 +1,4 @@
-import { type Check, satisfying } from '../../core/checks/props';
+import { type Check, correcting, pasted, satisfying } from '../../core/checks/props';
 
 const DECIMAL = ['m', '', 'k', 'M', 'G', 'T', 'P'];
 const BINARY = ['', 'Ki', 'Mi', 'Gi', 'Ti', 'Pi'];
@@ -15,10 +15,20 @@ export function thousandths(quantity: string | number): bigint | undefined {
   return scaled % divisor === 0n ? scaled / divisor : undefined;
 }
 
-export const quantity: Check = satisfying(
-  'a quantity such as 250m, 2 or 512Mi',
-  (value) => (typeof value === 'string' || typeof value === 'number') && thousandths(value) !== undefined,
+/** `512MB` may mean 512M or 512Mi, so it is not rewritten. */
+const inBinary = (size: string): string =>
+  size.replace(/ ?([kmgtp])(b|ib?)?$/i, (_unit, letter: string) => `${letter.toUpperCase()}i`);
+
+const isQuantity = (value: unknown): boolean =>
+  (typeof value === 'string' || typeof value === 'number') && thousandths(value) !== undefined;
+
+/** Of bytes, or of anything else but CPU. */
+export const quantity: Check = pasted(
+  correcting(inBinary, satisfying('a quantity such as 512Mi', isQuantity)),
+  (amount) => (/ib?$/i.test(amount) ? inBinary(amount) : amount),
 );
+
+export const cpuQuantity: Check = pasted(satisfying('a quantity such as 250m or 2', isQuantity));
 
 /** The spelling that the API server reports back: `1.5Gi` is `1536Mi`, `1000m` is `1`. Any other shows as a change. */
 export function canonicalQuantity(given: string | number): string {

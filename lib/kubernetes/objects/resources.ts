@@ -1,18 +1,23 @@
 import type { IConstruct } from 'constructs';
 import type { ResourceRequirements } from 'kubernetes-types/core/v1';
 import { throwError } from '../../core/checks/findings';
-import { type Check, matching, object, optional, recordOf } from '../../core/checks/props';
-import { canonicalQuantity, quantity, thousandths } from './quantity';
+import { type Check, matching, object, optional, recordOf, tidied, tidying } from '../../core/checks/props';
+import { canonicalQuantity, cpuQuantity, quantity, thousandths } from './quantity';
 
 export interface Resources {
   readonly requests?: Readonly<Record<string, string | number>>;
   readonly limits?: Readonly<Record<string, string | number>>;
 }
 
+const amount = tidying(
+  (value) => tidied(quantity, value),
+  (value, field, place) => (field.endsWith('.cpu') ? cpuQuantity : quantity)(value, field, place),
+);
+
 const quantities = optional(
   recordOf(
     matching('a resource such as cpu or memory', /^(cpu|memory|ephemeral-storage|hugepages-.+|.+\/.+)$/),
-    quantity,
+    amount,
   ),
 );
 

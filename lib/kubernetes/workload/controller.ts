@@ -1,9 +1,8 @@
-import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
-import { duration } from '../../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
 import { dnsLabel } from '../../core/checks/formats';
-import { integer, oneOf, optional, orToken, type Shape, when } from '../../core/checks/props';
+import { integer, numberOr, oneOf, optional, orNumberToken, type Shape } from '../../core/checks/props';
 import { isRecord, unlessEmpty } from '../../core/util/collections';
 import { kubernetesFields } from '../objects/fields';
 import { claimTemplates, type VolumeProps } from './pod/volumes';
@@ -31,7 +30,7 @@ export interface ControllerProps {
    * When a run of a Job or CronJob is stopped and counts as failed.
    * @default never
    */
-  readonly deadline?: Duration;
+  readonly deadline?: DurationLike;
   /**
    * How often a Job or CronJob starts a new pod after one has failed.
    * @default 6
@@ -75,7 +74,7 @@ export const KINDS: Readonly<Record<WorkloadKind, KindFacts>> = {
 
 export const controllerShape: Shape<ControllerProps> = {
   kind: optional(oneOf(...Object.keys(KINDS))),
-  replicas: optional(when((value) => typeof value === 'string', oneOf('autoscaled'), orToken(integer(0)))),
+  replicas: optional(numberOr(['autoscaled'], orNumberToken(integer(0)))),
   schedule: optional(schedule),
   timeZone: optional(timeZone),
   deadline: optional(duration()),
@@ -124,7 +123,7 @@ export function controllerSpec(
 ): object {
   const selector = { matchLabels };
   const replicas = props.replicas === 'autoscaled' ? undefined : (props.replicas ?? 1);
-  const job = { activeDeadlineSeconds: props.deadline?.toSeconds(), backoffLimit: props.retries, template };
+  const job = { activeDeadlineSeconds: secondsOf(props.deadline), backoffLimit: props.retries, template };
   switch (props.kind ?? 'Deployment') {
     case 'Deployment':
       return { replicas, selector, template };

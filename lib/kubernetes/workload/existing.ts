@@ -2,6 +2,7 @@ import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { objectName } from '../../core/checks/formats';
 import { instanceOf, object, oneOf, optional } from '../../core/checks/props';
+import { tidyCopy } from '../../core/checks/tidy';
 import type { DeclarationProps, OwnShape } from '../../core/constructs/declaration';
 import type { Grant, GrantHandle } from '../../core/grant/grant';
 import { dottedName } from '../../core/model/names';
@@ -62,6 +63,7 @@ export class ExistingWorkload extends WorkloadBase {
     id: string,
     private readonly props: ExistingWorkloadProps,
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     this.serviceAccountName = props.serviceAccount ?? this.name;
     this.pods = props.podLabels && { namespace: this.namespace.name, podLabels: props.podLabels };

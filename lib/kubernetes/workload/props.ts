@@ -5,17 +5,16 @@ import { objectName } from '../../core/checks/formats';
 import {
   all,
   anyObject,
-  anyText,
   type Check,
   flag,
   instanceOf,
   integer,
   listOf,
+  numberOr,
   object,
   oneOf,
   optional,
   orToken,
-  recordOf,
   satisfying,
   when,
 } from '../../core/checks/props';
@@ -26,7 +25,7 @@ import { type TokenProps, tokenProps } from '../../vault/token';
 import { type SidecarProps, sidecarProps } from '../cluster/sidecars';
 import { Namespace } from '../namespace/namespace';
 import { kubernetesFields } from '../objects/fields';
-import { labels, metadataKey } from '../objects/labels';
+import { annotationMap, labels } from '../objects/labels';
 import { type ControllerProps, controllerShape, KINDS, type WorkloadKind } from './controller';
 import { type ServingProps, servingShape } from './network/service';
 import {
@@ -108,7 +107,7 @@ export interface WorkloadProps extends CommonWorkloadProps, ControllerProps, Pro
   readonly overrides?: Overrides;
 }
 
-const annotations = optional(recordOf(metadataKey, anyText));
+const annotations = optional(annotationMap);
 const hasALabel = satisfying('at least one label', (value) => Object.keys(value as object).length > 0);
 export const selector: Check = all(labels, hasALabel);
 
@@ -120,7 +119,7 @@ export const commonShape: OwnShape<CommonWorkloadProps> = {
   serviceAnnotations: annotations,
   serviceAccountAnnotations: annotations,
   pullSecrets: optional(listOf(orToken(objectName))),
-  user: optional(when((user) => typeof user === 'string', oneOf('cluster', 'image'), integer(1))),
+  user: optional(numberOr(['cluster', 'image'], integer(1))),
   token: optional(tokenProps),
   vaultAccess: optional(oneOf('token', 'wrapped-token', 'proxy')),
   files: optional(plainFiles),

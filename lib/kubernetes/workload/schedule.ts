@@ -1,5 +1,5 @@
 import { throwError } from '../../core/checks/findings';
-import { all, type Check, orToken, satisfying, show, text } from '../../core/checks/props';
+import { all, type Check, correcting, orToken, pasted, satisfying, show, word } from '../../core/checks/props';
 
 const MACROS = /^@(yearly|annually|monthly|weekly|daily|midnight|hourly)$/;
 
@@ -28,7 +28,7 @@ function fits(item: string, { least, most, words = [] }: Field): boolean {
 }
 
 export const schedule: Check = orToken(
-  all(text, (value, field, place) => {
+  all(word, (value, field, place) => {
     if (MACROS.test(value as string)) return;
     const parts = (value as string).trim().split(/\s+/);
     if (parts.length !== FIELDS.length) {
@@ -43,16 +43,28 @@ export const schedule: Check = orToken(
   }),
 );
 
-function isTimeZone(name: string): boolean {
+/** The zones of three letters in IANA's database. Node knows more, such as PST, and Kubernetes refuses those. */
+const SHORT_ZONES = /^(CET|EET|EST|GMT|HST|MET|MST|PRC|ROC|ROK|UCT|UTC|WET)$/;
+const ONLY_IN_NODE = /^([A-Z]{3}|SystemV\/.*|US\/Pacific-New|Canada\/East-Saskatchewan)$/i;
+
+/** The name under which Node knows a zone. It takes offsets, old names and any case. */
+function resolved(name: string): string | undefined {
   try {
-    const { timeZone: resolved } = new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions();
-    // Node also takes offsets and any case; Kubernetes looks for a file of exactly this name.
-    return /^[A-Z]/.test(name) && (resolved === name || resolved.toLowerCase() !== name.toLowerCase());
+    return new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions().timeZone;
   } catch {
-    return false;
+    return undefined;
   }
 }
 
+const inItsOwnCase = (name: string): string =>
+  [resolved(name)].find((own) => own?.toLowerCase() === name.toLowerCase()) ?? name;
+
+/** Kubernetes looks for a file of exactly this name. */
+function isTimeZone(name: unknown): boolean {
+  if (typeof name !== 'string' || !resolved(name) || inItsOwnCase(name) !== name) return false;
+  return SHORT_ZONES.test(name) || (!ONLY_IN_NODE.test(name) && name.split('/').every((part) => /^[A-Z]/.test(part)));
+}
+
 export const timeZone: Check = orToken(
-  satisfying('a time zone such as Europe/Berlin', (value) => typeof value === 'string' && isTimeZone(value)),
+  pasted(correcting(resolved, satisfying('a time zone such as Europe/Berlin', isTimeZone)), inItsOwnCase),
 );

@@ -2,6 +2,7 @@ import { type ApiObject, JsonPatch } from 'cdk8s';
 import type { Construct, IConstruct } from 'constructs';
 import type { StatefulSetSpec } from 'kubernetes-types/apps/v1';
 import { throwError } from '../../core/checks/findings';
+import { tidyCopy } from '../../core/checks/tidy';
 import { holdersOf } from '../../core/grant/add-grant';
 import type { Grant, GrantHandle } from '../../core/grant/grant';
 import type { PodIdentity } from '../../core/grant/pod';
@@ -76,6 +77,7 @@ export class Workload extends WorkloadBase {
     private readonly props: CommonWorkloadProps,
     adopted?: { object: IConstruct },
   ) {
+    props = tidyCopy(props);
     super(scope, id, props, adopted ? adoptedShape : workloadShape);
     this.checkProps();
     this.objects = adopted

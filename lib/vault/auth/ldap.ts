@@ -2,9 +2,22 @@ import { LdapAuthBackend } from '@cdktf/provider-vault/lib/ldap-auth-backend';
 import { LdapAuthBackendGroup } from '@cdktf/provider-vault/lib/ldap-auth-backend-group';
 import { LdapAuthBackendUser } from '@cdktf/provider-vault/lib/ldap-auth-backend-user';
 import { terraformData, terraformText } from '../../core/cdktf/text';
+import { lowerCaseScheme } from '../../core/checks/addresses';
 import { throwError } from '../../core/checks/findings';
 import { certificates } from '../../core/checks/formats';
-import { all, type Check, flag, known, matching, object, optional, orToken, show, text } from '../../core/checks/props';
+import {
+  all,
+  type Check,
+  flag,
+  known,
+  matching,
+  object,
+  optional,
+  orToken,
+  pasted,
+  show,
+  word,
+} from '../../core/checks/props';
 import { addResource } from '../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
 import { dependOn } from '../../core/synth/ordering';
@@ -59,7 +72,7 @@ export interface LdapLogin {
   readonly groupFilter?: string;
 }
 
-const dn = orToken(all(text, matching('a distinguished name such as ou=people,dc=example,dc=com', /^[\w.-]+ *=./)));
+const dn = orToken(all(word, matching('a distinguished name such as ou=people,dc=example,dc=com', /^[\w.-]+ *=./)));
 const attribute = matching("an attribute's name such as uid", /^[A-Za-z][A-Za-z0-9-]*$/);
 
 const ldapUrl: Check = (value, field, place) => {
@@ -69,10 +82,13 @@ const ldapUrl: Check = (value, field, place) => {
 };
 
 export const ldapLogin: Check = object<LdapLogin>({
-  url: all(known, ldapUrl),
+  url: all(
+    known,
+    pasted(ldapUrl, (url) => lowerCaseScheme(url).replace(/\/$/, '')),
+  ),
   startTls: optional(flag),
   ca: optional(certificates),
-  bind: object<LdapLogin['bind']>({ dn: text, password: secretInput }),
+  bind: object<LdapLogin['bind']>({ dn: word, password: secretInput }),
   userDn: dn,
   userAttribute: optional(attribute),
   groupDn: optional(dn),

@@ -1,5 +1,17 @@
+import { issuerPath } from '../../core/checks/addresses';
 import { certificates, url } from '../../core/checks/formats';
-import { all, type Check, known, listOf, matching, object, optional, recordOf, text } from '../../core/checks/props';
+import {
+  all,
+  type Check,
+  known,
+  listOf,
+  matching,
+  object,
+  optional,
+  recordOf,
+  text,
+  word,
+} from '../../core/checks/props';
 import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
 
 /** People log in through an OpenID Connect provider. */
@@ -39,13 +51,13 @@ export interface OidcLogin {
 }
 
 export const oidcLogin: Check = object<OidcLogin>({
-  issuer: url,
+  issuer: all(url, issuerPath),
   ca: optional(certificates),
-  clientId: text,
+  clientId: word,
   clientSecret: secretInput,
-  userClaim: optional(all(text, known, matching('the name of a claim, not a JSON pointer', /^[^/]/))),
-  groupsClaim: optional(all(text, known)),
+  userClaim: optional(all(word, known, matching('the name of a claim, not a JSON pointer', /^[^/]/))),
+  groupsClaim: optional(all(word, known)),
   requiredClaims: optional(recordOf(text, text)),
-  scopes: optional(listOf(matching('one scope, without spaces', /^\S+$/))),
+  scopes: optional(all(known, listOf(matching('one scope, without spaces', /^\S+$/)))),
   redirectUris: optional(listOf(url, 1)),
 });

@@ -1,13 +1,12 @@
 import { DatabaseSecretBackendRole } from '@cdktf/provider-vault/lib/database-secret-backend-role';
 import { DatabaseSecretBackendStaticRole } from '@cdktf/provider-vault/lib/database-secret-backend-static-role';
 import { DatabaseSecretsMount } from '@cdktf/provider-vault/lib/database-secrets-mount';
-import type { Duration } from 'cdk8s';
 import { Lazy, type TerraformResource } from 'cdktf';
 import type { Construct } from 'constructs';
 import { addArguments, finalArguments } from '../../core/cdktf/arguments';
 import { terraformData } from '../../core/cdktf/text';
 import { maskTokens } from '../../core/cdktf/tokens';
-import { duration } from '../../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
 import { dnsLabel, host } from '../../core/checks/formats';
 import {
@@ -17,10 +16,14 @@ import {
   listOf,
   object,
   optional,
+  orNumberToken,
   port,
   type Shape,
   text,
+  word,
 } from '../../core/checks/props';
+import { withLiveNumbers } from '../../core/checks/references';
+import { tidyCopy } from '../../core/checks/tidy';
 import { plainUsername } from '../../core/checks/vault';
 import { type DestroyProps } from '../../core/constructs/ownership';
 import { addResource } from '../../core/constructs/resources';
@@ -60,7 +63,7 @@ export interface StaticUserProps extends DestroyProps {
   /** A user that exists already. Vault replaces its password at the deploy. */
   readonly username: string;
   /** @default 24 hours */
-  readonly rotationPeriod?: Duration;
+  readonly rotationPeriod?: DurationLike;
 }
 
 /** A custom role or a static user of a database. */
@@ -74,8 +77,8 @@ export type DatabaseShape<Props> = Shape<Omit<Props, keyof DatabaseProps>>;
 
 const shape: Shape<Omit<DatabaseProps, keyof IssuerProps>> = {
   host,
-  port: optional(port),
-  admin: object<DatabaseAdmin>({ username: text, password: secretInput, rotate: flag }),
+  port: optional(orNumberToken(port)),
+  admin: object<DatabaseAdmin>({ username: word, password: secretInput, rotate: flag }),
   allowDestroy: optional(flag),
 };
 
@@ -153,6 +156,7 @@ export abstract class Database extends Issuer<Statements> {
   /** A user with a fixed name, whose password Vault replaces on a schedule. All its grantees share it. */
   staticUser(name: string, props: StaticUserProps): DatabaseLogin {
     this.claimLogin(name);
+    props = tidyCopy(props);
     checkProps(this, props, {
       username: plainUsername,
       rotationPeriod: optional(duration(SHORTEST_ROTATION)),
@@ -164,7 +168,7 @@ export abstract class Database extends Issuer<Statements> {
       name,
       dbName: this.connectionName,
       username: props.username,
-      rotationPeriod: props.rotationPeriod?.toSeconds() ?? DAY,
+      rotationPeriod: secondsOf(props.rotationPeriod) ?? DAY,
     });
     dependOn(role, [this.ready]);
     const { username: settings, allowDestroy = this.settings.allowDestroy } = props;
@@ -277,7 +281,9 @@ export abstract class Database extends Issuer<Statements> {
   private protectAdmin(rotation: TerraformResource): void {
     const { admin, host, allowDestroy } = this.settings;
     const { block, port } = this.dialect;
-    const settings = `${block} ${admin.username}@${host}:${port}, first named ${this.originalNames.join('/')}`;
+    const settings = withLiveNumbers(
+      `${block} ${admin.username}@${host}:${port}, first named ${this.originalNames.join('/')}`,
+    );
     this.protectData({ kind: KIND, resources: [rotation], settings, allowDestroy });
     if (!allowDestroy && !this.formerPath) preventReplacement(this.mount, rotation);
   }

@@ -1,7 +1,8 @@
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
 import { host } from '../../core/checks/formats';
-import { port } from '../../core/checks/props';
+import { orNumberToken, port } from '../../core/checks/props';
+import { tidyCopy } from '../../core/checks/tidy';
 import { nameInMount } from '../../core/checks/vault';
 import { EXISTING } from '../../core/constructs/ownership';
 import { checkGrant } from '../../core/grant/add-grant';
@@ -42,7 +43,8 @@ export class ExistingMount extends CredentialEngine {
     props: ExistingMountProps,
     private readonly engine: MountKind,
   ) {
-    super(scope, id, props, { host, port }, EXISTING);
+    props = tidyCopy(props);
+    super(scope, id, props, { host, port: orNumberToken(port) }, EXISTING);
     const address = { host: props.host, port: props.port };
     this.service = { ...engine, ...address, constants: address };
     this.disownData({ kinds: [engine.kind], types: [engine.mountType] });

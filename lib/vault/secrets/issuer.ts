@@ -1,4 +1,5 @@
 import type { TerraformResource } from 'cdktf';
+import { secondsOf } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
 import { checkGrant, holdersOf } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle } from '../../core/grant/grant';
@@ -57,7 +58,7 @@ export abstract class Issuer<Rights> extends CredentialEngine {
     checkGrant(this, who, given, lifetimeShape);
     const { ttl, maxTtl, ...options } = given;
     const longest = this.lifetime.maxTtl;
-    for (const [prop, seconds] of Object.entries({ ttl: ttl?.toSeconds(), maxTtl: maxTtl?.toSeconds() })) {
+    for (const [prop, seconds] of Object.entries({ ttl: secondsOf(ttl), maxTtl: secondsOf(maxTtl) })) {
       if (!seconds || seconds <= longest) continue;
       const problem = `the grant's ${prop} ${formatSeconds(seconds)} exceeds maxTtl ${formatSeconds(longest)} of the engine`;
       throwError(this, 'lifetime-order', problem, `lower the grant's ${prop}, or raise the engine's maxTtl`);

@@ -24,8 +24,12 @@ test.each<[string, (f: Fixture) => unknown, string]>([
     'did you mean "format"?',
   ],
   ['missing props', (f) => new (Workload as any)(f.shop, 'a'), 'image is missing'],
-  ['a wrong type', (f) => f.workload('a', { port: '80' } as any), 'port is "80"; give a whole number from 1 to 65535'],
-  ['a number in env', (f) => f.workload('a', { env: { A: 1 } } as any), 'env.A is 1; give a string'],
+  [
+    'a wrong type',
+    (f) => f.workload('a', { port: 'http' } as any),
+    'port is "http"; give a whole number from 1 to 65535',
+  ],
+  ['a list in env', (f) => f.workload('a', { env: { A: [1] } } as any), 'env.A is a list; give a string'],
   ['a lifetime without a unit', (f) => database(f, { ttl: 60 }), 'ttl is 60; give a Duration'],
   [
     'a lifetime past the limit',
@@ -69,7 +73,7 @@ test.each<[string, (f: Fixture) => unknown, string]>([
     (f) => database(f, {}).grantRead(f.shop as any),
     'the Namespace prod/eu-1/shop cannot be granted anything',
   ],
-  ['an address without a scheme', () => vault({ address: 'vault:8200' }), 'give an http or https URL'],
+  ['an address without a scheme', () => vault({ address: 'vault:8200' }), 'Give an http or https URL'],
   ['a CA that is a path', () => vault({ ca: '/etc/ca.pem' }), 'vault.ca is not a PEM certificate'],
   [
     'a namespace on a Vault without them',

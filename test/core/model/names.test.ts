@@ -45,8 +45,8 @@ test('wrapping a construct or changing its id changes no output', () => {
 });
 
 test('an invalid name is refused with its place and a valid spelling', () => {
-  expect(findingsOf(() => fixture().workload('Data_Store'))).toMatchObject([
-    { rule: 'invalid-name', place: 'prod/prod/eu-1/shop/Data_Store', fix: expect.stringContaining('"data-store"') },
+  expect(findingsOf(() => fixture().workload('Data.Store'))).toMatchObject([
+    { rule: 'invalid-name', place: 'prod/prod/eu-1/shop/Data.Store', fix: expect.stringContaining('"data-store"') },
   ]);
 });
 

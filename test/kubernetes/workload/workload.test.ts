@@ -60,7 +60,7 @@ describe('kinds', () => {
 
   test.each(['@hourly', '*/15 0-6,22 1 JAN-mar ?', ' 5/10 * * * sun '])('the schedule "%s" is accepted', (schedule) => {
     const { spec } = api({ kind: 'CronJob', schedule, timeZone: 'Asia/Kolkata' }).object('CronJob', 'api');
-    expect(spec).toMatchObject({ schedule, timeZone: 'Asia/Kolkata' });
+    expect(spec).toMatchObject({ schedule: schedule.trim(), timeZone: 'Asia/Kolkata' });
   });
 });
 
@@ -99,7 +99,7 @@ describe('overrides', () => {
     [{ pod: { nodeSelecter: {} } }, /"overrides.pod.nodeSelecter" is not a prop; did you mean "nodeSelector"/],
     [{ container: { lifecycle: { preStop: { exec: { comand: [] } } } } }, /lifecycle.preStop.exec.comand/],
     [{ pod: { tolerations: [{ efect: 'NoSchedule' }] } }, /tolerations\[0\].efect/],
-    [{ pod: { nodeSelector: { gpu: true } } }, /nodeSelector.gpu is true/],
+    [{ pod: { nodeSelector: { gpu: [true] } } }, /nodeSelector.gpu is a list/],
     [{ pod: { terminationGracePeriodSeconds: '5' } }, /whole number/],
     [{ spec: { serviceName: 'of-a-stateful-set' } }, /overrides.spec.serviceName/],
     [{ service: { typ: 'NodePort' } }, /overrides.service.typ/],
@@ -194,7 +194,7 @@ test.each<[string, any, RegExp]>([
   ['Sunday as 7', { kind: 'CronJob', schedule: '0 0 * * 7' }, /day of the week/],
   ['an unknown month', { kind: 'CronJob', schedule: '0 0 * foo *' }, /month/],
   ['a step of zero', { kind: 'CronJob', schedule: '*/0 * * * *' }, /minute/],
-  ['an unknown time zone', { kind: 'CronJob', schedule: '@daily', timeZone: 'Europe/berlin' }, /time zone/],
+  ['an unknown time zone', { kind: 'CronJob', schedule: '@daily', timeZone: 'Europe/Berlim' }, /time zone/],
   ['a port of a Job', { kind: 'Job', port: 80 }, /a Job has a port/],
   [
     'a disk for each pod of a Deployment',

@@ -1,4 +1,5 @@
 import { throwError } from '../../../core/checks/findings';
+import { isReference } from '../../../core/checks/references';
 import { dottedName, serviceAccountUser } from '../../../core/model/names';
 import type { GranteeDetails } from '../../../core/report/format';
 import { addRisk } from '../../../core/synth/record';
@@ -44,7 +45,9 @@ function clientTokenLogin(cluster: ClusterContext, { host, ca, audience }: Clien
   const problem = `in mode "client-token" Vault shows each login token to the API server, which refuses any audience but its own, and "${audience}"`;
   const fix = 'give the aud of what `kubectl create token default` prints, or use mode "reviewer-token" or "jwt"';
   if (audience === AUDIENCE) throwError(cluster, 'audience-not-api-server', `${problem} is not that`, fix);
-  const usual = isClusterLocal(audience) || (cluster.issuer ? audience === cluster.issuer : /^https:/.test(audience));
+  const { issuer } = cluster;
+  const usual =
+    isClusterLocal(audience) || (issuer && !isReference(issuer) ? audience === issuer : /^https:/.test(audience));
   if (!usual) addRisk(cluster, 'unusual-api-audience', `${problem} is neither its issuer nor its Service`, fix);
   const auth = kubernetesAuth(authSite(cluster), { host, ca: privateCa(ca), fromOwnPod: false });
   return { auth, audience, reviewer: 'client' };

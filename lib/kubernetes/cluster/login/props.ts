@@ -1,17 +1,21 @@
 import { createPublicKey } from 'node:crypto';
+import { httpsUrl } from '../../../core/checks/addresses';
+import { tidyPem } from '../../../core/checks/certificates';
 import { throwError } from '../../../core/checks/findings';
-import { certificates, dnsLabel, serviceAccountName, url } from '../../../core/checks/formats';
+import { certificates, dnsLabel, serviceAccountName } from '../../../core/checks/formats';
 import {
   all,
   type Check,
   flag,
   known,
   listOf,
-  matching,
+  oneOf,
   optional,
   orToken,
   tagged,
-  text,
+  tidying,
+  when,
+  word,
 } from '../../../core/checks/props';
 import { type SecretInput, secretInput } from '../../../core/constructs/secret-input';
 
@@ -87,15 +91,13 @@ export interface JwtLogin {
 /** How Vault checks the tokens of a cluster's ServiceAccounts. */
 export type ClusterLogin = InClusterLogin | ClientTokenLogin | ReviewerTokenLogin | JwtLogin;
 
-export const httpsUrl: Check = all(url, orToken(matching('an https URL', /^https:/)));
+const caOrPublic = when((ca) => ca === 'public', oneOf('public'), certificates);
 
-export const apiServerCa: Check = (value, field, place) => {
-  if (value === undefined) {
-    const fix = "give the PEM certificate of the cluster's CA, or 'public' if a public CA signed the API server's";
-    throwError(place, 'missing-prop', `${field} is missing, so Vault would not trust the API server`, fix);
-  }
-  if (value !== 'public') certificates(value, field, place);
-};
+export const apiServerCa: Check = all((value, field, place) => {
+  if (value !== undefined) return;
+  const fix = "give the PEM certificate of the cluster's CA, or 'public' if a public CA signed the API server's";
+  throwError(place, 'missing-prop', `${field} is missing, so Vault would not trust the API server`, fix);
+}, caOrPublic);
 
 /** The value is never shown: it may be the private key. */
 const publicKey: Check = orToken((value, field, place) => {
@@ -114,10 +116,10 @@ const remote = { host: httpsUrl, ca: apiServerCa };
 
 export const clusterLogin: Check = tagged('mode', {
   'in-cluster': { vaultServiceAccount: optional(serviceAccountName), host: optional(httpsUrl) },
-  'client-token': { ...remote, audience: all(text, known) },
+  'client-token': { ...remote, audience: all(word, known) },
   'reviewer-token': { ...remote, token: optional(secretInput), namespace: optional(dnsLabel()) },
   jwt: {
-    publicKeys: optional(listOf(publicKey, 1)),
+    publicKeys: optional(all(known, listOf(tidying(tidyPem, publicKey), 1))),
     jwksUrl: optional(httpsUrl),
     ca: optional(apiServerCa),
     anonymousDiscovery: optional(flag),

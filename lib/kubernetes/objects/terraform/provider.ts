@@ -3,7 +3,18 @@ import { requireProvider, requireTerraform } from '../../../core/cdktf/provider-
 import { terraformData } from '../../../core/cdktf/text';
 import { throwError } from '../../../core/checks/findings';
 import { certificates, url } from '../../../core/checks/formats';
-import { all, anyText, type Check, listOf, object, optional, recordOf, text } from '../../../core/checks/props';
+import {
+  all,
+  anyText,
+  type Check,
+  listOf,
+  object,
+  optional,
+  printed,
+  recordOf,
+  text,
+  word,
+} from '../../../core/checks/props';
 import { type SecretInput, secretInput } from '../../../core/constructs/secret-input';
 import { logicalId } from '../../../core/model/names';
 
@@ -32,12 +43,14 @@ export interface ClusterConnection {
 
 export const clusterConnection: Check = all(
   object<ClusterConnection>({
-    context: optional(text),
-    kubeconfig: optional(text),
+    context: optional(word),
+    kubeconfig: optional(word),
     host: optional(url),
     ca: optional(certificates),
     token: optional(secretInput),
-    exec: optional(object({ command: text, args: optional(listOf(anyText)), env: optional(recordOf(text, anyText)) })),
+    exec: optional(
+      object({ command: text, args: optional(listOf(anyText)), env: optional(recordOf(text, printed(anyText))) }),
+    ),
   }),
   (value, field, place) => {
     const { context, kubeconfig, host } = value as ClusterConnection;

@@ -1,9 +1,9 @@
 import type { IConstruct } from 'constructs';
 import type { ContainerPort } from 'kubernetes-types/core/v1';
 import { throwError } from '../../../core/checks/findings';
+import { labelSelector } from '../../../core/checks/labels';
 import { checkProps, optional } from '../../../core/checks/props';
 import { type NetworkPeer, networkPeer } from '../../../core/model/network';
-import { labelSelector } from '../../objects/labels';
 import type { Admitted } from './policy';
 import { portReference, type PortProps, servicePortsOf, unknownPort } from './ports';
 

@@ -1,5 +1,4 @@
-import type { Duration } from 'cdk8s';
-import { duration } from '../../../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../../../core/checks/duration';
 import { throwError } from '../../../core/checks/findings';
 import { checkProps, optional, type Shape } from '../../../core/checks/props';
 import { addGrant, checkGrant } from '../../../core/grant/add-grant';
@@ -19,7 +18,7 @@ export interface CallOptions extends Pick<GrantOptions, 'name' | 'rename'> {
    * How long the caller's token lasts. The kubelet replaces it in time.
    * @default 10 minutes, the least that Kubernetes gives
    */
-  readonly tokenTtl?: Duration;
+  readonly tokenTtl?: DurationLike;
 }
 
 /** Fewer than other grants take: a call has no format and no delivery. */
@@ -60,7 +59,7 @@ export function grantCall(
   }
   const { address } = callee;
   const url = protocol === 'http' ? `${authority ? 'https' : 'http'}://${address}` : undefined;
-  const seconds = options.tokenTtl?.toSeconds() ?? SHORTEST_TOKEN;
+  const seconds = secondsOf(options.tokenTtl) ?? SHORTEST_TOKEN;
   const name = baseNameOf({ options, stem: callee.name });
   const folderVariable = authority && environmentName(name, 'tls-dir');
   const renames = Object.entries(options.rename ?? {});

@@ -1,9 +1,13 @@
 // Faults that Kubernetes would report late: after half of a deploy, or only as a Deployment that gets no pods.
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec } from 'kubernetes-types/core/v1';
+import { image as imageReference } from '../../../core/checks/images';
+import { accepts, show } from '../../../core/checks/props';
+import { isReference } from '../../../core/checks/references';
 import { addError } from '../../../core/synth/record';
 import { groupBy } from '../../../core/util/collections';
 import { KINDS, type WorkloadKind } from '../controller';
+import { checkAmounts } from './amounts';
 import { HANDLERS } from './probes';
 
 const RESTRICTED_VOLUMES =
@@ -23,6 +27,11 @@ function checkUnique(scope: IConstruct, what: string, names: readonly string[]):
 function checkContainer(scope: IConstruct, container: Container, volumes: readonly string[]): void {
   const { name, image, volumeMounts = [] } = container;
   if (!name || !image) addError(scope, 'invalid-pod', `a container has no ${name ? 'image' : 'name'}`, 'give it one');
+  else if (!isReference(image) && !accepts(imageReference, image)) {
+    const problem = `the image of the container "${name}" is ${show(image)}`;
+    addError(scope, 'invalid-pod', problem, 'give an image reference such as example/api:1.4.2');
+  }
+  checkAmounts(scope, container);
   for (const field of ['readinessProbe', 'livenessProbe', 'startupProbe'] as const) {
     if (!container[field] || HANDLERS.some((handler) => container[field]?.[handler])) continue;
     const fix = `declare probes.${field.replace('Probe', '')} too, or give it one of ${HANDLERS.join(', ')}`;

@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, VolumeMount } from 'kubernetes-types/core/v1';
-import { dnsLabel, image, variableName } from '../../../core/checks/formats';
+import { dnsLabel, image } from '../../../core/checks/formats';
 import {
   anyText,
   type Check,
@@ -8,12 +8,15 @@ import {
   listOf,
   object,
   optional,
+  printed,
   recordOf,
   type Shape,
   when,
 } from '../../../core/checks/props';
+import { isReference } from '../../../core/checks/references';
 import { isRecord, unlessEmpty } from '../../../core/util/collections';
 import { kubeletText, RESTRICTED } from '../../../delivery/containers';
+import { environmentKey, words } from '../../objects/environment';
 import { kubernetesFields } from '../../objects/fields';
 import { merge } from '../../objects/merge';
 import { type Resources, resources, resourcesOf } from '../../objects/resources';
@@ -35,7 +38,7 @@ export interface ProcessProps {
   readonly command?: readonly string[];
   readonly args?: readonly string[];
   /** Text arrives exactly as written. An object takes the value from a Secret, a ConfigMap or the pod. */
-  readonly env?: Readonly<Record<string, string | VariableSource>>;
+  readonly env?: Readonly<Record<string, string | number | boolean | VariableSource>>;
   /** Whole Secrets and ConfigMaps as variables. `env` wins over them. */
   readonly envFrom?: readonly VariableSet[];
   /** @default none, or what the namespace's LimitRange gives */
@@ -63,11 +66,13 @@ export interface InitContainerProps extends ContainerProps {
   readonly sidecar?: boolean;
 }
 
+const isSource = (value: unknown): boolean => isRecord(value) && !isReference(value);
+
 export const processShape: Shape<ProcessProps> = {
   image,
-  command: optional(listOf(anyText, 1)),
-  args: optional(listOf(anyText)),
-  env: optional(recordOf(variableName, when(isRecord, variableSource, anyText))),
+  command: optional(words(1)),
+  args: optional(words(0)),
+  env: optional(recordOf(environmentKey, when(isSource, variableSource, printed(anyText)))),
   envFrom: optional(variableSets),
   resources: optional(resources),
   probes: optional(probes),

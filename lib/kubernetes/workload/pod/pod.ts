@@ -3,6 +3,7 @@ import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, PodTemplateSpec, VolumeMount } from 'kubernetes-types/core/v1';
 import { maskTokens, TOKENS } from '../../../core/cdktf/tokens';
 import { throwError } from '../../../core/checks/findings';
+import { withLiveNumbers } from '../../../core/checks/references';
 import type { PodPatch } from '../../../core/grant/pod';
 import { digest } from '../../../core/model/names';
 import { addError } from '../../../core/synth/record';
@@ -170,7 +171,7 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
 
   const configs = configMapsOf(additions);
   const annotations = { ...template.metadata?.annotations };
-  if (configs.length > 0) annotations['grantline.dev/config'] = fingerprint(JSON.stringify(configs));
+  if (configs.length > 0) annotations['grantline.dev/config'] = fingerprint(withLiveNumbers(JSON.stringify(configs)));
   return {
     metadata: { ...template.metadata, annotations: Object.keys(annotations).length > 0 ? annotations : undefined },
     spec: withWorkingMounts(

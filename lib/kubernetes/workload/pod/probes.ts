@@ -1,7 +1,6 @@
-import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
 import type { Container, Probe } from 'kubernetes-types/core/v1';
-import { duration } from '../../../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../../../core/checks/duration';
 import { throwError } from '../../../core/checks/findings';
 import {
   anyText,
@@ -36,11 +35,11 @@ export interface ProbeProps {
    * How long after the container's start the first check runs.
    * @default at once
    */
-  readonly initialDelay?: Duration;
+  readonly initialDelay?: DurationLike;
   /** @default 10 seconds */
-  readonly period?: Duration;
+  readonly period?: DurationLike;
   /** @default 1 second */
-  readonly timeout?: Duration;
+  readonly timeout?: DurationLike;
   /**
    * How many failures in a row count.
    * @default 3
@@ -99,9 +98,9 @@ function handlerOf(scope: IConstruct, field: string, props: ProbeProps, served: 
 function probeOf(scope: IConstruct, field: string, props: ProbeProps, served: PortProps): Probe {
   return {
     ...handlerOf(scope, field, props, served),
-    initialDelaySeconds: props.initialDelay?.toSeconds(),
-    periodSeconds: props.period?.toSeconds(),
-    timeoutSeconds: props.timeout?.toSeconds(),
+    initialDelaySeconds: secondsOf(props.initialDelay),
+    periodSeconds: secondsOf(props.period),
+    timeoutSeconds: secondsOf(props.timeout),
     failureThreshold: props.failures,
   };
 }

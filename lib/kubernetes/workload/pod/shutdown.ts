@@ -1,7 +1,6 @@
-import type { Duration } from 'cdk8s';
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec } from 'kubernetes-types/core/v1';
-import { duration } from '../../../core/checks/duration';
+import { duration, type DurationLike, secondsOf } from '../../../core/checks/duration';
 import { throwError } from '../../../core/checks/findings';
 import { optional, orFalse, type Shape } from '../../../core/checks/props';
 
@@ -11,12 +10,12 @@ export interface ShutdownProps {
    * How long a pod has to end before it is killed, `shutdownDelay` included.
    * @default 30 seconds, plus `shutdownDelay`
    */
-  readonly gracePeriod?: Duration;
+  readonly gracePeriod?: DurationLike;
   /**
    * How long a pod that is ending goes on serving before it gets SIGTERM. Nodes need a moment to stop sending to it.
    * @default 5 seconds if the workload has a port, unless a container has its own `preStop` hook
    */
-  readonly shutdownDelay?: Duration | false;
+  readonly shutdownDelay?: DurationLike | false;
 }
 
 export const shutdownShape: Shape<ShutdownProps> = {
@@ -29,10 +28,10 @@ const USUAL_GRACE = 30;
 
 export function withShutdown(scope: IConstruct, props: ShutdownProps, serves: boolean, pod: PodSpec): PodSpec {
   const { gracePeriod, shutdownDelay } = props;
-  const grace = pod.terminationGracePeriodSeconds ?? gracePeriod?.toSeconds();
+  const grace = pod.terminationGracePeriodSeconds ?? secondsOf(gracePeriod);
   // A short grace period is left to the application.
   const usual = serves && (grace ?? USUAL_GRACE) >= 2 * USUAL_DELAY ? USUAL_DELAY : 0;
-  const seconds = shutdownDelay === false ? 0 : (shutdownDelay?.toSeconds() ?? usual);
+  const seconds = shutdownDelay === false ? 0 : (secondsOf(shutdownDelay) ?? usual);
   if (seconds && grace !== undefined && seconds >= grace) {
     const problem = `shutdownDelay is ${seconds}s, and the pod is killed after its grace period of ${grace}s`;
     throwError(scope, 'invalid-prop', problem, 'raise gracePeriod or lower shutdownDelay');

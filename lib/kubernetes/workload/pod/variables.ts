@@ -64,9 +64,9 @@ function referenceTo(source: VariableSource): EnvVar['valueFrom'] {
     : { configMapKeyRef: { name: source.configMap, key, optional } };
 }
 
-export function environmentOf(env: Readonly<Record<string, string | VariableSource>>): EnvVar[] {
+export function environmentOf(env: Readonly<Record<string, string | number | boolean | VariableSource>>): EnvVar[] {
   return sortedEntries(env).map(([name, value]) =>
-    typeof value === 'string' ? { name, value: kubeletText(value) } : { name, valueFrom: referenceTo(value) },
+    typeof value === 'object' ? { name, valueFrom: referenceTo(value) } : { name, value: kubeletText(String(value)) },
   );
 }
 
