@@ -15,7 +15,8 @@ function checkOverlap(who: Grantee, kind: string, uses: readonly Use[]): void {
   for (const [name, sharers] of groupBy(uses, (use) => use.name)) {
     if (distinct(sharers.map(({ content }) => content)).length === 1) continue;
     const targets = distinct(sharers.map(({ grant }) => describeTarget(grant.what))).join(' and ');
-    const fix = 'give one of the grants its own { name } or { keys }, or { rename } for a variable that an SDK fixes';
+    const fix =
+      'give one of the grants its own { name } or { keys }, or { rename } for a variable whose name an SDK dictates';
     addError(who, 'variable-collision', `the ${kind} ${name} would hold different things for ${targets}`, fix);
   }
 }

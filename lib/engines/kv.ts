@@ -109,7 +109,7 @@ export class KvStore extends Engine {
     props = tidyCopy(props);
     super(scope, id, props, shape, ownership);
     if (/\/data(\/|$)/.test(this.path)) {
-      const problem = `the mount path "${this.path}" has a segment "data", at which Terraform's provider cuts it`;
+      const problem = `the mount path "${this.path}" has a segment "data", where Terraform's provider would cut the path`;
       throwError(this, 'reserved-path', problem, 'give another name or path');
     }
     this.allowDestroy = props.allowDestroy;

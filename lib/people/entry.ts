@@ -94,7 +94,7 @@ export abstract class Entry extends GranteeBase {
     for (const { what, credential } of this.reachable) {
       if (!credential?.lease?.renewable || credential.lease.ttl <= seconds) continue;
       const needed = formatSeconds(credential.lease.ttl);
-      const problem = `a login lasts ${formatSeconds(seconds)}, less than the ttl ${needed} of ${describeTarget(what)}, whose lease dies with it`;
+      const problem = `a login lasts ${formatSeconds(seconds)}, less than the ttl ${needed} of ${describeTarget(what)}, and Vault revokes that lease when the login ends`;
       addError(this, 'token-shorter-than-lease', problem, `raise the directory's ttl to ${needed}`);
     }
   }

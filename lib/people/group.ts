@@ -37,7 +37,13 @@ export class Group extends Entry {
   /** Calls `visit` for each of its `members`. */
   eachPerson(visit: (person: Person) => void): void {
     callback(visit, 'the visitor', this);
-    if (!this.members) throwError(this, 'missing-prop', 'only the directory knows who is in it', 'list its members');
+    if (!this.members)
+      throwError(
+        this,
+        'missing-prop',
+        'the group has no members prop, so only the directory knows who is in it',
+        'list its members',
+      );
     for (const person of this.members) visit(person);
   }
 

@@ -14,13 +14,14 @@ function losses(entries: readonly Entry[]): Map<string, string> {
       const narrow = byPath.get(path)!;
       const lost = capabilities.filter((each) => !narrow.some((rule) => rule.capabilities.includes(each)));
       const holders = distinct(narrow.map(({ entry }) => entry.id)).join(' and ');
-      const problem = `the grant to ${holders} on ${path} takes away the ${lost.join(', ')} that another's grant on a folder around it gives`;
+      const problem = `the grant to ${holders} on ${path} takes away the ${lost.join(', ')} that another grant gives on an enclosing folder`;
       return lost.length > 0 ? [[path, problem] as const] : [];
     }),
   );
 }
 
-const FIX = 'Vault heeds only the narrowest path, so give the holder of the folder the same grant on that path too';
+const FIX =
+  "Vault applies only the most specific path, so repeat the folder's grant on that path, for the same grantee";
 
 /**
  * Within one policy, narrow rules are widened to what the folders around them give. Between a person's policies that

@@ -124,7 +124,7 @@ function locate({ outputPath }: AgentSettings, grant: Grant): GrantHandle {
     const targets = distinct(sharers.map(({ target }) => target));
     if (targets.length > 1) {
       const problem = `the variable ${variable} would stand for both ${targets.join(' and ')}`;
-      addError(grant.who, 'variable-collision', problem, 'grant them apart, each with its own { name }');
+      addError(grant.who, 'variable-collision', problem, 'grant them separately, each with its own { name }');
     }
     return [variable, `${outputPath}/${sharers[0].file}`] as const;
   });

@@ -64,7 +64,7 @@ export function checkClaims(scope: IConstruct, { issuer, claims }: DeployerLogin
   const binds = (claim: string): boolean =>
     owning ? claim === 'sub' || owning.includes(claim) : claim !== 'iss' && claim !== 'aud';
   if (Object.keys(claims).some(binds)) return;
-  const problem = `login.claims does not say whose job may deploy, so anyone with a token of ${show(issuer)} could`;
+  const problem = `login.claims does not say whose job may deploy, so anyone with a token of ${show(issuer)} could deploy`;
   throwError(
     scope,
     'deployer-open-login',

@@ -89,7 +89,7 @@ function toRules(needs: Needs, value: (name: string) => string): VaultRule[] {
 /** The rules that one resource needs, or why they cannot be told. */
 export function rulesFor(type: string, argument: Arguments): VaultRule[] | { readonly unknown: string } {
   const needs = needsOf(type.replace('vault_', ''), argument);
-  if (!needs) return { unknown: 'the paths of that type are not known' };
+  if (!needs) return { unknown: 'grantline does not know which Vault paths that type needs' };
   const missing = new Set<string>();
   const plain = (name: string): string => {
     const value = argument(name);

@@ -87,7 +87,11 @@ export class Deployer extends GranteeBase {
   /** Says what a Vault resource of your own needs, or all those inside a construct, where grantline cannot tell. */
   allow(target: IConstruct, rules: readonly DeployerRule[]): void {
     Program.of(this).assertOpen(this);
-    satisfying('a Vault resource, or a construct around some', Construct.isConstruct)(target, 'the target', this);
+    satisfying('a Vault resource, or a construct that contains some', Construct.isConstruct)(
+      target,
+      'the target',
+      this,
+    );
     deployerRules(rules, 'rules', this);
     remember(this.allowed, target, () => []).push(...rules);
   }

@@ -20,7 +20,7 @@ export function checkImage(scope: IConstruct, product: Product, image: string): 
   const holds = vault ?? openbao;
   const named = `the image ${show(image)}`;
   if (holds && holds !== product) {
-    throwError(scope, 'wrong-server-image', `${named} is not of the server "${product}"`, `set server: '${holds}'`);
+    throwError(scope, 'wrong-server-image', `${named} does not match server "${product}"`, `set server: '${holds}'`);
   }
   if (variant?.includes('distroless')) {
     const problem = `${named} has no shell, which the pod needs to pick up renewed certificates`;
@@ -42,7 +42,7 @@ export interface Release {
 export function checkRelease(scope: IConstruct, { product, version, seal, extraConfig = '' }: Release): void {
   if (product !== 'openbao') return;
   if (version && isBefore(version, 2, 4)) {
-    const problem = `OpenBao ${version} takes no audit device from its configuration`;
+    const problem = `OpenBao ${version} cannot enable an audit device from its configuration`;
     throwError(scope, 'server-too-old', problem, 'use 2.4 or later');
   }
   if (!seal || (version && isBefore(version, 2, 7))) return;

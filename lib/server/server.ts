@@ -110,7 +110,7 @@ export class VaultServer extends Declaration {
       throwError(
         this,
         'invalid-prop',
-        'overrides.spec sets replicas, which the nodes would not know of',
+        "overrides.spec sets replicas, but Vault's configuration is built from the prop nodes",
         'set `nodes` instead',
       );
     }
@@ -182,7 +182,7 @@ export class VaultServer extends Declaration {
     if (this.props.address) return;
     for (const who of granteesOf(this)) {
       if (who.kind !== 'machine' || !platforms.includes(who.platform)) continue;
-      const problem = `it is outside the cluster, where ${this.layout.serviceHost} has no meaning`;
+      const problem = `it is outside the cluster, where ${this.layout.serviceHost} does not resolve`;
       addError(who, 'server-not-reachable', problem, `give ${this.node.path} an address, and expose it`);
     }
   }

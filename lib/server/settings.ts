@@ -47,7 +47,13 @@ export function checkNodeCount(scope: IConstruct, count: number): void {
     const problem = `${count} nodes survive no more failures than ${count - 1}, and cannot elect a leader when split in half`;
     throwError(scope, 'even-node-count', problem, `use ${count + 1}${count > 2 ? ` or ${count - 1}` : ''}`);
   }
-  if (count === 1) addWarning(scope, 'single-node', 'nothing is issued while its one node is down', 'use 3 nodes');
+  if (count === 1)
+    addWarning(
+      scope,
+      'single-node',
+      'the server has one node, so no credentials are issued while that node is down',
+      'use 3 nodes',
+    );
 }
 
 /** The scheme at which the nodes listen. */

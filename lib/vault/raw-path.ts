@@ -91,7 +91,7 @@ export class VaultPath extends Declaration {
       const problem = `${who.node.path} gets ${capabilities.join(', ')} on "${path}", which may let it widen its own access`;
       addRisk(this, 'admin-grant', problem, 'grant a narrower path, or fewer capabilities', who.id);
     }
-    const problem = `"${path}" is granted as it is: nothing checks that it exists, and the report cannot say what it opens`;
+    const problem = `"${path}" is a raw path: nothing checks that it exists, and the access report cannot say what it gives access to`;
     addWarning(this, 'raw-path', problem, 'use a construct for its engine, if there is one');
     const encloses = path.endsWith('*') || undefined;
     const rules = [{ path, capabilities }] as const;

@@ -40,7 +40,7 @@ export function tokenLifetime(who: Grantee, wanted: TokenProps = {}): Lifetime {
     const key = (['maxTtl', 'ttl'] as const).find((each) => token[each] < lease[each]);
     if (!key) continue;
     const [given, needed] = [formatSeconds(token[key]), formatSeconds(lease[key])];
-    const problem = `token.${key} ${given} is shorter than the ${key} ${needed} of ${describeTarget(what)}, whose lease dies with the token`;
+    const problem = `token.${key} ${given} is shorter than the ${key} ${needed} of ${describeTarget(what)}, and Vault revokes that lease when the token expires`;
     addError(who, 'token-shorter-than-lease', problem, `raise token.${key} to ${needed}, or leave it out`);
   }
   return token;

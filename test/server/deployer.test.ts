@@ -160,8 +160,8 @@ describe('a resource whose paths cannot be told', () => {
     new DataVaultGenericSecret(stack, 'read', { provider, path: 'a/b' });
     expect(findingsOf(synth).map(({ rule, place, problem }) => [rule, place, problem.split(': ')[1]])).toEqual([
       ['deployer-cannot-cover', 'prod/mount', 'its path is not given as plain text'],
-      ['deployer-cannot-cover', 'prod/quota', 'the paths of that type are not known'],
-      ['deployer-cannot-cover', 'prod/read', 'the paths of that type are not known'],
+      ['deployer-cannot-cover', 'prod/quota', 'grantline does not know which Vault paths that type needs'],
+      ['deployer-cannot-cover', 'prod/read', 'grantline does not know which Vault paths that type needs'],
     ]);
   });
 

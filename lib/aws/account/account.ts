@@ -135,7 +135,7 @@ export class AwsAccount extends Engine {
   useCredentials(who: Grantee, options: CredentialOptions): void {
     checkGrant(this, who, options, credentialShape);
     if (this.accessByGrantee.has(who)) {
-      const problem = `the credentials of ${who.node.path} are already settled, by a grant or an earlier choice`;
+      const problem = `the credentials of ${who.node.path} were already chosen, by a grant or an earlier call to useCredentials`;
       throwError(
         this,
         'credentials-already-chosen',

@@ -86,7 +86,7 @@ function checker(
     check(who, statements) {
       for (const { action, resource, verdict } of judge(statements)) {
         if (verdict === 'unknown') {
-          const problem = 'whether its boundary lets every grant through turns on conditions or Terraform references';
+          const problem = 'whether its boundary allows every grant depends on conditions or Terraform references';
           addWarning(account, 'boundary-not-checked', problem, 'try the grants on AWS');
         } else if (verdict !== 'inside') {
           const how = verdict === 'denied' ? 'denies all or part of' : 'does not allow';

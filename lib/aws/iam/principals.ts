@@ -102,7 +102,7 @@ export function federationTokenConfig(principal: Principal): EngineRoleConfig {
   const { iam, who, ttl, statements } = principal;
   for (const action of statements.flatMap(({ actions }) => actions)) {
     if (!ESCALATION.some((denied) => overlaps(denied.toLowerCase(), action.toLowerCase()))) continue;
-    const problem = `a federation token is held to the boundary of Vault's user, which keeps all or part of ${action} from it`;
+    const problem = `a federation token is limited by the boundary of Vault's user, which blocks all or part of ${action}`;
     addError(who, 'outside-boundary', problem, `name fewer actions, or ${ROLE_INSTEAD}`);
   }
   // The ARNs of a session's policies count towards its size too.

@@ -72,12 +72,12 @@ export function checkNothingShadowed(who: Grantee): void {
   for (const { what, credential, settings, options } of who.grants) {
     const hasEndpoint = credential?.native?.variable === CREDENTIALS_URL || CREDENTIALS_URL in settings;
     if (!hasEndpoint || options.format || options.rename?.[CREDENTIALS_URL]) continue;
-    const problem = `an SDK would take its web identity, and never the credentials for ${describeTarget(what)}`;
+    const problem = `an AWS SDK would use the pod's web identity, and ignore the credentials for ${describeTarget(what)}`;
     addError(
       who,
       'variable-collision',
       problem,
-      `give that grant { rename: { ${CREDENTIALS_URL}: '...' } }, and name it to the SDK`,
+      `give that grant { rename: { ${CREDENTIALS_URL}: '...' } }, and pass that URL to the SDK yourself`,
     );
   }
 }

@@ -34,7 +34,7 @@ export interface Statement {
 export const policyText: Check = all(matching('a string', /^/), (value, field, place) => {
   const [character] = /[^\x20-\x7e\xa0-\xff]/u.exec(value as string) ?? [];
   if (!character) return;
-  const problem = `${field} ${show(value)} holds ${show(character)}, which an IAM policy cannot`;
+  const problem = `${field} ${show(value)} holds ${show(character)}, which an IAM policy cannot contain`;
   throwError(place, 'policy-character', problem, 'use printable Latin-1 characters only');
 });
 

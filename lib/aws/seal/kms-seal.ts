@@ -143,7 +143,7 @@ export class KmsSeal extends Seal {
 
   /** @internal */
   override finishSynth(): void {
-    if (!this.server) addWarning(this, 'unused-seal', 'no server is unsealed by it', "pass it as a server's `seal`");
+    if (!this.server) addWarning(this, 'unused-seal', 'no server uses this seal', "pass it as a server's `seal`");
   }
 
   /** @internal */

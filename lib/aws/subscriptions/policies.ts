@@ -58,7 +58,8 @@ function attach(party: Party, { needed, kept = [], limit, create }: ResourcePoli
   const { resource, platform, account, name } = party;
   const statements = maskTokens(needed.map((each) => JSON.stringify(each)).join(', '));
   if (!resource) {
-    const problem = "SNS delivers nothing unless this resource's own policy allows it, and grantline does not own that";
+    const problem =
+      "SNS delivers nothing unless this resource's own policy allows it, and grantline does not manage that policy";
     addWarning(party, 'policy-not-managed', problem, `have its owner add ${statements}`);
     return [];
   }

@@ -24,6 +24,6 @@ const SAMPLE_TOKENS = ['${TfToken[TOKEN.0]}', -8.109562212591387e298, [-1.888154
 /** Text is escaped around tokens, so with another spelling of them the output would be wrong. */
 export function checkTokenSpelling(scope: IConstruct): void {
   if (SAMPLE_TOKENS.every((sample) => Token.isUnresolved(sample))) return;
-  const problem = `cdktf ${scope.node.tryGetContext('cdktfVersion')} spells its tokens in a way that grantline does not know`;
+  const problem = `cdktf ${scope.node.tryGetContext('cdktfVersion')} encodes its tokens in a format that grantline does not know`;
   throwError(scope, 'unsupported-cdktf', problem, 'install cdktf 0.21 or cdktn 0.24');
 }

@@ -14,7 +14,7 @@ function excess(lifetime: Lifetime, limit: Lifetime): keyof Lifetime | undefined
 function warnOfWholeStore({ who, what, rules }: Grant): void {
   // A bucket or database usually serves one purpose. A store in Vault is shared, and later secrets join it unseen.
   if (!what.encloses || what.scope || !rules?.some(({ path }) => path.endsWith('/*'))) return;
-  const problem = `it is granted all of ${what.kind} ${what.name}, whatever is added later too`;
+  const problem = `it is granted all of ${what.kind} ${what.name}, including anything that is added later`;
   addWarning(who, 'whole-store', problem, 'grant a folder or a single secret', describeTarget(what));
 }
 

@@ -128,7 +128,7 @@ function dependenciesOf(program: Program, source: IConstruct): IConstruct[] {
   } catch {
     // The compiler lets any object through, because `IDependable` is an empty interface.
     const place = source.node.root === program.root ? source : program.root;
-    const problem = `node.addDependency of ${source.node.path} was given something that is no construct, so none of its dependencies is followed`;
+    const problem = `node.addDependency of ${source.node.path} was given something that is not a construct, so all its dependencies are ignored`;
     addWarning(place, 'dependency-not-honoured', problem, "give a construct: for a grant's result, give its grantee");
     return [];
   }

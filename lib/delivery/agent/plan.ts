@@ -65,7 +65,8 @@ function filesOf(grant: CredentialGrant, site: Site): AgentFile[] {
 
 /** Where a grant lands. Throws if its format cannot hold it. */
 export function locateAt(grant: Grant, site: Site): GrantHandle {
-  if (!grant.rules) refuseGrant(grant, 'Vault Agent fetches only what Vault holds', 'drop the delivery');
+  if (!grant.rules)
+    refuseGrant(grant, 'Vault Agent can deliver only grants that go through Vault', 'drop the delivery');
   if (grant.type === 'vault-api') {
     checkNothingRendered(grant);
     return { vaultPath: patternStart(grant.rules[0].path), env: accessPlan(site).env };
@@ -150,7 +151,11 @@ export function supervisedCommand(grant: Grant, command: readonly string[] | und
     refuseGrant(grant, "format 'env' has to start the application", fix);
   }
   if (command.length === 1 && /\S\s+\S/.test(command.join())) {
-    refuseGrant(grant, 'a command of one word with spaces would have to go to a shell', 'split it into its words');
+    refuseGrant(
+      grant,
+      'command is a single string with spaces, and no shell runs to split it',
+      'pass each argument as a separate element',
+    );
   }
   return command;
 }

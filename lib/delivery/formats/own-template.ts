@@ -21,17 +21,24 @@ function problemIn(
     const code = action.replace(LITERAL, '""');
     const read = /(?<![\w.$])(secrets?|pkiCert)\b/.exec(code)?.[1];
     if (read) {
-      return [`calls ${read}, though only the granted path may be read`, 'use the keys on its dot: {{ .password }}'];
+      return [
+        `calls ${read}, though only the granted path may be read`,
+        'use the keys of the credential, as in {{ .password }}',
+      ];
     }
     const lacking = server !== 'openbao' && NOT_IN_VAULT.exec(code)?.[0];
     if (lacking)
-      return [`calls ${lacking}, which Vault's agent lacks`, 'do without it; the agent has timestamp and env'];
+      return [
+        `calls ${lacking}, which Vault's agent lacks`,
+        'remove the call; the functions timestamp and env are available',
+      ];
     const keyword = /^\{\{-?\s*(\w+)/.exec(code)?.[1] ?? '';
     if (['define', 'block'].includes(keyword)) return [`uses ${keyword}`, 'write the text out in its place'];
     const key = /[\s({|]\.([A-Za-z_]\w*)/g;
     if (keys && depth === 0) {
       const unknown = [...code.matchAll(key)].find(([, name = '']) => !keys.includes(name));
-      if (unknown) return [`uses .${unknown[1]}, which is no key`, `its keys are: ${keys.join(', ')}`];
+      if (unknown)
+        return [`uses .${unknown[1]}, which is not a key of the credential`, `its keys are: ${keys.join(', ')}`];
     }
     if (['if', 'range', 'with'].includes(keyword)) depth++;
     if (keyword === 'end' && --depth < 0) return ['has an {{ end }} too many', 'remove it'];

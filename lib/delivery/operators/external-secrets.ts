@@ -35,7 +35,7 @@ export const externalSecrets: Operator = {
     if (!grant.credential.lease && !isRotated(grant)) return;
     const why = isRotated(grant) ? 'does not notice when Vault rotates it' : 'never renews its lease';
     const fix = "drop the delivery, so that Vault Agent delivers it, or use secretsOperator: 'vault-secrets-operator'";
-    refuseGrant(grant, `External Secrets Operator ${why}, so the Secret would hold a credential that has ended`, fix);
+    refuseGrant(grant, `External Secrets Operator ${why}, so the Secret would hold an expired credential`, fix);
   },
   fill({ name, sources, refresh }, pod) {
     const data = sources.map(({ grant }, index) => ({

@@ -46,7 +46,11 @@ function checkGrant(grant: Grant, pod: PodIdentity): asserts grant is Credential
   const { credential, options } = grant;
   const native = nativeFormOf(grant);
   if (native?.server || native?.serve === 'http')
-    refuseGrant(grant, "its SDK's own form needs a sidecar that serves it", "give a format, such as 'env'");
+    refuseGrant(
+      grant,
+      'by default its SDK fetches it from a sidecar, which kubernetesSecret does not add',
+      "give a format, such as 'env'",
+    );
   if (options.refresh && (isRotated(grant) || (credential.lease && !credential.polled)))
     refuseGrant(grant, 'Vault decides when it is replaced', 'drop refresh');
   if (typeof options.format === 'object' && !credential.fields && !options.keys) {
@@ -80,7 +84,7 @@ function warnOfLease(grant: CredentialGrant, { name, restart }: WantedSecret, { 
   if (!credential.lease && !isRotated(grant)) return;
   const target = describeTarget(what);
   if (controller?.kind === 'Job' || controller?.kind === 'CronJob') {
-    const problem = `the Secret "${name}" holds a valid credential of ${target} also while no job runs`;
+    const problem = `the Secret "${name}" holds a valid credential of ${target} even while no Job is running`;
     const fix = 'drop the delivery: Vault Agent revokes the credential when the pod ends';
     return addWarning(who, 'credential-outlives-job', problem, fix, target);
   }

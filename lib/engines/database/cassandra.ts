@@ -61,7 +61,9 @@ export class Cassandra extends Database {
     plainUsername(admin.username, 'admin.username', this);
     const { mode, ca } = tlsOf(this, props.tls);
     const problem = "Terraform's provider has no write-only argument for Cassandra, so admin.password reaches state";
-    const fix = admin.rotate ? 'know that it stops working at the first deploy' : 'set admin.rotate to make it useless';
+    const fix = admin.rotate
+      ? 'know that it stops working at the first deploy'
+      : 'set admin.rotate, so that the stored password stops working';
     addRisk(this, 'secret-in-state', problem, fix);
     this.dialect = {
       kind: 'cassandra',

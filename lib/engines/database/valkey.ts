@@ -136,7 +136,8 @@ export class Valkey extends Database {
 
   private announcePassword(isRotated: boolean): void {
     const problem = "Terraform's provider has no write-only argument for Valkey, so admin.password reaches state";
-    if (!isRotated) return addRisk(this, 'secret-in-state', problem, 'set admin.rotate to make it useless');
+    if (!isRotated)
+      return addRisk(this, 'secret-in-state', problem, 'set admin.rotate, so that the stored password stops working');
     const fix = 'run ACL SAVE after the first deploy: until then a restart brings it back, and locks Vault out';
     addWarning(this, 'rotation-not-saved', `${problem}, and Vault replaces it in Valkey's memory only`, fix);
   }

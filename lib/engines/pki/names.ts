@@ -15,7 +15,7 @@ export function plainDnsName(name: string): string {
 function faultOf(name: string): [problem: string, fix: string] | undefined {
   if (name.includes('*')) return ['is a wildcard, which would cover the names of others', 'list each name'];
   if (isIP(name)) return ['is an IP address, which may pass to another host', 'give a host name'];
-  if (/(^|\.)local(host|domain)$/.test(name)) return ['is a name of every host', 'give a name of its own'];
+  if (/(^|\.)local(host|domain)$/.test(name)) return ['refers to every host', 'give a name of its own'];
   if (name.length <= 253 && name.split('.').every((label) => LABEL.test(label))) return undefined;
   return ['is not a DNS name', 'give one name of up to 253 letters, digits, "-" and ".", without scheme or port'];
 }

@@ -16,7 +16,10 @@ export interface Deployers {
 }
 
 const EVERYONE = ['system:authenticated', 'system:unauthenticated', 'system:serviceaccounts'];
-const narrowGroup = satisfying('a group that not everyone is in', (group) => !EVERYONE.includes(group as string));
+const narrowGroup = satisfying(
+  'a group that does not include every user',
+  (group) => !EVERYONE.includes(group as string),
+);
 
 export const deployers: Check = all(
   object<Deployers>({
@@ -57,7 +60,7 @@ export function checkOutside(scope: IConstruct, namespace: string, { users, grou
     ...groups.filter((group) => group === `system:serviceaccounts:${namespace}`),
   ];
   for (const name of inside) {
-    const problem = `the deployer ${name} lives in the namespace that it guards, where every editor can act as it`;
+    const problem = `the deployer ${name} is in the namespace that it protects, where every editor can impersonate it`;
     addRisk(scope, 'deployer-inside-namespace', problem, 'move it to a namespace of its own', name);
   }
 }

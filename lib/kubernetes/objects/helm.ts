@@ -58,7 +58,7 @@ export function asHelmInstalls(all: readonly Placed[], apply: string): { install
     const hooks = hooksOf(manifest).filter((hook) => !hook.startsWith('test'));
     if (hooks.length === 0 || !runsPods(manifest)) continue;
     const problem = `${describeObject(manifest)} is a Helm hook for ${hooks.join(', ')}, which nothing runs here`;
-    const fix = "run it yourself on that occasion, or turn it off in the chart's values";
+    const fix = "run it yourself when it is needed, or turn it off in the chart's values";
     addWarning(owner, 'helm-hook-left-out', problem, fix, describeObject(manifest));
   }
   const kept = all.flatMap((each) =>

@@ -69,7 +69,7 @@ export class ExistingWorkload extends WorkloadBase {
     this.pods = props.podLabels && { namespace: this.namespace.name, podLabels: props.podLabels };
     this.checkAccountName();
     if (this.namespace.hasDeployers && !props.controller) {
-      const problem = `namespace "${this.namespace.name}" has deployers, which tell a workload's pods by their names`;
+      const problem = `namespace "${this.namespace.name}" has deployers, and their admission policy identifies a workload's pods by name`;
       throwError(this, 'missing-prop', problem, "give controller: { kind: 'Deployment', name: '...' }");
     }
   }
@@ -130,7 +130,7 @@ export class ExistingWorkload extends WorkloadBase {
     const egress = unlessEmpty(egressRules(this, {}, this.hasApiGrants));
     if (!egress) return;
     if (!this.pods) {
-      const problem = `namespace "${this.namespace.name}" has closed egress, and nothing selects the pods that must get out`;
+      const problem = `namespace "${this.namespace.name}" has closed egress, and without podLabels no NetworkPolicy can let these pods connect`;
       return addError(this, 'missing-prop', problem, 'give podLabels');
     }
     const metadata = { name: this.policyName, namespace: this.namespace.name };

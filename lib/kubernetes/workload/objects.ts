@@ -145,7 +145,7 @@ export function adoptedObjects(
   const named = props.service && adopt(owner, props.service, ['Service'], namespace);
   const ownService = named ?? chart.service;
   if (ownService && props.nodePort)
-    throwError(owner, 'invalid-prop', 'nodePort is set beside service', 'set it on your Service');
+    throwError(owner, 'invalid-prop', 'nodePort is set together with your own service', 'set it on your Service');
   const service =
     ownService ?? (hasPorts(props) ? addService(owner, props, serviceSpec(props, pods.podLabels)) : undefined);
   const servicePort = props.servicePort ?? (ownService && chart.portOf(ownService)) ?? props.port;

@@ -41,6 +41,6 @@ export function sessionArguments(seconds: number): SessionArguments {
 /** For an address that Vault reaches without TLS. */
 export function checkUnencrypted(scope: IConstruct, address: string, fix: string): void {
   if (isLoopback(address)) return;
-  const problem = `Vault reaches ${address} unencrypted, so whoever is on the way can log in as anyone`;
+  const problem = `Vault reaches ${address} unencrypted, so anyone who intercepts the connection can log in as any person`;
   addRisk(scope, 'directory-without-tls', problem, fix, address);
 }

@@ -79,7 +79,7 @@ export class OidcAuth implements DirectoryAuth {
     this.userClaim = login.userClaim ?? 'sub';
     const taken = Object.keys(requiredClaims).find((claim) => claim === this.userClaim || claim === groupsClaim);
     if (taken) {
-      const problem = `oidc.requiredClaims has "${taken}", which already tells people or groups apart`;
+      const problem = `oidc.requiredClaims has "${taken}", which is already the userClaim or the groupsClaim`;
       throwError(scope, 'invalid-prop', problem, 'remove it there');
     }
     if (issuer.startsWith('http:')) checkUnencrypted(scope, issuer, 'use an https address');

@@ -150,7 +150,7 @@ describe('a role that is assumed directly', () => {
       new Bucket(account('data', { accountId: '210987654321' }), 'more').grantRead(api, options);
       return synth;
     };
-    expect(refusal(declare({}))).toMatch(/^variable-collision: an SDK would take its web identity.*s3 more/);
+    expect(refusal(declare({}))).toMatch(/^variable-collision: an AWS SDK would use the pod's web identity.*s3 more/);
     expect(declare({ rename: { AWS_CONTAINER_CREDENTIALS_FULL_URI: 'DATA_URL' } })).not.toThrow();
   });
 

@@ -163,7 +163,7 @@ test('what is no construct, or is in another app, is a warning', () => {
   api.node.addDependency(new KvStore(platform, 'kv').existingSecret('a').grantRead(api));
   migrate.node.addDependency(new Chart(new Cdk8sApp(), 'other'));
   expect(synth().warnings).toEqual([
-    expect.stringContaining('something that is no construct'),
+    expect.stringContaining('something that is not a construct'),
     expect.stringContaining('this app does not deploy it'),
   ]);
 });

@@ -48,7 +48,7 @@ describe('the format env', () => {
 
   test.each<[Partial<WorkloadProps>, string, string]>([
     [{ command: undefined }, 'delivery-unsupported', 'give the prop `command`'],
-    [{ command: ['npm start'], args: [] }, 'delivery-unsupported', 'to a shell'],
+    [{ command: ['npm start'], args: [] }, 'delivery-unsupported', 'no shell runs'],
     [{ overrides: { container: { args: ['$(DATABASE_URL)'] } } }, 'delivery-unsupported', 'cannot expand'],
     [{ env: { DATABASE_URL: 'x' } }, 'variable-collision', 'env sets DATABASE_URL'],
   ])('cannot be had with %j', (props, rule, words) => expectFinding(declared(props).synth, rule, words));

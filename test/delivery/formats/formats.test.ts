@@ -131,7 +131,7 @@ describe("the user's template", () => {
   test.each([
     ['{{ with secret "other/path" }}{{ .Data }}{{ end }}', 'calls secret'],
     ['{{ if true }}{{ (secrets "a") }}{{ end }}', 'calls secrets'],
-    ['{{ .Data.password }}', 'uses .Data, which is no key'],
+    ['{{ .Data.password }}', 'uses .Data, which is not a key of the credential'],
     ['{{ if .pasword }}{{ end }}', 'uses .pasword'],
     ['{{ if .password }}', 'lacks an {{ end }}'],
     ['{{ end }}{{ with 1 }}', 'an {{ end }} too many'],

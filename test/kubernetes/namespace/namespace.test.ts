@@ -88,7 +88,7 @@ describe('deployers', () => {
 
   test.each<[string, object, RegExp]>([
     ['nobody', { users: [] }, /names nobody/],
-    ['everybody', { groups: ['system:authenticated'] }, /not everyone is in/],
+    ['everybody', { groups: ['system:authenticated'] }, /does not include every user/],
     ['a ServiceAccount without its namespace', { serviceAccounts: ['ci'] }, /<namespace>\/<name>/],
     ['a ServiceAccount that editors can impersonate', { serviceAccounts: ['shop/ci'] }, /^deployer-inside-namespace/],
     ["all the namespace's ServiceAccounts", { groups: ['system:serviceaccounts:shop'] }, /^deployer-inside-namespace/],

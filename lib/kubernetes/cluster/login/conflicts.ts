@@ -53,7 +53,7 @@ function checkRemote(cluster: ClusterContext): void {
   const source = sourceOf(cluster);
   const twin = neighbours(cluster).find((other) => other.platform === cluster.platform && sourceOf(other) === source);
   if (source && twin && twin.node.path < cluster.node.path) {
-    const problem = `Vault would check its tokens at ${source}, like those of ${twin.node.path}, and take the one cluster's for the other's`;
+    const problem = `Vault would check its tokens at ${source}, like those of ${twin.node.path}, and so accept one cluster's tokens as the other's`;
     addError(cluster, 'login-reaches-other-cluster', problem, 'give each its own host, jwksUrl or publicKeys');
   }
   const host = vaultElsewhere(cluster);

@@ -56,7 +56,7 @@ export function reviewerTokenLogin(
       fix,
     );
   } else {
-    const problem = `the lasting token of the reviewer ${namespace}/${name} reaches Terraform's state`;
+    const problem = `the long-lived token of the reviewer ${namespace}/${name} reaches Terraform's state`;
     addRisk(cluster, 'secret-in-state', problem, fix, 'reviewer token');
     createFirst(cluster, objects, (secret) =>
       addArguments(auth.config, () => ({ token_reviewer_jwt: `\${${addressOf(secret)}.data.token}` })),

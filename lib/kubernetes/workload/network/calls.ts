@@ -46,7 +46,7 @@ export function grantCall(
     throwError(callee, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
   }
   if (!port || !callee.address || !verifyCallers) {
-    const problem = `${caller.node.path} is to call it, but it has no ${port ? 'verifyCallers' : 'port'}`;
+    const problem = `${caller.node.path} is granted a call to this workload, which has no ${port ? 'verifyCallers' : 'port'}`;
     throwError(
       callee,
       'not-callable',

@@ -56,17 +56,22 @@ export function checkServing(scope: IConstruct, kind: WorkloadKind, props: Servi
     throwError(scope, 'invalid-prop', `a ${kind} has a port, but nothing answers between its runs`, 'use a Deployment');
   }
   if (nodePort && !(expose && SERVICE_TYPES[expose])) {
-    throwError(scope, 'invalid-prop', 'nodePort is set, but the nodes open no port', "add expose: 'node-port'");
+    throwError(
+      scope,
+      'invalid-prop',
+      'nodePort is set, but expose does not open a port on the nodes',
+      "add expose: 'node-port'",
+    );
   }
   if (expose && verifyCallers === 'network') {
-    const problem = `expose "${expose}" opens the port that alone checks its callers`;
+    const problem = `expose "${expose}" opens the port to others, and only NetworkPolicy checks this workload's callers`;
     addRisk(scope, 'exposed-without-token-check', problem, "use verifyCallers: 'token'");
   }
 }
 
 export function checkServiceName(scope: IConstruct, name: string): void {
   if (!/^\d/.test(name)) return;
-  const problem = `the name "${name}" starts with a digit, which a Service's cannot`;
+  const problem = `the name "${name}" starts with a digit, which a Service's name cannot`;
   throwError(scope, 'invalid-name', problem, 'start it with a letter');
 }
 

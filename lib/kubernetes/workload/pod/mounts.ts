@@ -41,7 +41,7 @@ function nest(inner: Mounted, outer: Mounted): VolumeMount[] | { readonly obstac
   const isSealed = Boolean(outer.mount?.readOnly && outer.mount.name.startsWith('grantline-'));
   if (outer.isFile) return { obstacle: 'which is a file' };
   if (inner.isFile && (outer.isProjected || isSealed))
-    return { obstacle: 'which is read-only and takes no further file' };
+    return { obstacle: 'which is read-only, so no file can be mounted in it' };
   const below = inner.real.slice(outer.real.length + 1);
   const added: VolumeMount[] = [];
   // A second mount, spelled like the outer one, comes after that and gets its folder from the kubelet.

@@ -126,7 +126,7 @@ function mounting(container: Container, mounts: readonly VolumeMount[]): Contain
 function checkPorts(scope: IConstruct, { ports = [] }: Container, patches: readonly PodPatch[]): void {
   for (const { containerPort } of ports) {
     if (!patches.some(({ loopbackPorts }) => loopbackPorts?.includes(containerPort))) continue;
-    const problem = `the port ${containerPort} is the one on which the pod is handed its credentials`;
+    const problem = `the port ${containerPort} is already used by a sidecar that serves the pod's credentials`;
     addError(scope, 'port-collision', problem, 'listen on another port');
   }
 }
