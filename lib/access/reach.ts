@@ -4,18 +4,21 @@ import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/repor
 import { groupBy, remember } from '../core/util/collections';
 import { prefixSearch } from './sorted';
 
-/** One thing that one grantee can do, by a grant of its own or otherwise. */
+/** One thing that one grantee can do, through its own grant or indirectly. */
 export interface Access {
   readonly who: ReportedGrantee;
   readonly verb: string;
   readonly what: Target;
-  /** The platform that declares `what`. It differs from that of `who` where a grant reaches into another's mount. */
+  /**
+   * The platform that declares `what`. It differs from the platform of `who` if a grant reaches another platform's
+   * mount.
+   */
   readonly platform: string;
-  /** The grant that decides. */
+  /** The grant that gives this access. */
   readonly grant: ReportedGrant;
-  /** Who holds that grant: `who` itself, or for instance its group. */
+  /** The grantee that holds `grant`: `who` itself, or for example a group of `who`. */
   readonly holder: ReportedGrantee;
-  /** The grant of someone else that shows `what` to lie on the Vault paths which `grant` opens. */
+  /** Another grantee's grant on `what`. It shows that `what` is stored on the Vault paths that `grant` opens. */
   readonly sameAs?: ReportedGrant;
 }
 

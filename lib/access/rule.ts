@@ -11,9 +11,9 @@ import { type Access, describeThrough, describeWhat, reachOf } from './reach';
 import { verbPhrase } from './verbs';
 
 export interface AccessRuleProps extends DeclarationProps {
-  /** Whether this access breaks the rule. It is asked about everything that each grantee of the app can do. */
+  /** Returns `true` if this access breaks the rule. It is called once for each access of each grantee in the app. */
   readonly forbids: (access: Access) => boolean;
-  /** Why, or what to do instead. It ends each finding. */
+  /** The reason for the rule, or what to do instead. It is printed at the end of each finding. */
   readonly because: string;
   /**
    * A `risk` or a `warning` can be acknowledged at the grantee, as the rule `custom/<name>`.

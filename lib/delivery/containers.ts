@@ -25,7 +25,7 @@ export const RESTRICTED: SecurityContext = {
   runAsNonRoot: true,
 };
 
-/** A container that grantline adds to a pod. As it is, it runs to its end before the application starts. */
+/** Builds a container that grantline adds to a pod. By default it runs to completion before the application starts. */
 export function helperContainer(container: Container): Container {
   return {
     securityContext: { ...RESTRICTED, readOnlyRootFilesystem: true },

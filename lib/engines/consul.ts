@@ -46,7 +46,7 @@ export interface ConsulProps extends IssuerProps {
   /** A token with `acl = "write"`. Vault cannot rotate it. */
   readonly token: SecretInput;
   /**
-   * The PEM certificate of Consul's CA. It also reaches the application, as the field `ca`.
+   * The PEM certificate of Consul's CA. The application gets it as the field `ca`.
    * @default the system's trust store
    */
   readonly ca?: string;
@@ -71,10 +71,10 @@ const TOKENS = { kind: 'consul', route: 'consulRole', keys: ['token'] };
 /** `list` is `read`, also where Consul has `enable_key_list_policy`. Its `write` includes both. */
 const DISPOSITIONS = { read: 'list', 'read-write': 'write' } as const;
 
-/** What a Consul token is given. A policy with `rules` is one that the user has yet to create. */
+/** The rights of a Consul token. If a policy has `rules`, the user must still create it in Consul. */
 export type ConsulRights = { readonly service: string } | { readonly policy: string; readonly rules?: string };
 
-/** A Consul cluster with ACLs, whose grantees get tokens that expire. Each grant is a token of its own. */
+/** A Consul cluster with ACLs. Each grant gets a separate, expiring token. */
 export class Consul extends Issuer<ConsulRights> {
   /** A mount of Vault's Consul engine that someone else owns, with its roles. */
   static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
@@ -118,7 +118,7 @@ export class Consul extends Issuer<ConsulRights> {
     return this.grantKeys(who, 'read', options);
   }
 
-  /** Also write and delete them. */
+  /** Read, list, write and delete the keys below a prefix. */
   grantReadWrite(who: Grantee, options: ConsulKeyOptions): GrantHandle {
     return this.grantKeys(who, 'read-write', options);
   }

@@ -52,7 +52,7 @@ export interface ExistingSecretProps {
   readonly keys?: readonly string[];
 }
 
-/** Without `allowDestroy` of its own, it has that of its store. */
+/** `allowDestroy` defaults to the store's setting. */
 export interface GeneratedSecretProps extends DestroyProps {
   /** @default 'value' */
   readonly key?: string;
@@ -62,7 +62,7 @@ export interface GeneratedSecretProps extends DestroyProps {
    */
   readonly bytes?: number;
   /**
-   * Raise it for a new value. Version 1 is written only where no secret exists yet.
+   * Raise it to generate a new value. Version 1 is written only if the secret does not exist yet.
    * @default 1
    */
   readonly version?: number;
@@ -98,7 +98,7 @@ export class KvStore extends Engine {
     return new KvStore(scope, id, props, EXISTING);
   }
 
-  /** Left out for an existing mount. */
+  /** The Vault mount. Undefined for an existing mount. */
   readonly mount?: Mount;
   private readonly allowDestroy?: boolean;
 
@@ -128,7 +128,7 @@ export class KvStore extends Engine {
     this.protectData({ kind: STORE, resources: [this.mount], allowDestroy: props.allowDestroy });
   }
 
-  /** Writes a secret. Without `allowDestroy` of its own, it has that of its store. */
+  /** Writes a secret from deploy-time variables. `allowDestroy` defaults to the store's setting. */
   secret(path: string, values: Readonly<Record<string, SecretInput>>, props: DestroyProps = {}): KvSecret {
     path = this.checkedPath(path);
     checkProps(this, props, shape);
@@ -145,8 +145,8 @@ export class KvStore extends Engine {
   }
 
   /**
-   * Writes a random value that is in no file and not in state. It has a secret to itself because Terraform writes
-   * a secret whole: a change to any other key would replace it.
+   * Writes a random value that is never stored in a file or in Terraform state. The secret has only one key, because
+   * Terraform writes a whole secret: changing a second key would replace the value.
    */
   generatedSecret(path: string, props: GeneratedSecretProps = {}): KvSecret {
     path = this.checkedPath(path);
@@ -163,7 +163,10 @@ export class KvStore extends Engine {
     return this.write(path, [{ key, expression, source: [bytes, version] }], data, version === 1 ? ifAbsent : {});
   }
 
-  /** A secret that someone else writes. If the program wrote it before, Terraform forgets it and leaves it in place. */
+  /**
+   * A secret that someone else writes. If the program wrote it before, Terraform removes it from state and leaves it in
+   * Vault.
+   */
   existingSecret(path: string, props: ExistingSecretProps = {}): KvSecret {
     path = this.checkedPath(path);
     checkProps(this, props, { keys: optional(listOf(composedName, 1)) });
@@ -239,12 +242,12 @@ export abstract class KvEntry {
     Dependable.implement(this, { dependencyRoots: madeBy ? [madeBy] : [] });
   }
 
-  /** Read; in a folder also list. */
+  /** Allows reading. On a folder, it also allows listing. */
   grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
     return this.grant(who, 'read', options);
   }
 
-  /** Create, change and delete, without read. Old versions cannot be erased. */
+  /** Allows creating, updating and deleting, but not reading. Old versions cannot be erased. */
   grantWrite(who: Grantee, options: GrantOptions = {}): GrantHandle {
     return this.grant(who, 'write', options);
   }

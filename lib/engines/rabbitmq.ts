@@ -64,7 +64,7 @@ export interface RabbitMqProps extends IssuerProps {
 
 export interface PublishOptions extends GrantOptions {
   /**
-   * Exact names. The default exchange, which reaches every queue, is `amq.default`.
+   * The exact names of the exchanges. The default exchange is named `amq.default`, and reaches every queue.
    * @default every exchange of the virtual host
    */
   readonly exchanges?: readonly string[];
@@ -72,7 +72,7 @@ export interface PublishOptions extends GrantOptions {
 
 export interface ConsumeOptions extends GrantOptions {
   /**
-   * Exact names.
+   * The exact names of the queues.
    * @default every queue of the virtual host
    */
   readonly queues?: readonly string[];
@@ -130,7 +130,7 @@ function partsOf(verb: string, type: string, names: readonly string[] | undefine
   return distinct(names).map((name) => ({ verb, scope: `${type}/${name}` }));
 }
 
-/** A virtual host of RabbitMQ, whose grantees get users that expire. Each grant is a user of its own. */
+/** A RabbitMQ virtual host. Each grant gets a separate, expiring user. */
 export class RabbitMq extends Issuer<RabbitMqPermissions> {
   /** A mount of Vault's RabbitMQ engine that someone else owns, with its roles. */
   static existing(scope: Construct, id: string, props: ExistingMountProps): ExistingMount {
@@ -201,7 +201,7 @@ export class RabbitMq extends Issuer<RabbitMqPermissions> {
     return this.grantUser(who, 'consume', access, { read: patternOf(queues) });
   }
 
-  /** Both as one user, for an application with one connection. */
+  /** Publish and consume with one user, for an application that has one connection. */
   grantPublishConsume(who: Grantee, options: PublishOptions & ConsumeOptions = {}): GrantHandle {
     checkGrant(this, who, options, { exchanges: resourceNames, queues: resourceNames });
     const { exchanges, queues, ...rest } = options;

@@ -7,12 +7,12 @@ export type TlsMode = 'verify-full' | 'require' | 'disable';
 
 export interface ServerTls {
   /**
-   * `require` encrypts and believes any certificate.
+   * `require` encrypts, but accepts any certificate. `disable` does not encrypt.
    * @default 'verify-full': the certificate and the host name are checked
    */
   readonly mode?: TlsMode;
   /**
-   * The PEM certificate of the server's CA. It also reaches the application, as the field `ca`.
+   * The PEM certificate of the server's CA. The application gets it as the field `ca`.
    * @default the system's trust store
    */
   readonly ca?: string;

@@ -47,12 +47,13 @@ export type SigningAlgorithm = 'ES256' | 'ES384' | 'ES512' | 'EdDSA' | 'RS256' |
 
 export interface SigningKeyProps extends EngineProps, DestroyProps {
   /**
-   * As in a JWT's header. With HS256 every check is a request to Vault; the others have a public key.
+   * The `alg` of the JWTs. With HS256, every verification is a request to Vault. The other algorithms have a public
+   * key.
    * @default 'ES256'
    */
   readonly algorithm?: SigningAlgorithm;
   /**
-   * How often Vault makes a new version, from one hour. What earlier versions signed stays valid.
+   * How often Vault creates a new version of the key, at least one hour. Signatures of earlier versions stay valid.
    * @default never
    */
   readonly rotateEvery?: DurationLike;
@@ -61,7 +62,7 @@ export interface SigningKeyProps extends EngineProps, DestroyProps {
 export interface ExistingSigningKeyProps extends Omit<EngineProps, 'takeOver'> {
   /** The transit mount. */
   readonly path: string;
-  /** It must suit the key's type. */
+  /** The JWT algorithm. It must match the key's type. */
   readonly algorithm: SigningAlgorithm;
   /**
    * The key's name in the mount.
@@ -94,9 +95,9 @@ export class SigningKey extends Engine {
 
   readonly algorithm: SigningAlgorithm;
   readonly keyName: string;
-  /** Left out for an existing key. */
+  /** Undefined for an existing key. */
   readonly mount?: Mount;
-  /** Left out for an existing key. */
+  /** Undefined for an existing key. */
   readonly key?: TransitSecretBackendKey;
 
   constructor(scope: Construct, id: string, props?: SigningKeyProps);
@@ -137,12 +138,15 @@ export class SigningKey extends Engine {
     this.protectData({ kind: KIND, resources: [this.mount, this.key], settings, allowDestroy: props.allowDestroy });
   }
 
-  /** Sign anything with the key, without verify. */
+  /** Allows signing any data with the key. It does not allow verifying. */
   grantSign(who: Grantee, options: GrantOptions = {}): GrantHandle {
     return this.grant(who, 'sign', [this.rule(this.algorithm === 'HS256' ? 'hmac' : 'sign', 'update')], options);
   }
 
-  /** Check signatures, and read the public key if there is one. Even with HS256 that gives no way to sign. */
+  /**
+   * Allows verifying signatures, and reading the public key if there is one. It does not allow signing, even with
+   * HS256.
+   */
   grantVerify(who: Grantee, options: GrantOptions = {}): GrantHandle {
     const publicKeys = this.algorithm === 'HS256' ? [] : [this.rule('keys', 'read')];
     return this.grant(who, 'verify', [this.rule('verify', 'update'), ...publicKeys], options);

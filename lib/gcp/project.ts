@@ -34,7 +34,7 @@ import {
 import { MOST_KEYS } from './key-limit';
 import { type GcpRule, type GoogleIdentity, VaultAccounts } from './vault-accounts';
 
-/** Who Vault is in Google Cloud. */
+/** Vault's identity in Google Cloud. */
 export type GcpVaultIdentity =
   | {
       /** The Application Default Credentials of Vault's own servers. */
@@ -44,13 +44,16 @@ export type GcpVaultIdentity =
       readonly mode: 'key';
       /** The JSON key file of Vault's own service account. */
       readonly credentials: SecretInput;
-      /** Whether Vault replaces that key at once, so that nobody else knows a valid one. */
+      /** Whether Vault rotates that key immediately, so that only Vault has a valid key. */
       readonly rotate: boolean;
     };
 
-/** `allowDestroy` concerns a key that Vault has rotated, and that only Vault knows. */
+/** `allowDestroy` applies to the key that Vault has rotated, which only Vault knows. */
 export interface GcpProjectProps extends EngineProps, NetworkProps, DestroyProps {
-  /** The project of service accounts that are named without an address, and the pods' `GOOGLE_CLOUD_PROJECT`. */
+  /**
+   * The project's id. It completes the names of service accounts that are not email addresses, and pods get it as
+   * `GOOGLE_CLOUD_PROJECT`.
+   */
   readonly projectId: string;
   readonly vaultIdentity: GcpVaultIdentity;
   /**
@@ -59,7 +62,8 @@ export interface GcpProjectProps extends EngineProps, NetworkProps, DestroyProps
    */
   readonly rules?: readonly GcpRule[];
   /**
-   * The lease of key files. An access token lasts an hour, or by impersonation `maxTtl` if that is shorter.
+   * The lifetime of key files. An access token lasts one hour. With impersonation, it lasts `maxTtl` if that is
+   * shorter.
    * @default renewed every hour, and replaced after 24 hours
    */
   readonly keys?: LifetimeProps;

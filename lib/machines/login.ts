@@ -11,16 +11,17 @@ import { createCertificateRole } from '../vault/auth/cert';
 import type { MachineRole } from '../vault/auth/machine-role';
 import { handover, type LoginSetup } from './handover';
 
-/** The machine holds a secret id, which reaches it once, wrapped. */
+/** The machine logs in with an AppRole secret id, which it receives in a single-use wrapping token. */
 export interface AppRoleLogin {
   readonly mode: 'approle';
   /**
-   * Where the machine keeps its secret id. `in-memory` needs a new handover whenever the agent starts.
+   * Where the machine keeps its secret id. With `in-memory`, you must enrol the machine again whenever the agent
+   * starts.
    * @default 'on-disk'
    */
   readonly secretId?: 'on-disk' | 'in-memory';
   /**
-   * How long a secret id is good for. The machine needs another handover before then.
+   * How long a secret id is valid. Enrol the machine again before it expires.
    * @default 90 days
    */
   readonly secretIdTtl?: DurationLike;

@@ -42,9 +42,9 @@ export interface MachineProps extends PlatformMemberProps {
    * @default `/run/grantline/<name>`
    */
   readonly credentialsFolder?: string;
-  /** The application, which the agent starts and restarts. Only for grants with the format `env`, which need it. */
+  /** The application's command, which the agent starts and restarts. Set it only if a grant has the format `env`. */
   readonly command?: readonly string[];
-  /** @default derived from its grants, so that no lease dies before its time */
+  /** @default derived from the grants, so that the token lasts longer than each of its leases */
   readonly token?: TokenProps;
 }
 

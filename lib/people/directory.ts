@@ -26,7 +26,7 @@ import { checkShadowing } from './shadowing';
 
 export interface DirectoryProps extends PlatformMemberProps {
   /**
-   * With `ldap` too, both must call each person and group by the same name.
+   * The OIDC login. If you also set `ldap`, both must use the same name for each person and group.
    * @default no OIDC login
    */
   readonly oidc?: OidcLogin;
@@ -45,11 +45,13 @@ export interface DirectoryProps extends PlatformMemberProps {
 }
 
 export interface ExchangeOptions extends Pick<GrantOptions, 'rename'> {
-  /** The `aud` of the tokens that people bring to this application: its own client id at the provider. */
+  /**
+   * The `aud` of the tokens that people send to this application. This is the application's client id at the provider.
+   */
   readonly audience: string;
   /**
    * The AwsAccount whose credentials it fetches.
-   * @default it reads other paths only
+   * @default none: the application cannot fetch AWS credentials, but can read other paths
    */
   readonly aws?: Engine;
 }
@@ -158,7 +160,7 @@ export class Directory extends Declaration {
 
 export interface DirectoryMemberProps extends DeclarationProps {
   /**
-   * Names the directory from another stack.
+   * The parent directory. Set it if the directory is declared in another stack.
    * @default the enclosing Directory
    */
   readonly directory?: Directory;

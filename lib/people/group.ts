@@ -8,8 +8,8 @@ import { checkPersonOf, Person } from './person';
 
 export interface GroupProps extends DirectoryMemberProps {
   /**
-   * Who is in it, for the access report and for homes. Only they can log in by OIDC on its account.
-   * It grants nothing: at each login the directory says who is a member.
+   * The group's members, for the access report and for homes. Listing a person grants nothing: the directory decides
+   * who is a member at each login. If this is set, only declared people get the group's access with OIDC.
    * @default the group is open: whoever the directory puts in it can log in, declared or not
    */
   readonly members?: readonly Person[];

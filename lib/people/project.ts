@@ -19,7 +19,7 @@ import { vaultPathOf } from './vault-path';
 
 export type ProjectProps = DirectoryMemberProps;
 
-/** A setting in which each person has access of its own, apart from what they have elsewhere. */
+/** A project. Each member's access in the project is separate from that person's other access. */
 export class Project extends Declaration {
   readonly directory: Directory;
   private readonly members = new Map<Person, ProjectMember>();
@@ -30,7 +30,7 @@ export class Project extends Declaration {
     claim(this, 'project', this.name, this.directory.node.path);
   }
 
-  /** The person within this project, to grant to. Each call gives the same one. */
+  /** Returns the grantee for this person within this project. Repeated calls return the same object. */
   member(person: Person): ProjectMember {
     checkPersonOf(this.directory, person, 'the member', this);
     return remember(this.members, person, () => new ProjectMember(this, person));
@@ -39,7 +39,7 @@ export class Project extends Declaration {
 
 class ActingFor extends Map<Workload, ProjectMember> {}
 
-/** A person within a project. The person reads its credentials, and so does a workload that acts for it. */
+/** A person within a project. Both the person and any workload that acts for this member can read its credentials. */
 export class ProjectMember extends GranteeBase {
   readonly kind = 'project-member';
   readonly platform: Platform;
@@ -65,8 +65,8 @@ export class ProjectMember extends GranteeBase {
   }
 
   /**
-   * Delivers every grant of this person in this project to the workload's pods, later grants too, and nothing else
-   * of the person's. The workload's ServiceAccount alone decides for whom it acts.
+   * Delivers all of this project member's grants to the workload's pods, including grants that are added later. The
+   * workload gets none of the person's other access. A workload can act for only one member.
    */
   grantActFor(workload: Workload): void {
     checkGrant(this, workload, {});

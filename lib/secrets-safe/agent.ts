@@ -20,7 +20,8 @@ export interface SecretsSafeGrantOptions extends Pick<GrantOptions, 'name' | 're
   /** The names of the scope's secrets that are written to files. */
   readonly secrets: readonly string[];
   /**
-   * Whether they are fetched once, before the application starts, or by a sidecar after that too.
+   * With `init-container`, the secrets are fetched once, before the application starts. With `sidecar`, the agent also
+   * keeps running.
    * @default 'init-container'
    */
   readonly agent?: 'init-container' | 'sidecar';

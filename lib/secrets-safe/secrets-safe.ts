@@ -32,7 +32,7 @@ import { secretsAgent, type SecretsSafeGrantOptions } from './agent';
 
 export interface SecretsSafeProps extends DeclarationProps, NetworkProps {
   /**
-   * Names the cluster from another stack.
+   * The namespace's cluster. Set it if the cluster is declared in another stack.
    * @default the enclosing Cluster
    */
   readonly cluster?: Cluster;

@@ -21,7 +21,7 @@ export interface JwtDeployerLogin {
   readonly mode: 'jwt';
   /** Such as `https://token.actions.githubusercontent.com`. Vault fetches its keys, also during the deploy. */
   readonly issuer: string;
-  /** What the token must say, exactly: `{ repository: 'acme/infra', ref: 'refs/heads/main' }`. */
+  /** Claims that the token must have, with exact values: `{ repository: 'acme/infra', ref: 'refs/heads/main' }`. */
   readonly claims: Readonly<Record<string, string>>;
   /** @default the name of the deployer's policy */
   readonly audience?: string;

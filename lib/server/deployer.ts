@@ -59,7 +59,7 @@ export class Deployer extends GranteeBase {
   /** Its auth mount, without the leading `auth/`. The role is `deployer`. */
   readonly path: string;
   readonly policyName: string;
-  /** What the CI job's token must be issued for. */
+  /** The audience that the CI job's OIDC token must have. */
   readonly audience: string;
   private readonly token: Lifetime;
   private readonly role: TerraformResource;
@@ -84,7 +84,10 @@ export class Deployer extends GranteeBase {
     this.role = this.createLogin();
   }
 
-  /** Says what a Vault resource of your own needs, or all those inside a construct, where grantline cannot tell. */
+  /**
+   * Adds the Vault paths that one of your own resources needs, if grantline cannot work them out. Pass a construct to
+   * cover all the resources inside it.
+   */
   allow(target: IConstruct, rules: readonly DeployerRule[]): void {
     Program.of(this).assertOpen(this);
     satisfying('a Vault resource, or a construct that contains some', Construct.isConstruct)(

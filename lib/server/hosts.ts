@@ -36,7 +36,7 @@ export interface VaultHostsProps extends ServerSettings {
    */
   readonly version?: string;
   /**
-   * Nodes talk to each other one port higher.
+   * The port for clients. The nodes connect to each other on the next higher port.
    * @default 8200
    */
   readonly port?: number;
@@ -66,7 +66,7 @@ const shape: OwnShape<VaultHostsProps> = {
 
 /** Vault or OpenBao on plain hosts: it writes each one's configuration below `cdktf.out/grantline`, and installs nothing. */
 export class VaultHosts extends Declaration {
-  /** What a `Platform` learns from it. Spread it to add props of your own. */
+  /** The `vault` props of a `Platform` that uses this server. Spread them to add your own. */
   readonly vaultProps: VaultProps;
 
   constructor(scope: Construct, id: string, props: VaultHostsProps) {

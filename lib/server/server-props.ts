@@ -44,7 +44,7 @@ export interface VaultServerProps extends ServerSettings, Omit<ApplyProps, 'wait
    */
   readonly createNamespace?: boolean;
   /**
-   * An odd number.
+   * The number of Vault nodes. It must be odd.
    * @default 3
    */
   readonly nodes?: number;

@@ -34,7 +34,7 @@ const serverName = all(dnsLabel(52), matching('a name that starts with a letter'
 
 /** Vault or OpenBao on a cluster, with integrated storage. It belongs in a stack of its own, before any platform's. */
 export class VaultServer extends Declaration {
-  /** What a `Platform` learns from it. Spread it to add props of your own. */
+  /** The `vault` props of a `Platform` that uses this server. Spread them to add your own. */
   readonly vaultProps: VaultProps;
   /** The host names and IP addresses that its certificate must cover. */
   readonly certificateNames: readonly string[];

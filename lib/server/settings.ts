@@ -9,7 +9,7 @@ import { addRisk, addWarning } from '../core/synth/record';
 import type { Product } from './config';
 import { Seal } from './seal';
 
-/** What a server is told wherever it runs. */
+/** The settings that `VaultServer` and `VaultHosts` share. */
 export interface ServerSettings extends DeclarationProps {
   /** @default 'vault' */
   readonly server?: Product;
@@ -37,7 +37,7 @@ export const settingsShape: OwnShape<ServerSettings> = {
   extraConfig: optional(all(text, known)),
 };
 
-/** Clients and nodes talk in the clear. It has to be acknowledged. */
+/** No TLS: clients and nodes connect unencrypted. You must acknowledge `server-without-tls`. */
 export interface NoTls {
   readonly mode: 'none';
 }

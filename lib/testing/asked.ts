@@ -12,7 +12,10 @@ export interface StoreEntry {
   readonly path: string;
 }
 
-/** What was granted from: a construct, a secret or a folder. Or a target as `grantline access` spells it. */
+/**
+ * The resource that a grant was made on: a construct, a secret or a folder. It can also be a target as
+ * `grantline access` prints it.
+ */
 export type Resource = IConstruct | StoreEntry | string;
 
 /** The question that a matcher puts, in the report's terms. */

@@ -25,7 +25,7 @@ export interface Synthesized {
   readonly manifests: Readonly<Record<string, readonly Manifest[]>>;
   /** By `<platform>/<cluster>`. */
   readonly yaml: Readonly<Record<string, string>>;
-  /** Without the lines of the program, which would change a snapshot whenever they move. */
+  /** The access report, without source lines. They would change a snapshot whenever code moves. */
   readonly access: AccessReport;
 }
 

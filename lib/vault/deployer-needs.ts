@@ -16,7 +16,10 @@ export const deployerRules: Check = listOf(
 /** By resource. */
 class DeployerNeeds extends Map<IConstruct, DeployerRule[]> {}
 
-/** Says which paths Terraform calls for a Vault resource whose type a `Deployer` does not know. Each one allows them. */
+/**
+ * Declares the Vault paths that Terraform needs for a resource whose type `Deployer` does not know. Every `Deployer` of
+ * the platform then allows them.
+ */
 export function allowDeployers(
   resource: TerraformResource | TerraformDataSource,
   rules: readonly DeployerRule[],

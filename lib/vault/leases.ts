@@ -12,7 +12,7 @@ function leasePatterns({ credential, rules, what }: Grant): string[] {
 /** The kinds of target whose paths issue no lease. Any other that the grantee calls itself may. */
 const NEVER_LEASED = ['kv', 'signing-key'];
 
-/** Lets a grantee do each of `actions` with the leases of its own grants, and with nobody else's. */
+/** Returns the Vault rules that allow `actions` on the leases of these grants, and on no other leases. */
 export function leaseRules(grants: readonly Grant[], actions: readonly ('lookup' | 'renew' | 'revoke')[]): VaultRule[] {
   const own = distinct(grants.flatMap(leasePatterns));
   const others = { lookup: {}, renew: { increment: [] }, revoke: { sync: [] } };

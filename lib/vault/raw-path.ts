@@ -14,7 +14,9 @@ import { addRisk, addWarning } from '../core/synth/record';
 import { distinct } from '../core/util/collections';
 
 export interface VaultPathProps extends PlatformMemberProps {
-  /** As in a policy: `ssh/sign/deploy`. A last `*` stands for any ending, and `+` for one whole segment. */
+  /**
+   * The path, as in a Vault policy: `ssh/sign/deploy`. A trailing `*` matches any ending, and `+` matches one segment.
+   */
   readonly path: string;
   /**
    * The keys of Vault's reply that `grantRead` renders.
@@ -61,7 +63,7 @@ export class VaultPath extends Declaration {
     this.platform.claimInVault(this, 'raw path name', `${this.platform.name}/${this.name}`);
   }
 
-  /** Read it. Vault's reply is rendered as a file, unless the path is a pattern. */
+  /** Allows reading the path. Vault's response is delivered as a file, unless the path has a wildcard. */
   grantRead(who: Grantee, options: GrantOptions = {}): GrantHandle {
     const fields = this.keys && fieldsOf(this.keys);
     return this.grantCapabilities(
@@ -72,7 +74,7 @@ export class VaultPath extends Declaration {
     );
   }
 
-  /** Any capabilities. Nothing is rendered: the application calls Vault itself. */
+  /** Allows the given capabilities. No file is delivered: the application calls Vault's API itself. */
   grant(who: Grantee, capabilities: readonly Capability[], options: GrantOptions = {}): GrantHandle {
     capabilityList(capabilities, 'capabilities', this);
     return this.grantCapabilities(who, distinct(capabilities) as Capability[], options);

@@ -13,7 +13,7 @@ export interface TokenProps {
    */
   readonly ttl?: DurationLike;
   /**
-   * When the agent must log in again, which proves once more that the identity still exists.
+   * How long the token lasts with renewals. The agent then logs in again, which proves that its identity still exists.
    * @default 24 hours or the longest `maxTtl` among its leases, plus `ttl`
    */
   readonly maxTtl?: DurationLike;

@@ -10,7 +10,7 @@ export interface ExchangeOptions {
   readonly timeoutMs?: number;
 }
 
-/** Which of a person's sets of credentials: a group's, that within a project, or with neither their own. */
+/** Selects a person's credentials: those of a group, those within a project, or by default the person's own. */
 export type Capacity =
   { readonly group?: string; readonly project?: undefined } | { readonly project?: string; readonly group?: undefined };
 
@@ -41,7 +41,10 @@ export interface TokenExchange {
   awsCredentials(token: string, capacity?: Capacity): Promise<AwsCredentials>;
 }
 
-/** The token is none, or Vault does not accept it: answer 401. A `VaultError` of 403 means that access is lacking. */
+/**
+ * The token is missing or malformed, or Vault does not accept it. Respond with 401. Missing access is a `VaultError`
+ * with status 403 instead.
+ */
 export class TokenRefusedError extends Error {
   override readonly name = 'TokenRefusedError';
 }

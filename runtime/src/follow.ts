@@ -1,6 +1,6 @@
 import { wholeNumber } from './environment';
 
-/** What the agent replaces from time to time. */
+/** A credential that the agent rotates while the application runs. */
 export interface Credential<Fields> {
   /** All fields from one version of the file. It is the same object until the file changes. */
   current(): Fields;

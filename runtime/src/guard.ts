@@ -6,7 +6,7 @@ export interface GuardOptions extends CallerCheckOptions {
   /** @default the workload's `verifyCallers` */
   readonly verify?: 'token' | 'certificate';
   /**
-   * Told why a request got 503.
+   * Called with the cause when a request gets a 503.
    * @default a line on standard error, at most one a second
    */
   readonly onError?: (error: Error) => void;
@@ -15,7 +15,7 @@ export interface GuardOptions extends CallerCheckOptions {
 /** Middleware for Express and Connect. It calls `next` for a granted caller, and answers everyone else itself. */
 export interface Guard {
   (request: IncomingMessage, response: ServerResponse, next: () => void): void;
-  /** The same for `node:http`: `createServer(guard().protect(listener))`. */
+  /** Guards a `node:http` listener: `createServer(guard().protect(listener))`. */
   protect(listener: RequestListener): RequestListener;
 }
 

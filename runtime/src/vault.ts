@@ -15,7 +15,7 @@ export interface VaultOptions {
   readonly ca?: string;
   /**
    * The file in which the agent keeps the pod's token. It is read for each request.
-   * @default the variable what the workload's `vaultAccess` gives: a token file, a wrapped token, or none for the proxy
+   * @default what the workload's `vaultAccess` provides: a token file, a wrapped token, or no token for the proxy
    */
   readonly tokenFile?: string;
   /** @default 10000 */
@@ -39,7 +39,10 @@ export interface VaultReply<Data = JsonObject> {
   readonly auth?: { readonly client_token: string; readonly lease_duration: number } & JsonObject;
 }
 
-/** Vault answered, and refused. It holds Vault's own messages, and nothing of the request but its path. */
+/**
+ * Vault responded with an error. This contains Vault's messages and the request's path, but nothing else from the
+ * request.
+ */
 export class VaultError extends Error {
   override readonly name = 'VaultError';
 

@@ -78,7 +78,7 @@ export class AwsAccount extends Engine {
   readonly region: string;
   /** `aws`, or another such as `aws-cn` or `aws-eusc`. */
   readonly partition: string;
-  /** Left out where Vault has no identity in the account. */
+  /** The Vault mount. Undefined if Vault has no identity in the account. */
   readonly mount?: AwsMount;
   /** The AWS provider in the stack of `scope`, for resources of your own. */
   readonly provider: (scope: IConstruct) => AwsProvider;
@@ -117,7 +117,7 @@ export class AwsAccount extends Engine {
     this.protectData({ kind, resources: [this.mount], settings: `account ${this.accountId}`, allowDestroy });
   }
 
-  /** Who Vault is in this account. An existing role must trust this ARN. */
+  /** The ARN of Vault's identity in this account. An existing role must trust this ARN. */
   get vaultArn(): string {
     const identity = this.props.vaultIdentity;
     if (identity.mode === 'none') {
@@ -131,7 +131,9 @@ export class AwsAccount extends Engine {
     return identity.mode === 'role' ? identity.arn : this.iam.arn(`user/${vaultUserName(this.iam)}`);
   }
 
-  /** Chooses the credentials that carry all grants of `who` in this account. Call it before the first of them. */
+  /**
+   * Chooses the type of credentials for all grants of `who` in this account. Call it before the first of those grants.
+   */
   useCredentials(who: Grantee, options: CredentialOptions): void {
     checkGrant(this, who, options, credentialShape);
     if (this.accessByGrantee.has(who)) {
@@ -146,7 +148,7 @@ export class AwsAccount extends Engine {
     this.accessOf(who, options);
   }
 
-  /** Allows what no resource of grantline covers, in IAM's own terms. */
+  /** Grants a raw IAM statement, for anything that grantline has no construct for. */
   grantStatement(who: Grantee, given: Statement, options: GrantOptions = {}): GrantHandle {
     checkGrant(this, who, options);
     const cleaned = cleanStatement(given);

@@ -33,8 +33,8 @@ export interface Permissions {
   /** Asked for at synth, when the grantee's other grants are known. */
   statements(): readonly Statement[];
   /**
-   * The same on the whole resource. Vault's user holds this for a federation token, and it bounds an IAM user, so
-   * that further grants on the resource do not change the shared stack.
+   * The same statements, on the whole resource. They go into the policy of Vault's user for a federation token, and
+   * into the boundary of an IAM user. Further grants on the resource then do not change the shared stack.
    */
   readonly ceiling?: readonly Statement[];
 }

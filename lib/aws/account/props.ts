@@ -32,7 +32,7 @@ import { foreignPolicy } from '../policy/coverage';
 import { cleanRegion, partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
 import { actionPattern } from '../policy/statements';
 
-/** Who Vault is in an account. */
+/** Vault's identity in an AWS account. */
 export type VaultIdentity =
   /** A role that Vault's servers already run as, in this account or another. There is no key. */
   | { readonly mode: 'role'; readonly arn: string }
@@ -54,7 +54,7 @@ export interface ExistingBoundary {
   readonly policy: object;
 }
 
-/** IAM quotas that AWS has raised for the account, or what others leave of them. */
+/** The IAM quotas that this program may use. Set them if AWS has raised them, or if others use a part of them. */
 export interface Quotas {
   /** @default 1000 */
   readonly roles?: number;
@@ -95,9 +95,9 @@ export type ProviderSettings = Omit<
   'alias' | 'region' | 'allowedAccountIds' | 'forbiddenAccountIds' | 'accessKey' | 'secretKey' | 'token'
 >;
 
-/** `allowDestroy` concerns the key of Vault's IAM user, which only Vault knows. */
+/** `allowDestroy` applies to the access key of Vault's IAM user, which only Vault knows. */
 export interface AwsAccountProps extends EngineProps, NetworkProps, DestroyProps {
-  /** Terraform refuses to work in any other account. */
+  /** The account's 12-digit id. Terraform refuses to deploy to any other account. */
   readonly accountId: string;
   readonly region: string;
   readonly vaultIdentity: VaultIdentity;
@@ -198,7 +198,7 @@ export function checkAgainstAccount(scope: IConstruct, props: AwsAccountProps): 
   if (own && 'arn' in own) checkBoundaryArn(scope, 'boundary.arn', own.arn, home);
 }
 
-/** Vault's three kinds of credentials, and two ways in which a pod gets a role without Vault. */
+/** Vault issues three of these types. With `web_identity` and `pod_identity`, a pod gets its role without Vault. */
 export type CredentialType = 'assumed_role' | 'federation_token' | 'iam_user' | 'web_identity' | 'pod_identity';
 
 /** Whether the pod gets its role from AWS itself. */

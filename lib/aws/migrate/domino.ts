@@ -29,7 +29,7 @@ export interface DominoImportProps extends DirectoryMemberProps {
    */
   readonly projects?: string;
   /**
-   * What a policy stands for, as the grants to make to whoever has it. The files only name their policies.
+   * For each policy name, a function that makes the policy's grants. The files name policies, but do not define them.
    * @default `vault-<folder>_policy` and `vault_<folder>_policy` read and write that folder; any other is an error
    */
   readonly policies?: Readonly<Record<string, (who: Grantee, bucket: Bucket) => void>>;

@@ -93,7 +93,7 @@ export class Bucket extends EncryptedResource {
     return new Bucket(scope, name, props, EXISTING);
   }
 
-  /** Left out for an existing bucket. */
+  /** The Terraform resource. Undefined for an existing bucket. */
   readonly resource?: S3Bucket;
 
   constructor(scope: Construct, id: string, props?: BucketProps);
@@ -109,7 +109,10 @@ export class Bucket extends EncryptedResource {
     return this.grant(who, 'read', options);
   }
 
-  /** Create, change and delete, without read. Old versions cannot be erased, unless `versions` is set. */
+  /**
+   * Allows creating, replacing and deleting objects, but not reading them. Old versions can be erased only if
+   * `versions` is set.
+   */
   grantWrite(who: Grantee, options: BucketGrantOptions = {}): GrantHandle {
     return this.grant(who, 'write', options);
   }
@@ -119,7 +122,10 @@ export class Bucket extends EncryptedResource {
     return this.grantWrite(who, options);
   }
 
-  /** Read and write for each person, in a folder of their name. A directory's later people get theirs too. */
+  /**
+   * Gives each person read and write access to a folder with their name. This includes people who are added to the
+   * directory later.
+   */
   grantHomes(people: Directory | Group, options: HomesOptions = {}): void {
     satisfying('a Directory or a Group', (value) => value instanceof Directory || value instanceof Group)(
       people,

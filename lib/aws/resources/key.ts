@@ -61,7 +61,7 @@ export class Key extends AwsResource {
     return new Key(scope, alias, props, EXISTING);
   }
 
-  /** Left out for an existing key. */
+  /** Undefined for an existing key. */
   readonly resource?: KmsKey;
   // For the grantees that asked for `keyArn`.
   private readonly arnVariables = new Map<Grantee, Record<string, string>>();

@@ -19,7 +19,7 @@ import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } f
 import type { ResourceKind } from './resource';
 
 export interface DeadLetterQueue {
-  /** Of the same account and region. Both queues are FIFO queues, or neither is. */
+  /** A queue in the same account and region. Either both queues are FIFO queues, or neither is. */
   readonly queue: Queue;
   /** How often a message is received without being deleted before SQS moves it, from 1 to 1,000. */
   readonly maxReceiveCount: number;
@@ -70,7 +70,7 @@ export class Queue extends EncryptedResource {
     return new Queue(scope, name, props, EXISTING);
   }
 
-  /** Left out for an existing queue. */
+  /** The Terraform resource. Undefined for an existing queue. */
   readonly resource?: SqsQueue;
   private readonly deadLetterSources: Queue[] = [];
 

@@ -21,7 +21,7 @@ import { regionVariable } from './region-variables';
 
 /** How a resource was declared before an edit. Give only what has changed. */
 export interface FormerAwsResource {
-  /** It must have the same id and region. */
+  /** The previous account. It must have the same id and region. */
   readonly account?: AwsAccount;
   /** Only a `Key` can be renamed. AWS knows every other resource by its name. */
   readonly name?: string;
@@ -29,12 +29,13 @@ export interface FormerAwsResource {
 
 export interface AwsResourceProps extends DeclarationProps {
   /**
-   * Keeps the deployed resource when it moves to another `AwsAccount`. List several edits with the oldest first.
-   * @default the edit declares another resource
+   * The resource's previous `AwsAccount`. Terraform then keeps the deployed resource. After several edits, pass a list
+   * with the oldest entry first.
+   * @default none: a new account declares a different resource
    */
   readonly formerly?: FormerAwsResource | readonly FormerAwsResource[];
   /**
-   * Names the account from another stack.
+   * The resource's account. Set it if the account is declared in another stack.
    * @default the enclosing AwsAccount
    */
   readonly account?: AwsAccount;
@@ -53,7 +54,7 @@ export interface ExistingProps extends AwsResourceProps {
   readonly region?: string;
 }
 
-/** What tells one kind of resource from the others. */
+/** Describes one kind of AWS resource. */
 export interface ResourceKind {
   /** As in ARNs and in the access report. */
   readonly service: string;
@@ -69,7 +70,9 @@ export interface ResourceKind {
   nameIn?(arn: Arn): string;
   /** Turns another spelling, such as a URL, into its name or its ARN. */
   clean?(name: string): string;
-  /** How applications name it to an SDK, and the end of that variable's name. */
+  /**
+   * The variable that identifies the resource to an SDK: the suffix of its name, and a function that gives its value.
+   */
   readonly variable?: readonly [suffix: string, value: (arn: Arn, whole: string, inOtherAccount: boolean) => string];
   /** The Terraform types of what it creates, which Terraform forgets when it becomes `existing`. */
   readonly types?: readonly string[];

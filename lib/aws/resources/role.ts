@@ -39,7 +39,10 @@ const kind: ResourceKind = {
 
 /** An IAM role that someone else keeps, with its policies, its boundary and its trust. */
 export class Role extends AwsResource {
-  /** It must trust the account's `vaultArn`, or the ServiceAccount of a workload that assumes it directly. */
+  /**
+   * Declares an existing role. The role must trust the account's `vaultArn`, or the ServiceAccount of a workload that
+   * assumes it directly.
+   */
   static existing(scope: Construct, name: string, props: ExistingRoleProps = {}): Role {
     return new Role(scope, name, props);
   }
@@ -58,7 +61,10 @@ export class Role extends AwsResource {
     this.longest = secondsOf(props.maxSessionDuration) ?? HOUR;
   }
 
-  /** Sessions of this role. They are credentials of their own, beside those for the grantee's other grants. */
+  /**
+   * Lets `who` assume this role. The sessions are delivered separately from the credentials for the grantee's other
+   * grants.
+   */
   grantAssume(who: Grantee, options: AssumeOptions = {}): GrantHandle {
     checkGrant(this, who, options, { ttl: optional(duration(SHORTEST_SESSION, LONGEST_ROLE_SESSION)) });
     const { ttl, ...delivery } = options;

@@ -38,7 +38,7 @@ export class Secret extends EncryptedResource {
     return new Secret(scope, name, props, EXISTING);
   }
 
-  /** Left out for an existing secret. */
+  /** The Terraform resource. Undefined for an existing secret. */
   readonly resource?: SecretsmanagerSecret;
 
   constructor(scope: Construct, id: string, props?: SecretProps);

@@ -53,7 +53,7 @@ export class Table extends EncryptedResource {
     return new Table(scope, name, props as TableProps, EXISTING);
   }
 
-  /** Left out for an existing table. */
+  /** The Terraform resource. Undefined for an existing table. */
   readonly resource?: DynamodbTable;
   private readonly readers = new Set<Grantee>();
 

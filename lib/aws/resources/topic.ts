@@ -37,7 +37,7 @@ export class Topic extends EncryptedResource {
     return new Topic(scope, name, props, EXISTING);
   }
 
-  /** Left out for an existing topic. */
+  /** The Terraform resource. Undefined for an existing topic. */
   readonly resource?: SnsTopic;
 
   constructor(scope: Construct, id: string, props?: TopicProps);

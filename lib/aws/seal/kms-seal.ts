@@ -31,7 +31,7 @@ import { accountId, checkBoundaryArn, cleanAccountId, orReference, parseArn } fr
 import { cleanRegion, partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
 import { policyArgument, policyDocument, policyOf } from '../policy/statements';
 
-/** How the nodes come by the seal's role. None of the ways involves an access key. */
+/** How the nodes assume the seal's role. No mode uses an access key. */
 export type SealIdentity =
   | {
       /** The pods present a token of their ServiceAccount. It works on any cluster whose issuer AWS can reach. */
@@ -56,11 +56,12 @@ export type SealIdentity =
 
 export interface KmsSealProps extends DeclarationProps, DestroyProps {
   /**
-   * Keeps the deployed key when the seal is renamed. List several edits with the oldest first.
-   * @default the edit declares another key
+   * The seal's previous name. Terraform then keeps the deployed key. After several edits, pass a list with the oldest
+   * entry first.
+   * @default none: a new name declares a different key
    */
   readonly formerly?: { readonly name: string } | readonly { readonly name: string }[];
-  /** Terraform refuses to work in any other account. */
+  /** The account's 12-digit id. Terraform refuses to deploy to any other account. */
   readonly accountId: string;
   readonly region: string;
   readonly identity: SealIdentity;
@@ -110,7 +111,7 @@ export class KmsSeal extends Seal {
   readonly key: KmsKey;
   /** The name of the role, of the key's alias and of the instance profile. */
   readonly roleName: string;
-  /** Who the server is in AWS: an `AwsAccount` takes it as `vaultIdentity`. */
+  /** The server's identity in AWS. Pass it to an `AwsAccount` in `vaultIdentity`. */
   readonly roleArn: string;
   private readonly props: KmsSealProps;
   private readonly names: readonly string[];

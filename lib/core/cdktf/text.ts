@@ -24,7 +24,7 @@ function quoted(run: string): string {
   return run && `\${"${run}"}`;
 }
 
-/** `terraformText` on every string and key of plain data. */
+/** Escapes every string and key of plain data, so that Terraform does not read any of it as an expression. */
 export function terraformData<T>(data: T): T {
   if (typeof data === 'string') return terraformText(data) as T;
   if (Array.isArray(data)) return data.map(terraformData) as T;

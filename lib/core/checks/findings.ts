@@ -13,17 +13,17 @@ export interface Finding {
   readonly place: string;
   /** `file:line` of the call or declaration in your program. Only the findings of a `GrantlineError` have it. */
   readonly source?: string;
-  /** Tells apart several findings of one rule at one place. */
+  /** Distinguishes several findings of one rule at the same construct. */
   readonly subject?: string;
   readonly problem: string;
   readonly fix: string;
-  /** Why the user accepts it. */
+  /** The reason that was passed to `acknowledge`. */
   readonly acknowledged?: string;
 }
 
 export interface Acknowledgement {
   readonly rule: string;
-  /** Needed where the rule has several findings at this construct. */
+  /** Selects one finding if the rule has several at this construct. Copy it from the finding's message. */
   readonly subject?: string;
   readonly reason: string;
 }
@@ -50,7 +50,9 @@ export class GrantlineError extends Error {
   }
 }
 
-/** Refuses a bad value at the call. `place` is a construct, or a text where there is none. */
+/**
+ * Throws a `GrantlineError` for an invalid value. `place` is the construct, or a description if there is no construct.
+ */
 export function throwError(place: IConstruct | string, rule: string, problem: string, fix: string): never {
   const path = typeof place === 'string' ? place : place.node.path;
   throw new GrantlineError([{ rule, severity: 'error', place: path, source: captureSource(Infinity)(), problem, fix }]);

@@ -1,6 +1,7 @@
 export interface DestroyProps {
   /**
-   * Lets Terraform destroy it, and the data in it. Deploy this first, and only then make the edit that destroys it.
+   * Allows Terraform to destroy this resource and its data. Deploy this setting first, and then make the edit that
+   * destroys the resource.
    * @default false: a plan that would destroy it fails, also if the construct is gone from the program
    */
   readonly allowDestroy?: boolean;

@@ -18,7 +18,7 @@ import { joinSynthesis } from '../synth/steps';
 import { isRecord } from '../util/collections';
 import { ancestor, Declaration, type DeclarationProps, type OwnShape } from './declaration';
 import { perStack } from './resources';
-/** What Vault has built in and OpenBao takes as an external plugin. */
+/** An engine or login method that is built into Vault, but is an external plugin in OpenBao. */
 export type Plugin = 'aws' | 'consul' | 'gcp' | 'ldap' | 'mongodb';
 
 const PLUGINS: readonly Plugin[] = ['aws', 'consul', 'gcp', 'ldap', 'mongodb'];
@@ -50,7 +50,7 @@ export interface VaultProps extends NetworkProps {
   readonly plugins?: readonly Plugin[];
   /**
    * Vault's ServiceAccount as `<namespace>/<name>`, for a cluster with the login mode `in-cluster`.
-   * @default that login names it
+   * @default none: set `vaultServiceAccount` on that login instead
    */
   readonly serviceAccount?: string;
   /**
@@ -92,7 +92,10 @@ const shape: OwnShape<PlatformProps> = {
   images: optional(object<Images>({ agent: optional(image), busybox: optional(image) })),
 };
 
-/** One Vault, and everything that is granted through it. Whatever is global starts with the platform's name. */
+/**
+ * One Vault, and everything that is granted through it. Every global name that it generates starts with the platform's
+ * name.
+ */
 export class Platform extends Declaration {
   readonly vault: VaultProps & { readonly server: ServerKind };
   readonly images: Required<Images>;
@@ -133,7 +136,7 @@ export class Platform extends Declaration {
     return `${this.vault.address} ${this.vault.namespace ?? ''}`;
   }
 
-  /** Refuses what the server lacks. */
+  /** Throws if the server is OpenBao and `vault.plugins` does not list this plugin. */
   requirePlugin(scope: IConstruct, plugin: Plugin): void {
     if (this.vault.server !== 'openbao' || this.vault.plugins?.includes(plugin)) return;
     const fix = `register it on the server and declare it with vault: { plugins: ['${plugin}'] }, or use Vault`;
@@ -179,7 +182,7 @@ export class Platform extends Declaration {
 
 export interface PlatformMemberProps extends DeclarationProps {
   /**
-   * Names the platform from another stack.
+   * The parent platform. Set it if the platform is declared in another stack.
    * @default the enclosing Platform
    */
   readonly platform?: Platform;

@@ -10,7 +10,7 @@ import { isRecord } from '../util/collections';
 
 export interface SecretInputOptions {
   /**
-   * Terraform keeps no copy to compare with, so it sends the value again only when this changes.
+   * Raise this to send a new value. Terraform does not store the value, so it cannot detect a change by itself.
    * @default 1
    */
   readonly version?: number;
@@ -69,7 +69,7 @@ class SecretVariable extends TerraformVariable {
   }
 }
 
-/** A secret value that the program refers to and never holds. */
+/** A reference to a secret value. The value itself never appears in the program. */
 export class SecretInput {
   /** An ephemeral Terraform variable, given as `TF_VAR_<name>`. It reaches neither a plan file nor state. */
   static variable(name: string, options: SecretInputOptions = {}): SecretInput {
@@ -103,7 +103,7 @@ export class SecretInput {
   }
 }
 
-/** Never shows the value, which is probably the secret itself. */
+/** Checks that a prop is a `SecretInput`. The error never shows the value, which is probably the secret itself. */
 export const secretInput: Check = (value, field, place) => {
   if (value instanceof SecretInput) return;
   if (isRecord(value) && typeof value.libraryFolder === 'string') {

@@ -13,8 +13,8 @@ import { captureSource } from '../util/source';
 const usualOptions = object(grantOptionsShape);
 
 /**
- * Checks the arguments of a `grantX` method. `addGrant` does that too, so call this only to use them before.
- * `ownOptions` has the checks of the options that the resource adds.
+ * Checks the arguments of a `grantX` method. `addGrant` also checks them, so call this only if you use them before
+ * `addGrant`. `ownOptions` has a check for each option that the resource adds.
  */
 export function checkGrant(
   from: Grantor,

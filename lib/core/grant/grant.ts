@@ -11,16 +11,18 @@ import type { GranteeDetails } from '../report/format';
 import type { PodContext, PodIdentity, PodPatch, PodPrincipal } from './pod';
 import type { Source } from '../util/source';
 
-/** What every grant says, whichever way it is used. */
+/** The fields that every type of grant has. */
 export interface GrantTerms {
   readonly what: Target;
   /** The intent, as the report shows it: `read`, `publish`. */
   readonly verb: string;
   /** The default name of its file and variables: `orders` gives `orders.json` and `ORDERS_FILE`. */
   readonly stem: string;
-  /** As the user gave them. */
+  /** The grant's options, as the user passed them. */
   readonly options: GrantOptions;
-  /** Where levels include each other, a grantee holds only its highest rank on a target. */
+  /**
+   * The level, if higher levels include lower ones. A grantee keeps only its grant with the highest `rank` on a target.
+   */
   readonly rank?: number;
   /** Plain variables for the application. Its own `env` wins over them. */
   readonly settings?: Readonly<Record<string, string>>;
@@ -28,11 +30,14 @@ export interface GrantTerms {
   readonly destinations?: readonly Destination[];
   /** What must exist before the grantee starts. */
   readonly requires?: readonly TerraformResource[];
-  /** The steps after the login, for the report: `{ databaseRole: '...' }`. */
+  /** The roles that lead from the Vault login to the target, for the access report: `{ databaseRole: '...' }`. */
   readonly route?: Readonly<Record<string, string>>;
   /** The id of the grantee that delegated it. */
   readonly actsFor?: string;
-  /** For a grant with a role of its own in an engine: makes it again for another grantee, with another role. */
+  /**
+   * Creates the same grant for another grantee, with a separate role. Set it if the grant has its own role in an
+   * engine.
+   */
   readonly repeat?: (who: Grantee, actsFor: string) => void;
 }
 
@@ -92,7 +97,7 @@ export type CredentialGrant = GrantRecord & ViaCredential;
 /** A grant that goes through Vault. */
 export type VaultGrant = GrantRecord & (ViaCredential | ViaVaultApi);
 
-/** Tells where a grant lands. */
+/** The result of a grant: where the application finds the credential or the service. */
 export interface GrantHandle {
   /** The file or folder that holds the credential or token. */
   readonly file?: string;
@@ -100,7 +105,7 @@ export interface GrantHandle {
   readonly url?: string;
   /** The callee's host and port: `cart.shop.svc:7070`. */
   readonly address?: string;
-  /** The Vault path to call, where the grantee calls Vault itself. */
+  /** The Vault path to call, if the grantee calls Vault itself. */
   readonly vaultPath?: string;
   /** The variables that the application gets for this grant. */
   readonly env: Readonly<Record<string, string>>;
@@ -114,11 +119,11 @@ export interface Grantee extends Declaration {
   readonly platform: Platform;
   /** `workload`, `machine`, `group`, `person`. */
   readonly kind: string;
-  /** The declared names that tell it from every other grantee of the platform: `['eu-1', 'shop', 'api']`. */
+  /** The declared names that identify the grantee within the platform: `['eu-1', 'shop', 'api']`. */
   readonly nameParts: readonly string[];
   /** Its id in the access report: `prod/eu-1/shop/api`. */
   readonly id: string;
-  /** The DNS names that lead to it and to nobody else: `api.shop.svc`. */
+  /** The DNS names that resolve only to this grantee: `api.shop.svc`. */
   readonly hostNames: readonly string[];
   /** The effective grants, each once and in an order that does not depend on the program's. @internal */
   readonly grants: readonly Grant[];
@@ -143,28 +148,29 @@ export interface Grantee extends Declaration {
 export type Format =
   'json' | 'files' | 'dotenv' | 'shell' | 'properties' | 'spring' | 'url' | 'env' | { readonly template: string };
 
-/** Where and how a grant arrives. None of this changes what is allowed. */
+/** How a grant is delivered. These options do not change what the grant allows. */
 export interface GrantOptions {
   /**
-   * The stem of the grant's file and variables: `db` gives `db.json` and `DB_FILE`.
+   * The base name of the grant's file and variables: `db` gives `db.json` and `DB_FILE`.
    * @default the name of what is granted
    */
   readonly name?: string;
   /**
-   * Your own names for the grant's variables, by default name: `{ ORDERS_FILE: 'PG_CREDENTIALS' }`.
+   * Renames the grant's variables. Each key is a default name: `{ ORDERS_FILE: 'PG_CREDENTIALS' }`.
    * @default none is renamed
    */
   readonly rename?: Readonly<Record<string, string>>;
   /** @default JSON, or the form that a cloud's SDK reads */
   readonly format?: Format;
   /**
-   * The fields to deliver, each with your name for it: `{ username: 'spring.datasource.username' }`.
-   * A database also has the fields `url` and `jdbcUrl`.
-   * @default every other field, under a name that suits the format
+   * The fields to deliver, each with your name for it: `{ username: 'spring.datasource.username' }`. A database also
+   * has the fields `url` and `jdbcUrl`.
+   * @default every field except `url` and `jdbcUrl`, with a name that suits the format
    */
   readonly keys?: Readonly<Record<string, string>>;
   /**
-   * How often a secret without a lease is read again, up to 30 minutes. An agent has one pace: the shortest wins.
+   * How often a secret without a lease is read again, up to 30 minutes. The shortest value in a pod applies to all its
+   * grants.
    * @default 5 minutes
    */
   readonly refresh?: DurationLike;
@@ -182,20 +188,28 @@ export interface GrantOptions {
   readonly delivery?: Delivery;
 }
 
-/** A way from Vault, or another store, into a container. */
+/** Brings credentials from Vault, or from another store, into a container. */
 export interface Delivery {
-  /** Grants whose deliveries have one name are patched in together. */
+  /** Identifies the delivery. A pod's grants whose deliveries have the same name go to one call of `patch`. */
   readonly name: string;
-  /** For the report: where it keeps a credential besides the pod, such as `{ kubernetesSecret: 'web-db' }`. */
+  /**
+   * Where the delivery stores a credential outside the pod, for the access report: `{ kubernetesSecret: 'web-db' }`.
+   */
   readonly route?: Readonly<Record<string, string>>;
   /** Set if something outside the pod reads from Vault. The pod then needs no connection to Vault. */
   readonly readsOutsidePod?: boolean;
-  /** Where the grant will land. Throws if this delivery cannot honour it. */
+  /** Returns where the application will find the grant. Throws if this delivery does not support the grant. */
   locate(grant: Grant, pod: PodIdentity): GrantHandle;
-  /** For a client that dictates the name of the grantee's role in a secrets engine of this type, such as `aws`. */
+  /**
+   * Returns the name of the grantee's role in a secrets engine of this type, such as `aws`. Implement it if the client
+   * requires a specific name.
+   */
   roleName?(who: Grantee, engine: string): string;
   /** What the pod needs for these grants. Called once for each pod, at synth. */
   patch(grants: readonly Grant[], pod: PodContext): PodPatch;
-  /** Makes Terraform resources of its own, for a pod that logs in to Vault. The pod waits for those that it returns. */
+  /**
+   * Creates the delivery's own Terraform resources, for a pod that logs in to Vault. The pod is deployed after the
+   * resources that this returns.
+   */
   createResources?(grants: readonly Grant[], pod: PodContext, principal: PodPrincipal): readonly TerraformResource[];
 }

@@ -39,7 +39,7 @@ export abstract class GranteeBase extends Declaration implements Grantee {
     return [this.platform.name, ...this.nameParts].join('/');
   }
 
-  /** The DNS names that lead to it and to nobody else: `api.shop.svc`. */
+  /** The DNS names that resolve only to this grantee: `api.shop.svc`. */
   get hostNames(): readonly string[] {
     return [];
   }

@@ -14,7 +14,7 @@ export interface PodLogin {
   readonly audience: string;
 }
 
-/** How an application calls Vault as itself, for grants that have nothing to render. */
+/** How an application authenticates when it calls Vault's API itself, for grants that produce no file. */
 export type VaultAccess = 'token' | 'wrapped-token' | 'proxy';
 
 /** The operator that copies credentials from Vault into a cluster's Secrets. */
@@ -28,10 +28,10 @@ export interface PodContext {
   readonly serviceAccount: string;
   /** The Deployment or other object that runs the pods, where that is known. */
   readonly controller?: { readonly kind: string; readonly name: string };
-  /** Set where the cluster has one. */
+  /** The cluster's secrets operator, if it has one. */
   readonly secretsOperator?: SecretsOperator;
   readonly login: PodLogin;
-  /** Set where the user asked for a way to call Vault. */
+  /** The workload's `vaultAccess`, if the user set it. */
   readonly vaultAccess?: VaultAccess;
   /** The application's container, as the user declared it. */
   readonly container: Container;
@@ -39,7 +39,7 @@ export interface PodContext {
   readonly spec: PodSpec;
 }
 
-/** A pod before its containers are known, which is all that a grant can rely on when it is made. */
+/** The part of `PodContext` that is known when a grant is made. The containers are not known yet. */
 export type PodIdentity = Omit<PodContext, 'container' | 'spec'>;
 
 /** What a pod logs in to Vault as. */
@@ -51,7 +51,7 @@ export interface PodPrincipal {
   readonly role: TerraformResource;
 }
 
-/** What a delivery adds to a pod. Text in it is final: whoever builds it escapes it for the kubelet. */
+/** What a delivery adds to a pod. Strings are used unchanged, so escape them with `kubeletText`. */
 export interface PodPatch {
   /** They start in order, before the application. Those with `restartPolicy: Always` stay. */
   readonly initContainers?: readonly Container[];
@@ -72,6 +72,9 @@ export interface PodPatch {
   readonly container?: Partial<Container>;
   /** What the pod's Vault policy needs for this delivery, beside the grants' own rules. */
   readonly rules?: readonly VaultRule[];
-  /** The ports on which its containers listen. A pod on the host's network is refused: the whole node would be served. */
+  /**
+   * The loopback ports on which the added containers listen. With any, `hostNetwork` is an error, because the whole
+   * node could connect.
+   */
   readonly loopbackPorts?: readonly number[];
 }

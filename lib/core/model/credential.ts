@@ -9,9 +9,12 @@ export type Field =
   { readonly key: string } | { readonly constant: string | number } | { readonly lines: readonly string[] };
 
 export interface Lease extends Lifetime {
-  /** A renewable lease dies with the token that took it. Any other, such as an STS session, runs to its end. */
+  /**
+   * Vault revokes a renewable lease when its token expires. Any other lease, such as an STS session, stays valid until
+   * its own expiry.
+   */
   readonly renewable: boolean;
-  /** For the report: what may outlast the lease's end. */
+  /** A note for the access report about what may still work after the lease ends, such as an open session. */
   readonly caveat?: string;
 }
 
@@ -29,7 +32,7 @@ export interface NativeForm {
 
 /** A sidecar on the busybox image that answers on the pod's loopback, from the rendered file. */
 export interface NativeServer {
-  /** Of the container. */
+  /** The container's name. */
   readonly name: string;
   readonly port: number;
   /** A shell script. Its arguments are the file, the `host:port` to listen on, and a writable folder. */
@@ -50,18 +53,21 @@ export interface ConnectionUrl {
 export interface Credential {
   /** The Vault path. One read gives all fields. */
   readonly path: string;
-  /** With these, at least one, the request is a write. No value may start or end with white space. */
+  /**
+   * If set, the credential is fetched with a write that has these parameters. Give at least one. A value cannot start
+   * or end with white space.
+   */
   readonly parameters?: Readonly<Record<string, string>>;
-  /** Whether fields of two replies never work together, as with a certificate and its key. */
+  /** Set this if fields from two different responses must never be mixed, such as a certificate and its key. */
   readonly inseparable?: boolean;
   /** KV v2 nests its values under `data`. */
   readonly nested?: boolean;
-  /** By the name that the application sees. Left out where only the writer of a secret knows its keys. */
+  /** The fields, by the name that the application sees. Undefined if only the secret's writer knows its keys. */
   readonly fields?: Readonly<Record<string, Field>>;
   readonly lease?: Lease;
   /**
-   * Set where `lease` only states how long it lasts, as for a Google access token. Vault records no lease and issues
-   * a new credential at each read, so the reader's pace decides when it is replaced.
+   * Set this if Vault records no lease and issues a new credential on every read, as for a Google access token. `lease`
+   * then only states the lifetime, and the reader decides when to replace the credential.
    */
   readonly polled?: boolean;
   readonly url?: ConnectionUrl;

@@ -6,12 +6,12 @@ import { DAY, formatSeconds, HOUR } from '../util/seconds';
 
 export interface LifetimeProps {
   /**
-   * How long it lasts unless it is renewed, and so how long it outlives a grant that was removed.
+   * How long a credential lasts without renewal. After you remove a grant, its credentials work for at most this long.
    * @default one hour, or `maxTtl` if that is shorter
    */
   readonly ttl?: DurationLike;
   /**
-   * When it is replaced, however often it was renewed.
+   * How long a credential lasts with renewals. It is then replaced by a new one.
    * @default 24 hours, or `ttl` if that is longer
    */
   readonly maxTtl?: DurationLike;

@@ -4,7 +4,7 @@ import { labelSelector } from '../checks/labels';
 import { type Check, listOf, object, optional, port, when } from '../checks/props';
 import { isRecord, sortedEntries } from '../util/collections';
 
-/** Where something lives, in terms that a NetworkPolicy can match: host names are not among them. */
+/** A network location that a NetworkPolicy can match. A NetworkPolicy cannot match a host name. */
 export type NetworkPeer =
   | {
       readonly cidr: string;
@@ -36,7 +36,8 @@ export function describePeer(peer: NetworkPeer): string {
 
 export interface NetworkProps {
   /**
-   * Where it lives, for namespaces with closed egress. A workload that this names admits its grantees and Vault.
+   * Where the server is on the network, for namespaces with closed egress. If this names a workload's pods, that
+   * workload admits the server's grantees and Vault.
    * @default its host, if that is an IP address
    */
   readonly network?: readonly NetworkPeer[];

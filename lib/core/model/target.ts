@@ -1,10 +1,10 @@
-/** What a grant is about. */
+/** The resource that a grant gives access to. */
 export interface Target {
   /** `kv`, `postgres`, `s3`, `workload` and so on. */
   readonly kind: string;
   /** The declared name of the store, database, bucket or callee. */
   readonly name: string;
-  /** The part of it: a secret's path, a prefix. Left out for the whole. */
+  /** The granted part of the resource, such as a secret's path or a prefix. Undefined for the whole resource. */
   readonly scope?: string;
   /** Whether the grant covers everything that starts with `scope`, as on a folder. */
   readonly encloses?: boolean;

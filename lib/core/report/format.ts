@@ -41,9 +41,9 @@ export interface KubernetesDetails {
   readonly admits?: readonly string[];
 }
 
-/** What a grantee says about itself. */
+/** A grantee's details in the access report. */
 export interface GranteeDetails {
-  /** Left out where it has nothing to do with Vault. */
+  /** Undefined if the grantee does not use Vault. */
   readonly vault?: VaultDetails;
   readonly kubernetes?: KubernetesDetails;
   /** Ids of the grantees whose access it has too, such as a person's groups. */
@@ -67,7 +67,7 @@ export interface ReportedGrant {
   readonly from: string;
   /** What the grant adds to the grantee's Vault policy. */
   readonly rules: readonly VaultRule[];
-  /** The steps after the login: `{ databaseRole: '...' }`. */
+  /** The roles that lead from the Vault login to the target: `{ databaseRole: '...' }`. */
   readonly route: Readonly<Record<string, string>>;
   /** The Vault path from which its credential is read. */
   readonly credentialPath?: string;
@@ -89,7 +89,7 @@ export interface ReportedPlatform {
     readonly namespace?: string;
     /** Where the grantees log in. */
     readonly loginAddress?: string;
-    /** A fingerprint of the CA by which they know Vault. */
+    /** A fingerprint of the CA with which the grantees verify Vault. */
     readonly ca?: string;
   };
   /** `file:line` of the platform in the user's program. */
@@ -117,7 +117,10 @@ export interface ReportedObject {
    * grantline made. Left out for the user's own.
    */
   readonly origin?: string;
-  /** Without what is known to be harmless. A secret reads `(secret)`, and a text that may hold one is a fingerprint. */
+  /**
+   * The object's fields, except those known to be harmless. A secret appears as `(secret)`, and text that may contain a
+   * secret appears as a fingerprint.
+   */
   readonly fields: JsonObject;
   /** `file:line` of its construct in the user's program. */
   readonly source?: string;

@@ -11,7 +11,7 @@ import { isInstance } from '../cdktf/frameworks';
 import { distinct } from '../util/collections';
 import { addError } from './record';
 
-/** What can have `depends_on`, and stand in one. */
+/** A Terraform block that can have `depends_on`, and can be listed in another block's `depends_on`. */
 export type TerraformBlock = TerraformResource | TerraformDataSource | TerraformModule;
 
 export function isBlock(construct: IConstruct): construct is TerraformBlock {

@@ -12,7 +12,7 @@ function addFinding(
   Program.of(scope).findings.add({ rule, severity, place: scope.node.path, subject, problem, fix });
 }
 
-/** Records an error between declarations, and goes on. The synth fails with all of them together. */
+/** Records an error without throwing. Synthesis then fails, and reports all recorded errors together. */
 export function addError(scope: IConstruct, rule: string, problem: string, fix: string, subject?: string): void {
   addFinding('error', scope, { rule, problem, fix, subject });
 }
@@ -37,7 +37,9 @@ export function checkAtSynth(scope: IConstruct, check: () => void): void {
   Program.of(scope).participants.push({ finishSynth: check });
 }
 
-/** The app's one instance of `Type`, made at the first call. Constructs share through it what concerns them all. */
+/**
+ * Returns the app's single instance of `Type`, which the first call creates. Use it to share state between constructs.
+ */
 export function singletonOf<T extends object>(scope: IConstruct, Type: new () => T): T {
   return Program.of(scope).singleton(Type);
 }

@@ -7,7 +7,7 @@ export interface Site {
   readonly credentials: string;
   /** The folder that holds the agent's configuration and Vault's CA. */
   readonly config: string;
-  /** Set where the user asked for a way to call Vault. */
+  /** The workload's `vaultAccess`, if the user set it. */
   readonly vaultAccess?: VaultAccess;
   /** In a pod, the agent is a sidecar that sees only its own volumes. */
   readonly inPod?: boolean;

@@ -95,7 +95,9 @@ function warnOfLease(grant: CredentialGrant, { name, restart }: WantedSecret, { 
   addWarning(who, 'credential-read-once', problem, fix, target);
 }
 
-/** Has the cluster's `secretsOperator` keep the credential in a Kubernetes Secret. The pod gets no sidecar. */
+/**
+ * Delivers the credential in a Kubernetes Secret, which the cluster's `secretsOperator` fills. The pod gets no sidecar.
+ */
 export function kubernetesSecret(props: KubernetesSecretProps): Delivery {
   checkProps('kubernetesSecret', props, { name: objectName, restart: optional(flag) });
   const { name, restart = true } = props;

@@ -30,7 +30,7 @@ export interface CassandraProps extends DatabaseProps {
   /** An existing keyspace, spelled as Cassandra stores it: in lower case, unless it was created in quotes. */
   readonly keyspace: string;
   /**
-   * The datacenter whose nodes Vault talks to. It also reaches the application.
+   * The datacenter whose nodes Vault connects to. The application gets it as the field `datacenter`.
    * @default every node
    */
   readonly datacenter?: string;

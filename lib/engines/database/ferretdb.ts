@@ -4,7 +4,8 @@ import { AUTH_SOURCE, MongoCompatible, type MongoDbProps, type MongoRole } from 
 
 export interface FerretDbProps extends MongoDbProps {
   /**
-   * Says that an owner may administer this whole server, its users too. FerretDB cannot hold a user to less.
+   * Confirms that an owner may administer the whole server, including its users. FerretDB cannot restrict a user
+   * further.
    * @default false: every grant but that of a static user is an error
    */
   readonly wholeServer?: boolean;
@@ -14,8 +15,8 @@ export interface FerretDbProps extends MongoDbProps {
 const OWNER = ['clusterAdmin', 'readWriteAnyDatabase'];
 
 /**
- * A FerretDB server. Version 2 stores a user's roles and enforces none, so it has owners only.
- * Version 1 refuses roles, so there only static users work.
+ * A FerretDB server. Version 2 does not enforce roles, so only `grantOwner` is supported. Version 1 rejects roles, so
+ * only static users work there.
  */
 export class FerretDb extends MongoCompatible {
   private readonly wholeServer: boolean;

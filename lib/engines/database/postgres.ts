@@ -29,11 +29,12 @@ export interface PostgresTls {
   /** @default 'verify-full': the certificate and the host name are checked */
   readonly mode?: 'verify-full' | 'verify-ca' | 'require' | 'disable';
   /**
-   * The PEM certificate of the database's CA. It also reaches the application: as the field `ca`, and as a file that its URLs name.
+   * The PEM certificate of the database's CA. The application gets it as the field `ca`, and as a file that the
+   * delivered URLs point to.
    * @default the trust store of Vault's host
    */
   readonly ca?: string;
-  /** A path on Vault's own host that holds that CA. OpenBao can take it in no other way. */
+  /** The path of that CA certificate on Vault's own host. OpenBao needs this, because it ignores `ca`. */
   readonly caFileOnVault?: string;
 }
 
@@ -45,7 +46,7 @@ export interface PostgresProps extends DatabaseProps {
    */
   readonly schemas?: readonly string[];
   /**
-   * The existing role that owns the tables. Owners act as it.
+   * The existing role that owns the tables. Users with `grantOwner` act as this role.
    * @default a role `<platform>_<name>_owner`, which is created
    */
   readonly ownerRole?: string;

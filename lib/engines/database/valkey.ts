@@ -30,7 +30,8 @@ export interface ValkeyProps extends DatabaseProps {
   /** Without `ca`, Vault trusts the public CAs that Node.js ships: its plugin cannot read the system's trust store. */
   readonly tls?: ServerTls;
   /**
-   * How the server is run. Vault creates users on `host` alone and Valkey copies none, so only `standalone` is accepted.
+   * The server's topology. Only `standalone` is accepted, because Vault creates users only on `host`, and Valkey does
+   * not replicate users.
    * @default 'standalone'
    */
   readonly topology?: 'standalone' | 'replicated' | 'sentinel' | 'cluster';
@@ -38,7 +39,8 @@ export interface ValkeyProps extends DatabaseProps {
 
 export interface ValkeyGrantOptions extends GrantOptions {
   /**
-   * What its keys and channels start with: `web:`. End it with your separator, because `web` also covers `webshop:1`.
+   * The prefix of the keys and channels to grant: `web:`. End it with your separator, because `web` also covers
+   * `webshop:1`.
    * @default every key and channel
    */
   readonly prefix?: string | readonly string[];

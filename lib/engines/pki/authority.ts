@@ -70,7 +70,7 @@ export class CertificateAuthority extends Engine {
     return new CertificateAuthority(scope, id, props, EXISTING);
   }
 
-  /** Left out for an existing authority. */
+  /** The Vault mount. Undefined for an existing authority. */
   readonly mount?: Mount;
   private readonly issuers?: Issuers;
   /** In seconds. That of the issuer is not known for an existing authority. */
@@ -123,7 +123,10 @@ export class CertificateAuthority extends Engine {
     return `spiffe://${this.props.trustDomain ?? this.platform.name}/${who.nameParts.join('/')}`;
   }
 
-  /** A certificate for its own SPIFFE id and its Services' names, as `tls.crt`, `tls.key`, `tls.pem` and `ca.crt`. */
+  /**
+   * Issues `who` a certificate for its SPIFFE id and its Services' names, as `tls.crt`, `tls.key`, `tls.pem` and
+   * `ca.crt`.
+   */
   grantCertificate(who: Grantee, options: CertificateOptions = {}): GrantHandle {
     checkGrant(this, who, options, optionsShape);
     if (!['workload', 'machine'].includes(who.kind)) {

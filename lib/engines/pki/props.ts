@@ -17,10 +17,11 @@ import {
 } from '../../extend';
 import { dnsName } from './names';
 
-/** What the certificates of an authority are like. */
+/** The settings of the certificates that an authority issues. */
 export interface CertificateProps {
   /**
-   * How long a certificate is valid, from one minute. None can be revoked, so this is how long it outlives its grant.
+   * How long a certificate is valid, at least one minute. Certificates cannot be revoked, so a certificate stays valid
+   * for up to this long after you remove its grant.
    * @default 24 hours, or `maxTtl` if that is shorter
    */
   readonly ttl?: DurationLike;
@@ -30,7 +31,7 @@ export interface CertificateProps {
    */
   readonly maxTtl?: DurationLike;
   /**
-   * Of the grantees' keys: ECDSA on P-256, or RSA of 2048 bits.
+   * The type of the grantees' keys: ECDSA on P-256, or RSA with 2048 bits.
    * @default 'ec'
    */
   readonly keyType?: 'ec' | 'rsa';
@@ -43,8 +44,8 @@ export interface CertificateProps {
 
 export interface IssuersProps extends DestroyProps {
   /**
-   * The names of its issuers, each a key with a CA certificate. The first signs, and all are trusted.
-   * docs/certificates.md has the steps that replace one.
+   * The names of the authority's issuers. An issuer is a key with a CA certificate. The first issuer signs, and all are
+   * trusted. docs/certificates.md shows how to replace an issuer.
    * @default ['first']
    */
   readonly issuers?: readonly string[];

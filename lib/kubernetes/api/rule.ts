@@ -11,7 +11,7 @@ export interface ApiRule {
   readonly resources: readonly string[];
   readonly verbs: readonly string[];
   /**
-   * The objects to which it is limited.
+   * The names of the objects that the rule is limited to.
    * @default every object
    */
   readonly resourceNames?: readonly string[];

@@ -47,7 +47,8 @@ export interface ClusterProps extends PlatformMemberProps, ApplyProps {
    */
   readonly eksName?: string;
   /**
-   * Who deploys to its namespaces. An admission policy then keeps the workloads' identities from everyone else.
+   * Who may deploy to the cluster's namespaces. An admission policy stops everyone else from using a workload's
+   * identity.
    * @default each namespace's own
    */
   readonly deployers?: Deployers;

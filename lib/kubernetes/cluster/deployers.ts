@@ -7,7 +7,10 @@ import { addRisk } from '../../core/synth/record';
 import { distinct } from '../../core/util/collections';
 import { splitAccount } from '../objects/rbac';
 
-/** Who deploys, as `kubectl auth whoami` names them. Nobody else can run or enter a pod with a workload's identity. */
+/**
+ * Who may deploy, by the names that `kubectl auth whoami` prints. Nobody else can run or exec into a pod that has a
+ * workload's identity.
+ */
 export interface Deployers {
   readonly users?: readonly string[];
   readonly groups?: readonly string[];

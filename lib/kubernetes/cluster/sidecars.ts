@@ -10,7 +10,7 @@ import { type Resources, resources, resourcesOf } from '../objects/resources';
 /** Settings of every container that grantline adds to a pod, such as Vault Agent. */
 export interface SidecarProps {
   /**
-   * Each amount replaces that one amount of the container, for instance to fit a LimitRange.
+   * Requests and limits, for example to fit a LimitRange. Values that you omit keep their defaults.
    * @default small requests, and limits on CPU and memory
    */
   readonly resources?: Resources;

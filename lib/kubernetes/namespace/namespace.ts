@@ -23,12 +23,12 @@ import { operatorInNamespace } from './operator-admission';
 
 export interface ExistingNamespaceProps extends DeclarationProps {
   /**
-   * Names the cluster from another stack.
+   * The namespace's cluster. Set it if the cluster is declared in another stack.
    * @default the enclosing Cluster
    */
   readonly cluster?: Cluster;
   /**
-   * With `closed`, no pod of the namespace can connect to anything but what its grants and its `egress` open.
+   * With `closed`, a pod in the namespace can connect only to what its grants and its workload's `egress` allow.
    * @default 'open'
    */
   readonly egress?: 'open' | 'closed';
@@ -37,18 +37,20 @@ export interface ExistingNamespaceProps extends DeclarationProps {
    * @default the cluster's alone. Without any, whoever may create a pod here can run it as any workload.
    */
   readonly deployers?: Deployers;
-  /** @default the cluster's, to which these are added */
+  /** @default the cluster's settings; this prop is merged over them */
   readonly sidecars?: SidecarProps;
   /**
-   * Keeps the deployed namespace and its objects when it moves to another `Cluster` of the same real cluster. List
-   * several edits with the oldest first.
-   * @default the edit declares another namespace
+   * The namespace's previous `Cluster`, which must represent the same real cluster. Terraform then keeps the deployed
+   * namespace and its objects. After several edits, pass a list with the oldest entry first.
+   * @default none: a new cluster declares a different namespace
    */
   readonly formerly?: { readonly cluster: Cluster } | readonly { readonly cluster: Cluster }[];
 }
 
 export interface NamespaceProps extends ExistingNamespaceProps, DestroyProps, TakeOverProps {
-  /** Added to the one that enforces the `restricted` Pod Security Standard, which they can replace. */
+  /**
+   * Labels for the namespace. They can override the default label that enforces the `restricted` Pod Security Standard.
+   */
   readonly labels?: Readonly<Record<string, string>>;
 }
 
@@ -85,7 +87,7 @@ export class Namespace extends Declaration {
 
   readonly platform: Platform;
   readonly cluster: Cluster;
-  /** Left out for an existing namespace. */
+  /** The Namespace object, for JSON patches. Undefined for an existing namespace. */
   readonly apiObject?: ApiObject;
   readonly egress: 'open' | 'closed';
   /** Whether it is known to refuse pods that break the `restricted` standard. @internal */

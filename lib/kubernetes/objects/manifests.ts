@@ -35,7 +35,8 @@ export interface ApplyProps {
    */
   readonly waitForRollout?: boolean;
   /**
-   * For the one deploy that switches `apply` to `kubectl`: Terraform forgets the objects and deletes none.
+   * Set this for the one deploy that switches `apply` to `kubectl`. Terraform removes the objects from its state, and
+   * deletes none of them.
    * @default false
    */
   readonly handOver?: boolean;

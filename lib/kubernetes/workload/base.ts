@@ -29,7 +29,9 @@ interface AccountProps extends DeclarationProps {
   readonly verifyCallers?: string;
 }
 
-/** What follows from a workload's ServiceAccount, whoever deploys its pods: its login, its rights and its Secrets. */
+/**
+ * The base of every workload, whoever deploys its pods. It manages the ServiceAccount's login, permissions and Secrets.
+ */
 export abstract class WorkloadBase extends GranteeBase {
   readonly kind = 'workload';
   readonly platform: Platform;

@@ -15,19 +15,20 @@ export interface ControllerProps {
   /** @default 'Deployment' */
   readonly kind?: WorkloadKind;
   /**
-   * Of a Deployment or StatefulSet. `autoscaled` leaves the number to an autoscaler, so that no deploy resets it.
+   * The number of pods of a Deployment or StatefulSet. With `autoscaled`, an autoscaler controls the number, and a
+   * deploy does not reset it.
    * @default 1
    */
   readonly replicas?: number | 'autoscaled';
   /** When a CronJob runs, such as '30 4 * * *'. A run is skipped while the last one goes on. */
   readonly schedule?: string;
   /**
-   * Of `schedule`.
+   * The time zone of `schedule`.
    * @default 'Etc/UTC'
    */
   readonly timeZone?: string;
   /**
-   * When a run of a Job or CronJob is stopped and counts as failed.
+   * How long a run of a Job or CronJob may take before it is stopped and counts as failed.
    * @default never
    */
   readonly deadline?: DurationLike;

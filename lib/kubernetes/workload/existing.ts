@@ -23,7 +23,7 @@ import { selector } from './props';
 
 export interface ExistingWorkloadProps extends DeclarationProps {
   /**
-   * Names the namespace from another stack.
+   * The workload's namespace. Set it if the namespace is declared in another stack.
    * @default the enclosing Namespace
    */
   readonly namespace?: Namespace;
@@ -37,9 +37,11 @@ export interface ExistingWorkloadProps extends DeclarationProps {
    * @default nothing is restarted
    */
   readonly controller?: { readonly kind: WorkloadKind; readonly name: string };
-  /** Selects its pods. It needs this to pass closed egress, or to be admitted by a database that is a workload. */
+  /**
+   * The labels that select the pods. Required with closed egress, and for access to a database that runs as a workload.
+   */
   readonly podLabels?: Readonly<Record<string, string>>;
-  /** @default derived from its grants, so that no lease dies before its time */
+  /** @default derived from the grants, so that the token lasts longer than each of its leases */
   readonly token?: TokenProps;
 }
 
@@ -51,10 +53,13 @@ const shape: OwnShape<ExistingWorkloadProps> = {
   token: optional(tokenProps),
 };
 
-/** Pods that Helm, Argo CD or anything else deploys. They take credentials in Secrets, and rights from `grantApi`. */
+/**
+ * Pods that Helm, Argo CD or another tool deploys. They can get credentials in Secrets, and permissions from
+ * `grantApi`.
+ */
 export class ExistingWorkload extends WorkloadBase {
   readonly serviceAccountName: string;
-  /** Left out without `podLabels`. */
+  /** The workload's pods. Undefined unless `podLabels` is set. */
   readonly pods?: PodSelection;
 
   /** @internal */

@@ -40,26 +40,26 @@ import { plainFiles } from './pod/files';
 import { type ShutdownProps, shutdownShape } from './pod/shutdown';
 import { type VolumeProps, volumes } from './pod/volumes';
 
-/** Any other field, in Kubernetes' own words. Objects are merged, and lists of named things are added to. */
+/** Any other Kubernetes field. Objects are merged, lists of objects are appended to, and other values are replaced. */
 export interface Overrides {
-  /** Of the Deployment, or whichever `kind` it is. */
+  /** Fields of the `spec` of the Deployment, or of the workload's other `kind`. */
   readonly spec?: Partial<DeploymentSpec | StatefulSetSpec | DaemonSetSpec | JobSpec | CronJobSpec>;
   readonly pod?: Partial<PodSpec>;
-  /** The kubelet expands `$(NAME)` in what you write here. */
+  /** Fields of the application's container. The kubelet expands `$(NAME)` in these values. */
   readonly container?: Partial<Container>;
   readonly service?: Partial<ServiceSpec>;
 }
 
-/** What every workload takes, whoever defines its pods. */
+/** The props that every workload takes, including one that you define with cdk8s. */
 export interface CommonWorkloadProps extends DeclarationProps, ServingProps, ShutdownProps {
   /**
-   * Names the namespace from another stack.
+   * The workload's namespace. Set it if the namespace is declared in another stack.
    * @default the enclosing Namespace
    */
   readonly namespace?: Namespace;
-  /** On the pods and on every object of the workload. */
+  /** Labels for the pods and for every other object of the workload. */
   readonly labels?: Readonly<Record<string, string>>;
-  /** On the pods. */
+  /** Annotations for the pods. */
   readonly annotations?: Readonly<Record<string, string>>;
   readonly serviceAnnotations?: Readonly<Record<string, string>>;
   readonly serviceAccountAnnotations?: Readonly<Record<string, string>>;
@@ -71,30 +71,32 @@ export interface CommonWorkloadProps extends DeclarationProps, ServingProps, Shu
    * @default 10001
    */
   readonly user?: number | 'cluster' | 'image';
-  /** @default derived from its grants, so that no lease dies before its time */
+  /** @default derived from the grants, so that the token lasts longer than each of its leases */
   readonly token?: TokenProps;
-  /** @default a token, if a grant has nothing to render; otherwise the application cannot call Vault */
+  /** @default 'token' if a grant produces no file; otherwise the application cannot call Vault */
   readonly vaultAccess?: VaultAccess;
   /** Plain, read-only files by absolute path, shipped in a ConfigMap. A change rolls the pods. */
   readonly files?: Readonly<Record<string, string>>;
   /**
-   * What it may connect to besides what its grants need, in a namespace with closed egress. A peer without a port is open on all.
+   * Extra destinations that the pods may connect to, in a namespace with closed egress. A peer without a `port` is open
+   * on all ports.
    * @default nothing
    */
   readonly egress?: readonly NetworkPeer[];
-  /** @default those of its namespace and cluster, to which these are added */
+  /** @default the settings of the namespace and the cluster; this prop is merged over them */
   readonly sidecars?: SidecarProps;
 }
 
 export interface WorkloadProps extends CommonWorkloadProps, ControllerProps, ProcessProps {
-  /** They run beside the application. In a Job, each must end. */
+  /** Containers that run beside the application. In a Job, each of them must exit. */
   readonly containers?: readonly ContainerProps[];
-  /** They start in order, once the credentials are there and before the application. */
+  /** Containers that start in order, after the credentials are delivered and before the application. */
   readonly initContainers?: readonly InitContainerProps[];
-  /** By name. */
+  /** The pod's volumes, by name. */
   readonly volumes?: Readonly<Record<string, VolumeProps>>;
   /**
-   * The labels by which a Deployment that runs already selects its pods. Kubernetes cannot change them.
+   * The selector of a Deployment that is already running. Set it when you take one over, because Kubernetes cannot
+   * change a selector.
    * @default a label of grantline's own
    */
   readonly selector?: Readonly<Record<string, string>>;

@@ -55,7 +55,7 @@ export class Workload extends WorkloadBase {
   readonly apiObject: ApiObject;
   readonly serviceAccount: ApiObject;
   readonly serviceAccountName: string;
-  /** Left out without a port. */
+  /** The workload's Service, for JSON patches. Undefined if the workload has no port. */
   readonly service?: ApiObject;
   /** The annotations that list which containers a webhook must leave alone. @internal */
   readonly webhookOptOuts = new Set<string>();
@@ -101,7 +101,10 @@ export class Workload extends WorkloadBase {
     return grantCall(this, this.props, caller, options);
   }
 
-  /** Lets something that is no granted caller connect to one port: Prometheus, an ingress controller, an address range. */
+  /**
+   * Lets a client that is not a granted caller connect to one port. Use it for Prometheus, an ingress controller or an
+   * address range.
+   */
   allowFrom(peer: NetworkPeer, options: AllowFromOptions = {}): void {
     this.assertBeforeSynth();
     this.allowances.push(allowanceOf(this, { ...this.props, servicePort: this.objects.servicePort }, peer, options));
@@ -112,7 +115,10 @@ export class Workload extends WorkloadBase {
     return { namespace: this.namespace.name, podLabels: { [labelKeys.workload]: this.name } };
   }
 
-  /** The names of its Services. The shorter forms are left out: each namespace may have an `api`. */
+  /**
+   * The DNS names of the workload's Services. Short names such as `api` are omitted, because they are not unique across
+   * namespaces.
+   */
   override get hostNames(): readonly string[] {
     const names = this.objects.services.map(({ name }) => `${name}.${this.namespace.name}.svc`);
     return names.flatMap((name) => [name, `${name}.cluster.local`]);

@@ -37,7 +37,7 @@ export interface LdapLogin {
   /** `ldaps://host` or `ldap://host`, with a port where it is not the usual one. */
   readonly url: string;
   /**
-   * Whether an `ldap://` connection is turned into an encrypted one.
+   * Whether an `ldap://` connection is encrypted with StartTLS.
    * @default true
    */
   readonly startTls?: boolean;
@@ -48,7 +48,7 @@ export interface LdapLogin {
   readonly ca?: string;
   /** The account with which Vault searches for people and groups. */
   readonly bind: { readonly dn: string; readonly password: SecretInput };
-  /** Below which people are found. */
+  /** The base DN in which to search for people. */
   readonly userDn: string;
   /**
    * The attribute that holds a Person's name: `sAMAccountName` in Active Directory.
@@ -56,7 +56,7 @@ export interface LdapLogin {
    */
   readonly userAttribute?: string;
   /**
-   * Below which groups are found. Every Group needs it.
+   * The base DN in which to search for groups. Required if you declare a Group.
    * @default groups are not read
    */
   readonly groupDn?: string;
@@ -66,7 +66,7 @@ export interface LdapLogin {
    */
   readonly groupAttribute?: string;
   /**
-   * Finds a person's groups, as a template of Vault's.
+   * The LDAP filter that finds a person's groups, as a Vault template.
    * @default the groups that list the person in `member`, `uniqueMember` or `memberUid`
    */
   readonly groupFilter?: string;

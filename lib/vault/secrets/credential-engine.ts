@@ -27,12 +27,12 @@ export interface Service {
   readonly port: number;
   /** The keys of Vault's reply. */
   readonly keys: readonly string[];
-  /** What travels with them. Those that are undefined are left out. */
+  /** Fixed fields that are delivered with those keys, such as the host. Undefined values are omitted. */
   readonly constants: Readonly<Record<string, string | number | undefined>>;
   readonly url?: Credential['url'];
-  /** For the report: what may outlast a revocation. */
+  /** A note for the access report about what may still work after a revocation, such as an open session. */
   readonly caveat?: string;
-  /** What all its grants are limited to, such as `{ keyspace }`, so that a difference of reports shows a change. */
+  /** What limits all the engine's grants, such as `{ keyspace }`. A change to it then appears in `grantline diff`. */
   readonly limits?: Readonly<Record<string, string | undefined>>;
 }
 

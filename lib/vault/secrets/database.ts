@@ -46,11 +46,14 @@ import { preventReplacement, writeOnce } from './writes';
 export interface DatabaseAdmin {
   readonly username: string;
   readonly password: SecretInput;
-  /** Whether Vault replaces the password with one that nobody knows. Whatever else uses the account is locked out. */
+  /**
+   * Whether Vault permanently replaces the password, during the first deploy, with one that only Vault knows. Every
+   * other client of this account is then locked out.
+   */
   readonly rotate: boolean;
 }
 
-/** `allowDestroy` concerns the passwords that only Vault knows: a rotated admin's, and those of static users. */
+/** `allowDestroy` applies to the passwords that only Vault knows: those of a rotated admin and of static users. */
 export interface DatabaseProps extends IssuerProps, DestroyProps {
   readonly host: string;
   /** @default the server's usual port */
@@ -58,7 +61,7 @@ export interface DatabaseProps extends IssuerProps, DestroyProps {
   readonly admin: DatabaseAdmin;
 }
 
-/** Without `allowDestroy` of its own, it has that of its database. */
+/** `allowDestroy` defaults to the database's setting. */
 export interface StaticUserProps extends DestroyProps {
   /** A user that exists already. Vault replaces its password at the deploy. */
   readonly username: string;
@@ -68,7 +71,10 @@ export interface StaticUserProps extends DestroyProps {
 
 /** A custom role or a static user of a database. */
 export interface DatabaseLogin {
-  /** Its user name and password. What they allow is up to the statements, or to the user's own rights. A static user takes no lifetime. */
+  /**
+   * Delivers a user name and password. The role's statements, or the static user's own privileges, decide what they
+   * allow. A static user does not accept `ttl` or `maxTtl`.
+   */
   grantUse(who: Grantee, options?: LeaseOptions): GrantHandle;
 }
 
@@ -100,7 +106,10 @@ export abstract class Database extends Issuer<Statements> {
     });
   }
 
-  /** Mount and connection are one resource: apart, a destroy removes the connection that revoking needs. */
+  /**
+   * The Vault mount and its connection. They are one resource, so that a destroy cannot remove the connection before
+   * Vault has revoked the users.
+   */
   readonly mount: DatabaseSecretsMount;
   private readonly rotation?: TerraformResource;
   private readonly logins = new Set<string>();
@@ -137,7 +146,9 @@ export abstract class Database extends Issuer<Statements> {
     return this.grantLevel(who, 'owner', options);
   }
 
-  /** Expiring users that your own statements make, where none of the three levels fits. */
+  /**
+   * Declares a role whose expiring users are created by your own statements. Use it if none of the three levels fits.
+   */
   customRole(name: string, statements: Statements): DatabaseLogin {
     this.claimLogin(name);
     checkProps(this, statements, {

@@ -17,9 +17,12 @@ import { claimMount } from '../mounts';
 /** How an engine was declared before an edit. Give only what has changed. */
 export interface FormerEngine {
   readonly name?: string;
-  /** It must use the same Vault. */
+  /** The previous platform. It must use the same Vault. */
   readonly platform?: Platform;
-  /** Vault moves the mount with its data, and revokes the credentials that it has issued. */
+  /**
+   * The previous mount path. Vault moves the mount with its data, and revokes the credentials that the mount has
+   * issued.
+   */
   readonly path?: string;
 }
 
@@ -30,8 +33,9 @@ export interface EngineProps extends PlatformMemberProps, TakeOverProps {
    */
   readonly path?: string;
   /**
-   * Keeps the deployed engine when its name, platform or path changes. List several edits with the oldest first.
-   * @default the edit declares another engine
+   * The engine's previous name, platform or path. Terraform then moves the deployed engine instead of replacing it.
+   * After several edits, pass a list with the oldest entry first.
+   * @default none: a new name, platform or path declares a different engine
    */
   readonly formerly?: FormerEngine | readonly FormerEngine[];
 }
@@ -39,7 +43,7 @@ export interface EngineProps extends PlatformMemberProps, TakeOverProps {
 /** The checks that an engine's props need beyond those of every engine. */
 export type EngineShape<Props> = Shape<Omit<Props, keyof EngineProps>>;
 
-/** What an engine holds that no deploy could make again. */
+/** Data in an engine that a deploy could not recreate. */
 export interface EngineData extends DestroyProps {
   /** What Terraform's error calls it, such as `KV store`. State keeps this, so never change it. */
   readonly kind: string;
@@ -48,13 +52,13 @@ export interface EngineData extends DestroyProps {
   /** What must stay as it is, because a change would replace or overwrite the data. */
   readonly settings?: string;
   /**
-   * For one thing in the mount, what follows the engine's names in its address.
+   * For one item in the mount: the part of its Terraform address after the engine's names.
    * @default it is the whole mount
    */
   readonly part?: readonly string[];
 }
 
-/** What the program would have owned. */
+/** Describes the data as the program would have declared it when it owned it. */
 export interface ExistingData extends Pick<EngineData, 'part'> {
   /** Each `kind` that it may have had as `EngineData`. */
   readonly kinds: readonly string[];
@@ -82,7 +86,7 @@ const IN_AN_ENGINE = /^vault_(?!policy$|identity_|(\w+_)?auth_backend)/;
 export abstract class Engine extends Declaration {
   readonly platform: Platform;
   readonly path: string;
-  /** Left out where the engine does not own it. */
+  /** The Vault mount. Undefined if the engine does not own it. */
   abstract readonly mount?: TerraformResource;
   /** What `formerly` lists, and last the present declaration. @internal */
   protected readonly history: readonly EngineIdentity[];
@@ -117,7 +121,10 @@ export abstract class Engine extends Declaration {
     return [this.platform.name, this.name];
   }
 
-  /** Its first names in `formerly`. Use them for what cannot be renamed on the server, such as a key. */
+  /**
+   * The engine's original names, from the oldest entry of `formerly`. Use them for anything that the server cannot
+   * rename, such as a key.
+   */
   protected get originalNames(): readonly [platform: string, name: string] {
     return this.history[0]?.names ?? [this.platform.name, this.name];
   }
@@ -127,12 +134,17 @@ export abstract class Engine extends Declaration {
     return this.history.findLast(({ path }) => path !== this.path)?.path;
   }
 
-  /** Makes a plan fail that would lose the data, also once it is gone from the program. */
+  /**
+   * Makes Terraform refuse any plan that would destroy the data, even after the construct is removed from the program.
+   */
   protected protectData({ kind, part = [], ...data }: EngineData): void {
     protect(this, { ...data, labels: this.history.map((identity) => labelOf(kind, identity, part)) });
   }
 
-  /** For what someone else owns. If the program owned it before, Terraform forgets it and leaves it in place. */
+  /**
+   * Call this in the engine's `existing` form. If the program owned the data before, Terraform removes it from state
+   * and leaves it in place.
+   */
   protected disownData({ kinds, types, part = [], scope = this }: ExistingData): void {
     // Terraform needs a resource's provider even to forget it.
     this.platform.vaultProvider(scope);

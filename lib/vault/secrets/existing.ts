@@ -10,10 +10,13 @@ import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant'
 import { slug } from '../../core/util/slug';
 import { CredentialEngine, type IssuerProps, type Service } from './credential-engine';
 
-/** `ttl` and `maxTtl` say what its roles have, so that the grantees' tokens outlive their leases. */
+/**
+ * Set `ttl` and `maxTtl` to the lifetimes of the mount's roles, so that each grantee's token lasts longer than its
+ * leases.
+ */
 export interface ExistingMountProps extends Omit<IssuerProps, 'takeOver'> {
   readonly path: string;
-  /** Of the server that accepts its credentials. */
+  /** The host of the server that accepts the mount's credentials. */
   readonly host: string;
   readonly port: number;
 }
@@ -22,7 +25,7 @@ export interface ExistingMountProps extends Omit<IssuerProps, 'takeOver'> {
 export interface MountKind extends Pick<Service, 'kind' | 'route' | 'keys'> {
   /** The Terraform type of such a mount. If the program owned the mount before, Terraform forgets it. */
   readonly mountType: string;
-  /** The same for the roles that are granted. */
+  /** The Terraform type of the mount's roles. If the program owned a granted role before, Terraform forgets it. */
   readonly roleType: string;
   /** @default it has no static roles */
   readonly staticRoleType?: string;

@@ -14,13 +14,13 @@ import { CredentialEngine, type LeaseOptions, type RoleAccess } from './credenti
 export interface EngineRole<Rights> {
   /** The scope of the role's resource, so that it lies in the grantee's stack. */
   readonly who: Grantee;
-  /** In the engine. */
+  /** The role's name in the engine. */
   readonly name: string;
   /** The declared names of its Terraform address. */
   readonly names: readonly string[];
   /** What it allows, as the engine passed it to `grantOwnRole`. */
   readonly rights: Rights;
-  /** Of its leases. */
+  /** The lifetime of the role's leases. */
   readonly lifetime: Lifetime;
 }
 
@@ -34,8 +34,8 @@ export abstract class Issuer<Rights> extends CredentialEngine {
   protected abstract createRole(role: EngineRole<Rights>): TerraformResource;
 
   /**
-   * Grants a role that belongs to `who` alone. Its name ends in `suffix`, which must change with `rights`:
-   * the pods then roll, and what was issued before is renewed no longer.
+   * Grants a role that only `who` uses. The role's name ends in `suffix`, which must change whenever `rights` changes.
+   * The pods are then replaced, and the old role's credentials are no longer renewed.
    */
   protected grantOwnRole(who: Grantee, suffix: readonly string[], rights: Rights, access: RoleAccess): GrantHandle {
     checkGrant(this, who, access.options);
@@ -53,7 +53,7 @@ export abstract class Issuer<Rights> extends CredentialEngine {
     });
   }
 
-  /** Checks a grant's options, and takes its own lifetime out of them. */
+  /** Checks a grant's `LeaseOptions`, and splits them into the lifetime and the other options. */
   protected withOwnLifetime(who: Grantee, given: LeaseOptions): Required<Pick<RoleAccess, 'options' | 'lifetime'>> {
     checkGrant(this, who, given, lifetimeShape);
     const { ttl, maxTtl, ...options } = given;

@@ -21,16 +21,16 @@ export interface VkccConfig {
     readonly path: string;
     /** Left out where the file has none, which admits everything. */
     readonly rules?: readonly AwsRule[];
-    /** Of a ServiceAccount that names none. */
+    /** The session lifetime of a ServiceAccount that sets none. */
     readonly ttl: Duration;
-    /** The least that a ServiceAccount may name. */
+    /** The shortest session lifetime that a ServiceAccount may set. */
     readonly minTtl: Duration;
   };
   readonly gcp: {
     readonly path: string;
     /** Left out where the file has none, which admits everything. */
     readonly rules?: readonly GcpRule[];
-    /** Of a key's lease. */
+    /** The lifetime of a key's lease. */
     readonly ttl: Duration;
   };
 }

@@ -19,7 +19,7 @@ import {
 } from '../../../core/checks/props';
 import { type SecretInput, secretInput } from '../../../core/constructs/secret-input';
 
-/** Vault runs in this cluster, and reviews tokens with that of its own pod. */
+/** Vault runs in this cluster, and uses its own pod's token to review login tokens. */
 export interface InClusterLogin {
   readonly mode: 'in-cluster';
   /**
@@ -41,7 +41,10 @@ export interface RemoteApiServer {
   readonly ca: string;
 }
 
-/** Vault has each token review itself. It holds no credential, and every workload gets the right to review tokens. */
+/**
+ * Vault uses each pod's login token to authenticate the review of that token. Vault stores no credential, but every
+ * workload gets permission to review tokens.
+ */
 export interface ClientTokenLogin extends RemoteApiServer {
   readonly mode: 'client-token';
   /** The API server's own audience: the `aud` in what `kubectl create token default` prints. */
@@ -52,7 +55,8 @@ export interface ClientTokenLogin extends RemoteApiServer {
 export interface ReviewerTokenLogin extends RemoteApiServer {
   readonly mode: 'reviewer-token';
   /**
-   * Brings the reviewer's token to Vault outside state. The synth prints the command that makes it.
+   * Passes the reviewer's token to Vault without storing it in Terraform state. Synthesis prints the command that
+   * creates the token.
    * @default Terraform makes the token and keeps it in state, which must be acknowledged
    */
   readonly token?: SecretInput;
@@ -82,7 +86,7 @@ export interface JwtLogin {
    */
   readonly ca?: string;
   /**
-   * Whether the keys come from the API server itself, which must then show them to anyone.
+   * Whether Vault fetches the keys from the API server itself. grantline then lets anonymous clients read the keys.
    * @default true for a `jwksUrl` at `/openid/v1/jwks`, and an issuer at `connection.host` or `kubernetes.default.svc`
    */
   readonly anonymousDiscovery?: boolean;

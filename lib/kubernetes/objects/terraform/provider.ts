@@ -25,7 +25,7 @@ export const KUBERNETES_PROVIDER = { providerName: 'kubernetes', providerVersion
 export interface ClusterConnection {
   readonly context?: string;
   /**
-   * The provider does not read `KUBECONFIG`.
+   * The path of the kubeconfig file. Terraform's provider does not read the variable `KUBECONFIG`.
    * @default '~/.kube/config', unless `host` is given
    */
   readonly kubeconfig?: string;

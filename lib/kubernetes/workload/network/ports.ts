@@ -34,7 +34,8 @@ export interface PortProps {
   /** @default `port` */
   readonly servicePort?: number;
   /**
-   * What `port` speaks. It picks the readiness probe, and callers get `<NAME>_URL` for HTTP, else `<NAME>_ADDRESS`.
+   * The protocol of `port`. It selects the readiness probe. Callers get `<NAME>_URL` for HTTP, and `<NAME>_ADDRESS`
+   * otherwise.
    * @default 'http'
    */
   readonly protocol?: 'http' | 'grpc' | 'tcp';

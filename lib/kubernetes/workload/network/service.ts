@@ -20,8 +20,8 @@ export interface ServingProps extends PortProps {
    */
   readonly nodePort?: number;
   /**
-   * How callers are checked: the application reviews their tokens or their TLS certificates, or NetworkPolicy alone
-   * does. `grantCall` needs it.
+   * How callers are verified. With `token` or `certificate`, the application checks each caller. With `network`, only
+   * the NetworkPolicy does. `grantCall` requires this prop.
    */
   readonly verifyCallers?: 'token' | 'certificate' | 'network';
   /** For `verifyCallers: 'certificate'`: the `CertificateAuthority` that signs this workload and its callers. */

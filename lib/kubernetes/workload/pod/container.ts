@@ -50,7 +50,8 @@ export interface ProcessProps {
 export interface ContainerProps extends ProcessProps {
   readonly name: string;
   /**
-   * Whether it gets the files and variables of the grants. What is served on loopback reaches it either way.
+   * Whether the container gets the files and variables of the grants. Even with `false`, it can reach whatever is
+   * served on the pod's loopback.
    * @default true
    */
   readonly grants?: boolean;
@@ -60,7 +61,7 @@ export interface ContainerProps extends ProcessProps {
 
 export interface InitContainerProps extends ContainerProps {
   /**
-   * Keeps it running beside the application. It does not keep a Job from finishing.
+   * Keeps the container running beside the application. A sidecar does not prevent a Job from finishing.
    * @default false: it must end before the next container starts
    */
   readonly sidecar?: boolean;

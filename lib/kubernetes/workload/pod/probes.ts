@@ -17,7 +17,10 @@ import { kubeletText } from '../../../delivery/containers';
 import { merge } from '../../objects/merge';
 import { portByName, type PortProps, portReference } from '../network/ports';
 
-/** An HTTP GET with `path`, a command with `command`, and with neither a check that fits the workload's `protocol`. */
+/**
+ * With `path`, the probe is an HTTP GET. With `command`, it runs that command. With neither, it uses the workload's
+ * `protocol`.
+ */
 export interface ProbeProps {
   readonly path?: string;
   readonly command?: readonly string[];
@@ -41,7 +44,7 @@ export interface ProbeProps {
   /** @default 1 second */
   readonly timeout?: DurationLike;
   /**
-   * How many failures in a row count.
+   * How many consecutive failures make the probe fail.
    * @default 3
    */
   readonly failures?: number;
@@ -55,7 +58,7 @@ export interface Probes {
   readonly readiness?: ProbeProps | false;
   /** When it fails, the container is restarted. */
   readonly liveness?: ProbeProps;
-  /** Holds back the other two until it has passed once. */
+  /** Delays the readiness and liveness probes until it has passed once. */
   readonly startup?: ProbeProps;
 }
 

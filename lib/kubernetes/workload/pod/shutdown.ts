@@ -12,7 +12,8 @@ export interface ShutdownProps {
    */
   readonly gracePeriod?: DurationLike;
   /**
-   * How long a pod that is ending goes on serving before it gets SIGTERM. Nodes need a moment to stop sending to it.
+   * How long a terminating pod keeps serving before it gets SIGTERM. This gives the nodes time to stop sending it
+   * requests.
    * @default 5 seconds if the workload has a port, unless a container has its own `preStop` hook
    */
   readonly shutdownDelay?: DurationLike | false;

@@ -9,7 +9,8 @@ import { storeKey } from './variables';
 export type VolumeProps = {
   readonly path: string;
   /**
-   * The folder or file of the volume that appears at `path`. A key that is mounted alone never changes.
+   * The folder or file inside the volume to mount at `path`. A ConfigMap or Secret key that is mounted this way is
+   * never updated.
    * @default the whole volume
    */
   readonly subPath?: string;
