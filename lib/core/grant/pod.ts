@@ -51,7 +51,7 @@ export interface PodPrincipal {
   readonly role: TerraformResource;
 }
 
-/** What a delivery adds to a pod. Strings are used unchanged, so escape them with `kubeletText`. */
+/** What a delivery adds to a pod. Escape the text inside its containers with `kubeletText`. */
 export interface PodPatch {
   /** They start in order, before the application. Those with `restartPolicy: Always` stay. */
   readonly initContainers?: readonly Container[];
