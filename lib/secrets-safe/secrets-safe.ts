@@ -128,7 +128,7 @@ export class SecretsSafe extends Declaration {
     checkGrant(this, who, {});
     checkProps(this, options, optionsShape);
     if (!(who instanceof Workload) || who.cluster !== this.cluster) {
-      const problem = `${who.node.path} is no workload of cluster "${this.cluster.name}", whose tokens the server reviews`;
+      const problem = `${who.node.path} is not a workload of cluster "${this.cluster.name}", whose tokens the server reviews`;
       throwError(this, 'delivery-unsupported', problem, 'keep its secret in a KvStore');
     }
     const delivered = { ...options, secrets: distinct(options.secrets), delivery: this.agent };

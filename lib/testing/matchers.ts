@@ -52,7 +52,7 @@ function list(rows: readonly Access[]): string {
 function checkVerb(report: AccessReport, verb: string): void {
   const granted = distinct(report.grants.flatMap((grant) => [grant.verb, ...actionsOf(grant.verb)]));
   if (KNOWN_VERBS.includes(verb) || granted.includes(verb)) return;
-  throw new Error(`"${verb}" is no verb; those that this app grants are: ${granted.join(', ')}`);
+  throw new Error(`"${verb}" is not a verb; this app grants these verbs: ${granted.join(', ')}`);
 }
 
 function ask(subject: unknown, [who, verb, what, scope]: Question, everyVerb: boolean) {

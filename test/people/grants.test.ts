@@ -49,7 +49,7 @@ test('what only a pod can take is refused', () => {
   const { orders, ana, workload } = setUp();
   const api = workload('api', { port: 80, verifyCallers: 'token' });
   expect(findingsOf(() => orders.grantRead(ana, { format: 'json' }))).toMatchObject([{ rule: 'nothing-to-render' }]);
-  expect(() => api.grantCall(ana as never)).toThrow(/ana is no workload/);
+  expect(() => api.grantCall(ana as never)).toThrow(/ana is not a workload/);
 });
 
 test('a lease that would outlast the login is an error', () => {

@@ -79,7 +79,7 @@ function annotationsOf(metadata: FileValue | undefined): Annotations {
   for (const [key, value] of own) {
     if (!names.includes(key)) {
       const fix = suggesting(key, names, `The annotations are: ${names.join(', ')}`);
-      throwError(value.place, 'invalid-file', `${show(key)} is no annotation of vault-kube-cloud-credentials`, fix);
+      throwError(value.place, 'invalid-file', `${show(key)} is not an annotation of vault-kube-cloud-credentials`, fix);
     }
     const needed = DOMAIN + ANNOTATIONS[key.slice(DOMAIN.length) as keyof Annotations];
     if (!own.some(([other]) => other === needed)) {

@@ -42,7 +42,7 @@ export function grantCall(
     throwError(callee, 'not-a-grantee', problem, 'admit them with allowFrom({ namespace, podLabels })');
   }
   if (caller.cluster !== callee.cluster) {
-    const problem = `${caller.node.path} is no workload of cluster "${callee.cluster.name}", so neither its token nor its address can be checked here`;
+    const problem = `${caller.node.path} is not a workload of cluster "${callee.cluster.name}", so neither its token nor its address can be checked here`;
     throwError(callee, 'call-across-clusters', problem, 'expose this workload, and sign requests with a transit key');
   }
   if (!port || !callee.address || !verifyCallers) {
