@@ -126,7 +126,9 @@ describe.each(['MariaDB', 'MySQL'] as const)('%s', (product) => {
     const open = async (machine: string, count: number) => {
       const user = await session(machine);
       const login = { ...user, database: first.database };
-      return { user, sessions: await Promise.all(Array.from({ length: count }, () => db.connect(login))) };
+      const sessions = [];
+      while (sessions.length < count) sessions.push(await db.connect(login));
+      return { user, sessions };
     };
     await db.query(`GRANT PROCESS ON *.* TO ${first.username}`);
     const unended = await open('writer', 1);
