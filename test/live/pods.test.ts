@@ -141,7 +141,7 @@ describe('pairs of mounts', () => {
     const { stripe, workload, synth } = withResources();
     stripe.grantRead(workload('api', propsOf(pair)));
     try {
-      return synth().report.findings.length === 0;
+      return synth().access.findings.length === 0;
     } catch {
       return findingsOf(synth).length === 0;
     }

@@ -28,6 +28,12 @@ function block(declarations: readonly string[], body: string): string {
   return `DO $grantline$\nDECLARE\n  ${declarations.join('\n  ')}\nBEGIN\n  ${path}${body}\nEND\n$grantline$;`;
 }
 
+/** Releases of Vault differ in where they split a renewal's statements. Without a `;`, none does. */
+function unsplittable(statement: string): string {
+  const code = statement.replace(/^DO \$grantline\$|\$grantline\$;$/g, '');
+  return `DO E'${code.replaceAll('\\', '\\\\').replaceAll("'", "''").replaceAll(';', '\\x3B')}'`;
+}
+
 /** Postgres refuses concurrent changes to one role or access list. Any user can take this lock, so the wait ends. */
 const TAKE_TURN = `
   SET LOCAL lock_timeout = '5s';
@@ -183,7 +189,6 @@ export function postgresStatements({ roles, schemas, ownerExists }: PostgresLayo
     creation: [block(declarations, TAKE_TURN + SET_UP + CREATE_USER + (isOwner ? ACT_AS_OWNER : ''))],
     // Readers get new functions when the migration that made them ends, and at each renewal.
     revocation: [block([memberOf], TAKE_TURN + DROP_USER), ...(isOwner ? [block(declarations, functions)] : [])],
-    // Here Vault splits every statement, except those of a JSON list.
-    renewal: level === 'read' ? [EXTEND_USER, JSON.stringify([block(declarations, functions)])] : undefined,
+    renewal: level === 'read' ? [EXTEND_USER, unsplittable(block(declarations, functions))] : undefined,
   };
 }

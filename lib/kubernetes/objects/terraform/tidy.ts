@@ -46,9 +46,21 @@ function withBareClaims(spec: unknown): unknown {
   return { ...spec, volumeClaimTemplates: claims };
 }
 
+/** The provider insists on the `metadata` of each template. */
+function withTemplateMetadata(spec: unknown): unknown {
+  if (!isRecord(spec)) return spec;
+  const templates = ['template', 'jobTemplate'].flatMap((field) => {
+    const template = spec[field];
+    return isRecord(template)
+      ? [[field, { metadata: {}, ...template, spec: withTemplateMetadata(template.spec) }]]
+      : [];
+  });
+  return { ...spec, ...(Object.fromEntries(templates) as object) };
+}
+
 /** The same object for a typed resource. */
 export function tidyForTyped({ status: _status, ...given }: Manifest): Manifest {
-  const manifest = withoutNothings({ ...given, spec: withBareClaims(given.spec) }) as Manifest;
+  const manifest = withoutNothings({ ...given, spec: withTemplateMetadata(withBareClaims(given.spec)) }) as Manifest;
   return manifest.kind === 'Role' && !manifest.rules ? { ...manifest, rules: [NO_RIGHTS] } : manifest;
 }
 
