@@ -4,8 +4,9 @@ import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, symlinkS
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { ROOT } from '../support/apps';
-import { borrowNode } from './node/pool';
+import { borrowNode, type NodeCluster } from './node/pool';
 import { terraformEnv } from './servers/terraform';
+import { installProduct, PRODUCT, vaultClient } from './servers/vault';
 import { eventually } from './support/eventually';
 import { type SpawnOptions, useServers } from './support/servers';
 
@@ -16,7 +17,10 @@ const steps = page.split(/^## /m).flatMap((section) => {
   return blocks.length > 0 ? [{ title: section.split('\n')[0]!, blocks }] : [];
 });
 
-let modules: string, shell: SpawnOptions;
+/** Where the tutorial's tunnel listens. */
+const VAULT = 'http://127.0.0.1:8200';
+
+let cluster: NodeCluster, modules: string, shell: SpawnOptions;
 /** The `cd` and `export` lines so far, which each later command repeats. */
 const session: string[] = [];
 
@@ -37,8 +41,7 @@ async function installModules(): Promise<string> {
 }
 
 beforeAll(async () => {
-  const [cluster, installed] = await Promise.all([borrowNode(servers, 'kind-tutorial'), installModules()]);
-  modules = installed;
+  [cluster, modules] = await Promise.all([borrowNode(servers, 'kind-tutorial'), installModules()]);
   const unattended = { CI: '1', CDKTF_AUTO_APPROVE: 'true', npm_config_update_notifier: 'false' };
   // Locking asks the public registry for the providers' checksums.
   const offline = { ...terraformEnv(servers), CDKTF_SKIP_PROVIDER_LOCK: 'true' };
@@ -66,7 +69,7 @@ async function run(command: string, output: readonly string[] = [], fails = fals
   if (/^(cd|export) /.test(command)) return void session.push(command);
   if (command.endsWith(' &')) {
     const tunnel = servers.spawn('sh', script(command.slice(0, -2)), shell);
-    await servers.waitFor(tunnel, () => fetch('http://127.0.0.1:8200/v1/sys/health').then(({ ok }) => ok));
+    await servers.waitFor(tunnel, () => fetch(`${VAULT}/v1/sys/health`).then(({ ok }) => ok));
     return;
   }
   const attempt = async () => {
@@ -101,14 +104,32 @@ function edit(diff: string): void {
   writeFileSync(file, program.split(without('+')).join(without('-')));
 }
 
-test.each(steps)('$title', async ({ blocks }) => {
+async function follow({ blocks }: (typeof steps)[number]): Promise<void> {
   for (const { kind, text } of blocks) {
     if (kind === 'diff') edit(text);
     else if (kind === 'sh') for (const command of text.split('\n')) await run(command);
     else if (kind === 'console' || kind === 'console fails') await runConsole(text, kind !== 'console');
     else throw new Error(`A block of the kind "${kind}" cannot be followed`);
   }
+}
+
+test.each(steps.slice(0, -1))('$title', follow);
+
+test("the security model's commands revoke the tokens of one workload, and no others", async () => {
+  const vault = vaultClient({ address: VAULT, ca: '', caFile: '', token: 'root' });
+  const login = async (name: string) =>
+    vault.login('prod/eu-1', { role: `shop_${name}`, jwt: await cluster.token('shop', name, 'vault') });
+  const clients = [await login('api'), await login('web')];
+  const security = readFileSync(join(ROOT, 'docs/security.md'), 'utf8');
+  servers.provide('vault', installProduct(PRODUCT));
+  await servers.run('sh', ['-ec', /```sh\n(for accessor .*?)```/s.exec(security)![1]!], {
+    env: { VAULT_ADDR: VAULT, VAULT_TOKEN: vault.token },
+  });
+  const replies = await Promise.all(clients.map((client) => client.call('GET', 'auth/token/lookup-self')));
+  expect(replies.map(({ status }) => status)).toEqual([403, 200]);
 });
+
+test.each(steps.slice(-1))('$title', follow);
 
 test('the state was a local file, and never held the secret', () => {
   const state = readFileSync(join(shell.cwd!, 'shop/terraform.prod.tfstate.backup'), 'utf8');
