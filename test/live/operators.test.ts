@@ -1,7 +1,9 @@
 // Delivery through a Kubernetes Secret. With GRANTLINE_OPERATORS the real operators run, and otherwise their schemas.
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { App } from 'cdktf';
 import {
+  CertificateAuthority,
   type ClusterProps,
   Duration,
   type Format,
@@ -74,6 +76,9 @@ function declare(app: App, name: string, secretsOperator: SecretsOperator, more:
     const deployment = deploymentOf();
     await deployment.apply((app) => {
       const { platform, web } = declare(app, operator, operator);
+      new CertificateAuthority(platform, 'ca').grantCertificate(web, {
+        delivery: kubernetesSecret({ name: 'web-tls' }),
+      });
       if (operator === 'external-secrets') return;
       const { admin, postgres } = shop;
       const login = { username: admin.username, password: SecretInput.variable('orders_password'), rotate: false };
@@ -231,6 +236,46 @@ withOperators('database users from Vault Secrets Operator [needs GRANTLINE_OPERA
     await eventually(async () =>
       expect(await secretIn('tools', 'grafana-admin')).toEqual({ 'admin-password': password }),
     );
+    await deployment.expectEmptyPlan();
+  });
+});
+
+withOperators.each(BOTH)('a certificate from %s [needs GRANTLINE_OPERATORS]', (secretsOperator) => {
+  const name = `tls-${secretsOperator.slice(0, 5)}`;
+
+  /** Checks that the files belong together, and returns the certificate. */
+  function certificateOf(files: Record<string, string>): X509Certificate {
+    const certificate = new X509Certificate(files['tls.crt']!);
+    expect(certificate.checkPrivateKey(createPrivateKey(files['tls.key']!))).toBe(true);
+    expect(certificate.verify(new X509Certificate(files['ca.crt']!).publicKey)).toBe(true);
+    expect(files['tls.pem']).toBe(files['tls.key']! + files['tls.crt']!);
+    return certificate;
+  }
+
+  test('arrives as a TLS Secret, and is replaced twice before it expires', async () => {
+    const deployment = deploymentOf();
+    await deployment.apply((app) => {
+      const cluster = { secretsOperator, secretsOperatorAccount: OPERATOR_ACCOUNT, deployers: { users: ['admin'] } };
+      const { platform, workload } = liveProgram(app, shop, { name, cluster, vault: { ca: shop.vault.ca } });
+      const ca = new CertificateAuthority(platform, 'ca', { parent: new CertificateAuthority(platform, 'root') });
+      const [web, dnsNames] = [workload('web'), ['shop.example.com']];
+      const delivery = (secret: string) => kubernetesSecret({ name: secret, restart: false });
+      ca.grantCertificate(web, { dnsNames, ttl: Duration.minutes(1), delivery: delivery('web-tls') });
+      ca.grantCertificate(web, { name: 'daily', delivery: delivery('daily') });
+    });
+    const pod = await shop.cluster.pods.ready(name, 'web');
+    expect(await pod.read('$DAILY_DIR/tls.crt')).toBe((await secretIn(name, 'daily'))['tls.crt']);
+    expect((await shop.cluster.api('GET', `/api/v1/namespaces/${name}/secrets/web-tls`)).type).toBe(
+      'kubernetes.io/tls',
+    );
+    const serials = new Set<string>();
+    for (; serials.size < 3; await sleep(1000)) {
+      const { serialNumber, validTo, subjectAltName } = certificateOf(await secretIn(name, 'web-tls'));
+      expect(subjectAltName).toBe(`DNS:shop.example.com, URI:spiffe://${name}/eu-1/${name}/web`);
+      expect(Date.parse(validTo) - Date.now()).toBeGreaterThan(5000);
+      serials.add(serialNumber);
+    }
+    expect(await pod.read('$DAILY_DIR/tls.crt')).toBe((await secretIn(name, 'daily'))['tls.crt']);
     await deployment.expectEmptyPlan();
   });
 });

@@ -2,7 +2,8 @@ import { secondsOf } from '../../core/checks/duration';
 import { objectName } from '../../core/checks/formats';
 import { checkProps } from '../../core/checks/props';
 import { describeTarget } from '../../core/model/target';
-import { groupBy } from '../../core/util/collections';
+import { distinctBy, groupBy } from '../../core/util/collections';
+import { formatSeconds } from '../../core/util/seconds';
 import {
   addWarning,
   type CredentialGrant,
@@ -19,7 +20,7 @@ import {
 import { USUAL_REFRESH } from '../agent/plan';
 import { nativeFormOf } from '../formats/formats';
 import { locateInSecret, secretInPod, secretKeysOf } from './in-pod';
-import { isRotated, type Operator, type Source, type WantedSecret } from './operator';
+import { isRotated, issuedFor, type Operator, type Source, type WantedSecret } from './operator';
 import { OPERATORS } from './operators';
 import { operatorTemplates } from './templates';
 
@@ -79,7 +80,31 @@ function sourcesOf(secret: string, grants: readonly CredentialGrant[]): Source[]
   }));
 }
 
-function warnOfLease(grant: CredentialGrant, { name, restart }: WantedSecret, { controller }: PodContext): void {
+/** Ingress controllers and many charts take a certificate only from a Secret of this type, which must have both keys. */
+function typeOf(sources: readonly Source[]): WantedSecret['type'] {
+  const isPair = ({ grant, templates }: Source): boolean =>
+    Boolean(grant.credential.inseparable) && 'tls.crt' in templates && 'tls.key' in templates;
+  return sources.some(isPair) ? 'kubernetes.io/tls' : undefined;
+}
+
+function refreshOf(grant: CredentialGrant): number {
+  const life = issuedFor(grant);
+  return life ? Math.floor((life * 2) / 3) : (secondsOf(grant.options.refresh) ?? USUAL_REFRESH);
+}
+
+/** It is replaced with about a quarter of its life left, and the kubelet may take two minutes to update the files. */
+const SHORTEST_LIFE = 600;
+
+function warnOfShortLife(grant: CredentialGrant, secret: string): void {
+  const life = issuedFor(grant);
+  if (!life || life >= SHORTEST_LIFE) return;
+  const problem = `with ttl ${formatSeconds(life)}, the certificate in the Secret "${secret}" may expire before the kubelet updates the pod's files`;
+  const fix = `raise ttl to ${formatSeconds(SHORTEST_LIFE)}, or drop the delivery`;
+  addWarning(grant.who, 'secret-updates-late', problem, fix, secret);
+}
+
+function warnOfLease(grant: CredentialGrant, { name, restart }: WantedSecret, pod: PodContext): void {
+  const { controller } = pod;
   const { who, what, credential, options } = grant;
   if (!credential.lease && !isRotated(grant)) return;
   const target = describeTarget(what);
@@ -89,9 +114,11 @@ function warnOfLease(grant: CredentialGrant, { name, restart }: WantedSecret, { 
     return addWarning(who, 'credential-outlives-job', problem, fix, target);
   }
   const isReadOnce = options.format === 'env' || (options.path && options.format !== 'files');
-  if (!isReadOnce || (restart && controller)) return;
+  const canRestart = Boolean(operatorOf(grant, pod).restartAnnotation);
+  if (!isReadOnce || (canRestart && restart && controller)) return;
   const problem = `its pods read the credential of ${target} once, and nothing restarts them when it is replaced`;
-  const fix = restart ? 'name its Deployment in the prop `controller`' : 'drop restart: false';
+  const withRestart = restart ? 'name its Deployment in the prop `controller`' : 'drop restart: false';
+  const fix = canRestart ? withRestart : "use format 'files', and read them again";
   addWarning(who, 'credential-read-once', problem, fix, target);
 }
 
@@ -111,9 +138,12 @@ export function kubernetesSecret(props: KubernetesSecretProps): Delivery {
     },
     patch(all, pod): PodPatch {
       const grants = all as readonly [CredentialGrant, ...CredentialGrant[]];
-      const refresh = Math.min(...grants.map(({ options }) => secondsOf(options.refresh) ?? USUAL_REFRESH));
-      const secret = { name, restart, refresh, sources: sourcesOf(name, grants) as [Source, ...Source[]] };
-      for (const grant of grants) warnOfLease(grant, secret, pod);
+      const sources = sourcesOf(name, grants) as [Source, ...Source[]];
+      const secret = { name, type: typeOf(sources), restart, refresh: Math.min(...grants.map(refreshOf)), sources };
+      // A certificate is one grant for each of its names.
+      for (const grant of distinctBy(grants, (each) => JSON.stringify([each.credential.path, each.options])))
+        warnOfLease(grant, secret, pod);
+      for (const { grant } of sources) warnOfShortLife(grant, name);
       const operator = operatorOf(grants[0], pod);
       return {
         ...secretInPod(name, grants, pod),

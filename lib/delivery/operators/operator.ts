@@ -12,6 +12,8 @@ export interface Source {
 export interface WantedSecret {
   readonly name: string;
   readonly sources: readonly [Source, ...Source[]];
+  /** Left out for `Opaque`. */
+  readonly type?: 'kubernetes.io/tls';
   /** Seconds between two reads of a credential without a lease. */
   readonly refresh: number;
   /** Whether the user wants new pods when it changes. */
@@ -38,6 +40,11 @@ export interface Operator {
 /** A database user whose password Vault rotates. It has no lease, and yet stops working at a time that Vault picks. */
 export function isRotated({ credential }: CredentialGrant): boolean {
   return /\/static-creds?\/[^/]+$/.test(credential.path) && !credential.nested;
+}
+
+/** The life, in seconds, of a credential that a write issues and that needs no token to stay valid: a certificate. */
+export function issuedFor({ credential: { parameters, lease } }: CredentialGrant): number | undefined {
+  return parameters && lease && !lease.renewable ? lease.ttl : undefined;
 }
 
 export function objectOf(apiVersion: string, kind: string, name: string, spec: object): Manifest {

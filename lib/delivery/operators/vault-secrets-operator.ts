@@ -2,7 +2,7 @@ import { secondsOf } from '../../core/checks/duration';
 import { dottedName, labelKeys } from '../../core/model/names';
 import { describeTarget } from '../../core/model/target';
 import { leaseRules, type Manifest, type PodContext, refuseGrant } from '../../extend';
-import { isRotated, objectOf, type Operator, type WantedSecret } from './operator';
+import { isRotated, issuedFor, objectOf, type Operator, type WantedSecret } from './operator';
 import { operatorTemplates } from './templates';
 
 const GROUP = 'secrets.hashicorp.com';
@@ -41,9 +41,12 @@ function split(path: string, middle: RegExp): { mount: string; path: string } {
 
 /** The kind of object that reads the credential, and the fields that say how. */
 function readerOf({ sources: [{ grant }], refresh }: WantedSecret): [kind: string, fields: object] {
-  const { path, nested, lease, polled } = grant.credential;
+  const { path, nested, lease, polled, parameters } = grant.credential;
   if (nested) return ['VaultStaticSecret', { type: 'kv-v2', ...split(path, /\/data\//), refreshAfter: `${refresh}s` }];
   const place = split(path, /\/(?=[^/]+\/[^/]+$)|\/(?=[^/]+$)/);
+  // Not VaultPKISecret: it always sends `not_after`, which the policy denies and OpenBao cannot parse.
+  if (issuedFor(grant))
+    return ['VaultDynamicSecret', { ...place, params: parameters, refreshAfter: `${issuedFor(grant)}s` }];
   if (isRotated(grant)) return ['VaultDynamicSecret', { ...place, allowStaticCreds: true }];
   // It restarts the workload only if a static secret differs, but after every read of a dynamic one.
   if (!lease) return ['VaultStaticSecret', { type: 'kv-v1', ...place, refreshAfter: `${refresh}s` }];
@@ -72,7 +75,7 @@ export const vaultSecretsOperator: Operator = {
     const reader = objectOf(API, kind, secret.name, {
       vaultAuthRef: pod.name,
       ...fields,
-      destination: { name: secret.name, create: true, overwrite: false, transformation },
+      destination: { name: secret.name, type: secret.type, create: true, overwrite: false, transformation },
       rolloutRestartTargets: restarts ? [pod.controller] : undefined,
     });
     return { objects: [...loginObjects(pod), reader], rules: leaseRules([source.grant], ['revoke']) };

@@ -67,6 +67,9 @@ const vault = fields({
   }),
 });
 
+const generatorRef = fields({ apiVersion: text, 'kind!': oneOf('VaultDynamicSecret'), 'name!': text });
+const regexp = fields({ 'source!': text, 'target!': text });
+
 /** The fields that each operator needs from grantline, by API version and kind. */
 const SPECS = {
   'secrets.hashicorp.com/v1beta1': {
@@ -78,13 +81,23 @@ const SPECS = {
     VaultStaticSecret: fields({ ...reader, 'type!': oneOf('kv-v1', 'kv-v2') }),
     VaultDynamicSecret: fields({ ...reader, revoke: flag, allowStaticCreds: flag, params: map(text) }),
   },
+  'generators.external-secrets.io/v1alpha1': {
+    VaultDynamicSecret: fields({
+      'provider!': vault,
+      'path!': text,
+      method: text,
+      parameters: map(text),
+      resultType: oneOf('Raw'),
+    }),
+  },
   'external-secrets.io/v1': {
     SecretStore: fields({ 'provider!': fields({ 'vault!': vault }) }),
     ExternalSecret: fields({
-      'secretStoreRef!': fields({ kind: oneOf('SecretStore'), 'name!': text }),
+      dataFrom: list(fields({ sourceRef: fields({ generatorRef }), rewrite: list(fields({ regexp })) })),
+      secretStoreRef: fields({ kind: oneOf('SecretStore'), 'name!': text }),
       refreshInterval: text,
       data: list(fields({ 'secretKey!': text, 'remoteRef!': fields({ 'key!': text }) })),
-      target: fields({ name: text, template: fields({ data: map(text) }) }),
+      target: fields({ name: text, template: fields({ type: text, data: map(text) }) }),
     }),
   },
 };

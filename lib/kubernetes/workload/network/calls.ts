@@ -11,6 +11,7 @@ import { SHORTEST_TOKEN } from '../../../delivery/containers';
 import { baseNameOf } from '../../../delivery/handle';
 import { principalName } from '../../../vault/policy';
 import type { WorkloadIdentity } from '../identity';
+import { grantCallerCertificate } from './mutual-tls';
 import type { ServingProps } from './service';
 
 export interface CallOptions extends Pick<GrantOptions, 'name' | 'rename'> {
@@ -61,10 +62,8 @@ export function grantCall(
   const url = protocol === 'http' ? `${authority ? 'https' : 'http'}://${address}` : undefined;
   const seconds = secondsOf(options.tokenTtl) ?? SHORTEST_TOKEN;
   const name = baseNameOf({ options, stem: callee.name });
-  const folderVariable = authority && environmentName(name, 'tls-dir');
-  const renames = Object.entries(options.rename ?? {});
-  const renameOf = (isFolder: boolean): GrantOptions['rename'] =>
-    options.rename && Object.fromEntries(renames.filter(([from]) => (from === folderVariable) === isFolder));
+  const folderVariable = environmentName(name, 'tls-dir');
+  const { [folderVariable]: renamedFolder = folderVariable, ...otherRenames } = options.rename ?? {};
   const handle = addGrant(callee, caller, {
     what: { kind: 'workload', name: callee.nameParts.join('/') },
     verb: 'call',
@@ -75,9 +74,9 @@ export function grantCall(
     settings: { [environmentName(name, url ? 'url' : 'address')]: url ?? address },
     destinations: [{ name: callee.node.path, port, peers: [callee.pods] }],
     route: { verifiedBy: verifyCallers },
-    options: { name: options.name, rename: renameOf(false) },
+    options: { name: options.name, rename: authority ? otherRenames : options.rename },
   });
-  const own = authority?.grantCertificate(caller, { name: `${name}-tls`, rename: renameOf(true) });
+  const own = authority && grantCallerCertificate(authority, caller, name, renamedFolder);
   return { ...own, ...handle, env: { ...own?.env, ...handle.env }, url, address };
 }
 

@@ -3,6 +3,7 @@ import type { Container, Probe } from 'kubernetes-types/core/v1';
 import { throwError } from '../../../core/checks/findings';
 import { type Check, optional, satisfying } from '../../../core/checks/props';
 import type { Grantee, GrantHandle, GrantOptions, Grantor } from '../../../core/grant/grant';
+import { environmentName, shorten } from '../../../core/model/names';
 import { isRecord } from '../../../core/util/collections';
 
 /** What mutual TLS needs of a `CertificateAuthority`. */
@@ -32,6 +33,17 @@ export function grantOwnCertificate(callee: Grantee, { verifyCallers, authority 
     throwError(callee, 'invalid-prop', 'authority is set, but callers show no certificate', fix);
   }
   authority?.grantCertificate(callee, { name: 'grantline-tls' });
+}
+
+/** `name` is that of the call. The folder's name may be shortened, but not `variable`, which the runtime looks for. */
+export function grantCallerCertificate(
+  authority: Authority,
+  caller: Grantee,
+  name: string,
+  variable: string,
+): GrantHandle {
+  const folder = shorten(`${name}-tls`, 63);
+  return authority.grantCertificate(caller, { name: folder, rename: { [environmentName(folder, 'dir')]: variable } });
 }
 
 /** The port speaks only TLS. The kubelet's HTTPS probe verifies nothing, and its gRPC probe has no TLS. */

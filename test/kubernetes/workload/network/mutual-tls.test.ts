@@ -43,6 +43,12 @@ test('name and rename apply to both variables', () => {
   expect(env).toEqual({ A: 'https://ledger.shop.svc:8443', B: '/var/run/secrets/grantline/books-tls' });
 });
 
+test('a callee may have the longest name', () => {
+  const { authority, workload } = setUp();
+  const callee = workload('a'.repeat(63), { port: 8443, verifyCallers: 'certificate', authority });
+  expect(Object.keys(callee.grantCall(workload('web')).env)).toContain(`${'A'.repeat(63)}_TLS_DIR`);
+});
+
 test('a probe of the port uses HTTPS, and one of another port does not', () => {
   const probes = { readiness: { path: '/ready' }, liveness: { path: '/alive', port: 9000 } };
   const [container] = setUp({ probes }).synth().pod('ledger').containers;
