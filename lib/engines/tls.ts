@@ -1,5 +1,5 @@
 import type { IConstruct } from 'constructs';
-import { certificates } from '../core/checks/formats';
+import { certificates } from '../core/checks/certificates';
 import { all, known } from '../core/checks/props';
 import { addWarning, oneOf, optional, type Shape, throwError } from '../extend';
 

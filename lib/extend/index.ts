@@ -2,7 +2,7 @@
 export { terraformData } from '../core/cdktf/text';
 export { duration, type DurationLike, secondsOf } from '../core/checks/duration';
 export { throwError } from '../core/checks/findings';
-export { host, url } from '../core/checks/formats';
+export { host, url } from '../core/checks/addresses';
 export {
   type Check,
   flag,

@@ -1,6 +1,7 @@
+import { certificates } from '../core/checks/certificates';
 import { duration, type DurationLike, secondsOf } from '../core/checks/duration';
 import { throwError } from '../core/checks/findings';
-import { certificates, plainPath } from '../core/checks/formats';
+import { plainPath } from '../core/checks/formats';
 import { all, type Check, known, oneOf, optional, show, tagged, word } from '../core/checks/props';
 import type { Grantee } from '../core/grant/grant';
 import { addRisk } from '../core/synth/record';

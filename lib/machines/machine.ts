@@ -1,6 +1,7 @@
 import type { Construct } from 'constructs';
+import { cidr } from '../core/checks/addresses';
 import { throwError } from '../core/checks/findings';
-import { cidr, plainPath } from '../core/checks/formats';
+import { plainPath } from '../core/checks/formats';
 import { all, anyText, known, listOf, optional } from '../core/checks/props';
 import { isReference } from '../core/checks/references';
 import { tidyCopy } from '../core/checks/tidy';

@@ -1,6 +1,9 @@
 import type { Construct } from 'constructs';
+import { host } from '../core/checks/addresses';
+import { certificates } from '../core/checks/certificates';
 import { throwError } from '../core/checks/findings';
-import { certificates, host, image, plainPath, serviceAccountName } from '../core/checks/formats';
+import { plainPath, serviceAccountName } from '../core/checks/formats';
+import { image } from '../core/checks/images';
 import {
   all,
   checkProps,

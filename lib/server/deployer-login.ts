@@ -1,7 +1,7 @@
 import type { IConstruct } from 'constructs';
 import { httpsUrl, issuerPath } from '../core/checks/addresses';
+import { certificates } from '../core/checks/certificates';
 import { throwError } from '../core/checks/findings';
-import { certificates } from '../core/checks/formats';
 import {
   all,
   type Check,

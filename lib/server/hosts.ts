@@ -1,7 +1,9 @@
 import { posix } from 'node:path';
 import type { Construct } from 'constructs';
+import { host } from '../core/checks/addresses';
+import { certificates } from '../core/checks/certificates';
 import { throwError } from '../core/checks/findings';
-import { certificates, host, hostAndPort, plainVersion } from '../core/checks/formats';
+import { hostAndPort, plainVersion } from '../core/checks/formats';
 import { all, integer, known, listOf, matching, optional, pasted, tagged, word } from '../core/checks/props';
 import { tidyCopy } from '../core/checks/tidy';
 import { Declaration, type OwnShape } from '../core/constructs/declaration';

@@ -1,6 +1,8 @@
 import { vaultAddress } from '../core/checks/addresses';
-import { certificates, dnsLabel, image } from '../core/checks/formats';
-import { all, flag, integer, known, matching, object, oneOf, optional, tagged, word } from '../core/checks/props';
+import { certificates } from '../core/checks/certificates';
+import { dnsLabel, objectName } from '../core/checks/formats';
+import { image } from '../core/checks/images';
+import { all, flag, integer, known, object, oneOf, optional, tagged, word } from '../core/checks/props';
 import type { OwnShape } from '../core/constructs/declaration';
 import type { DestroyProps } from '../core/constructs/ownership';
 import { type ApplyProps, applyShape } from '../kubernetes/objects/manifests';
@@ -83,10 +85,6 @@ export interface VaultServerProps extends ServerSettings, Omit<ApplyProps, 'wait
   readonly overrides?: Overrides;
 }
 
-const objectName = all(
-  known,
-  matching('a name of lower-case letters, digits and inner "-."', /^(?=.{1,253}$)[a-z0-9]([-a-z0-9.]*[a-z0-9])?$/),
-);
 const { waitForRollout, ...applying } = applyShape;
 
 export const serverShape: OwnShape<VaultServerProps> = {

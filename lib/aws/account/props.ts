@@ -1,8 +1,8 @@
 import type { AwsProvider, AwsProviderConfig } from '@cdktf/provider-aws/lib/provider';
 import type { TerraformStack } from 'cdktf';
 import type { IConstruct } from 'constructs';
+import { url } from '../../core/checks/addresses';
 import { duration, type DurationLike } from '../../core/checks/duration';
-import { url } from '../../core/checks/formats';
 import {
   all,
   anyObject,

@@ -4,10 +4,6 @@ import { throwError } from './findings';
 import { all, type Check, correcting, known, matching, pasted, satisfying, show, text, tidying, word } from './props';
 import { withLiveNumbers } from './references';
 
-export { cidr, host, url } from './addresses';
-export { certificates } from './certificates';
-export { image } from './images';
-
 /** A host as it stands in a URL. */
 export function hostAndPort(name: string, port: number): string {
   return withLiveNumbers(`${isIP(name) === 6 ? `[${name}]` : name}:${port}`);

@@ -159,7 +159,7 @@ export const anyText = tidying(
 );
 export const text = all(matching('a string that is not empty', /./s), anyText);
 /** A name or an id, in which white space at either end is a slip. */
-export const word = pasted(text);
+export const word = pasted(all(text, matching('a text without white space at either end', /^\S(.*\S)?$/s)));
 
 /** A number or a flag is taken as the text that prints it, as in a variable or a label. */
 export function printed(check: Check): Check {

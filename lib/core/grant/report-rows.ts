@@ -1,4 +1,5 @@
 import { maskTokens } from '../cdktf/tokens';
+import { withLiveNumbers } from '../checks/references';
 import type { ReportRows } from '../report/build';
 import type { ReportedGrant } from '../report/format';
 import { fingerprint } from '../report/output/redact';
@@ -7,7 +8,9 @@ import type { Grant, Grantee } from './grant';
 
 function reportGrant(grant: Grant): ReportedGrant {
   const { who, verb, what, from, rules, route, actsFor, credential, token, destinations, options } = grant;
-  const addresses = distinct(destinations.flatMap(({ host, port }) => (host ? `${host}:${port}` : [])));
+  const addresses = distinct(
+    destinations.flatMap(({ host, port }) => (host ? withLiveNumbers(`${host}:${port}`) : [])),
+  );
   const lease = credential?.lease;
   return {
     who: who.id,

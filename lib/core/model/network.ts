@@ -1,5 +1,6 @@
 import { Token } from 'cdktf';
-import { cidr, dnsLabel } from '../checks/formats';
+import { cidr } from '../checks/addresses';
+import { dnsLabel } from '../checks/formats';
 import { labelSelector } from '../checks/labels';
 import { type Check, listOf, object, optional, port, when } from '../checks/props';
 import { isRecord, sortedEntries } from '../util/collections';

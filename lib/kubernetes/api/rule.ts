@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
-import { all, type Check, known, listOf, matching, object, oneOf, optional, text } from '../../core/checks/props';
+import { all, type Check, known, listOf, matching, object, oneOf, optional, word } from '../../core/checks/props';
 import { suggesting } from '../../core/util/spelling';
 
 /** Rights in Kubernetes' API, as in a Role. */
@@ -57,7 +57,7 @@ export const apiRule: Check = object<ApiRule>({
     1,
   ),
   verbs: listOf(oneOf(...VERBS, '*'), 1),
-  resourceNames: optional(listOf(all(text, known), 1)),
+  resourceNames: optional(listOf(all(word, known), 1)),
 });
 
 /** Kubernetes accepts a rule about a resource that does not exist, and the rule then allows nothing. */

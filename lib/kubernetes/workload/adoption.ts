@@ -3,7 +3,7 @@ import { ApiObject, Include, JsonPatch } from 'cdk8s';
 import { Construct, type IConstruct } from 'constructs';
 import type { PodTemplateSpec, ServiceSpec } from 'kubernetes-types/core/v1';
 import { throwError } from '../../core/checks/findings';
-import { listOf, optional, satisfying, show, text } from '../../core/checks/props';
+import { all, known, listOf, optional, satisfying, show, word } from '../../core/checks/props';
 import type { OwnShape } from '../../core/constructs/declaration';
 import type { Manifest } from '../../core/model/manifest';
 import { addError, claim } from '../../core/synth/record';
@@ -32,7 +32,7 @@ export interface AdoptedWorkloadProps extends CommonWorkloadProps {
 export const adoptedShape: OwnShape<AdoptedWorkloadProps> = {
   ...commonShape,
   service: optional(satisfying('a cdk8s Service', Construct.isConstruct)),
-  grantedContainers: optional(listOf(text, 1)),
+  grantedContainers: optional(listOf(all(word, known), 1)),
 };
 
 function apiObjectIn(construct: unknown): ApiObject | undefined {

@@ -3,8 +3,8 @@ import { LdapAuthBackendGroup } from '@cdktf/provider-vault/lib/ldap-auth-backen
 import { LdapAuthBackendUser } from '@cdktf/provider-vault/lib/ldap-auth-backend-user';
 import { terraformData, terraformText } from '../../core/cdktf/text';
 import { lowerCaseScheme } from '../../core/checks/addresses';
+import { certificates } from '../../core/checks/certificates';
 import { throwError } from '../../core/checks/findings';
-import { certificates } from '../../core/checks/formats';
 import {
   all,
   type Check,

@@ -1,5 +1,5 @@
-import { issuerPath } from '../../core/checks/addresses';
-import { certificates, url } from '../../core/checks/formats';
+import { issuerPath, url } from '../../core/checks/addresses';
+import { certificates } from '../../core/checks/certificates';
 import {
   all,
   type Check,

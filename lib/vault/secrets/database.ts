@@ -6,9 +6,10 @@ import type { Construct } from 'constructs';
 import { addArguments, finalArguments } from '../../core/cdktf/arguments';
 import { terraformData } from '../../core/cdktf/text';
 import { maskTokens } from '../../core/cdktf/tokens';
+import { host } from '../../core/checks/addresses';
 import { duration, type DurationLike, secondsOf } from '../../core/checks/duration';
 import { throwError } from '../../core/checks/findings';
-import { dnsLabel, host } from '../../core/checks/formats';
+import { dnsLabel } from '../../core/checks/formats';
 import {
   type Check,
   checkProps,

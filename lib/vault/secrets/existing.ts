@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
+import { host } from '../../core/checks/addresses';
 import { throwError } from '../../core/checks/findings';
-import { host } from '../../core/checks/formats';
 import { orNumberToken, port } from '../../core/checks/props';
 import { tidyCopy } from '../../core/checks/tidy';
 import { nameInMount } from '../../core/checks/vault';

@@ -23,6 +23,8 @@ interface Outcome {
   readonly terraform?: string;
   /** What Terraform never reads. */
   readonly rest?: string;
+  /** It names a reference by its Terraform expression. */
+  readonly report?: string;
 }
 
 function attempt({ props, declare }: Sample, path: Path, value: (f: Fixture) => unknown): Outcome {
@@ -31,21 +33,29 @@ function attempt({ props, declare }: Sample, path: Path, value: (f: Fixture) => 
     declare(f, replaced(props, path, value(f)));
     const { terraform, yaml, access } = synthesize(f.app);
     const { files, manualSteps } = Program.of(f.app);
-    return { terraform: JSON.stringify(terraform), rest: JSON.stringify([yaml, access, [...files], manualSteps]) };
+    return {
+      terraform: JSON.stringify(terraform),
+      rest: JSON.stringify([yaml, [...files], manualSteps]),
+      report: JSON.stringify(access),
+    };
   } catch (error) {
     if (error instanceof GrantlineError) return { findings: error.findings };
     return { findings: [{ problem: `crash: ${String(error).slice(0, 100)}`, rule: 'crash' } as Finding] };
   }
 }
 
+/** Several samples have the same props. One that they leave out is tried in the first. */
+const listed = new Set<string>();
+
 /** Every value of the sample, and every prop that it leaves out: the error for an unknown prop lists them all. */
 function pathsOf(sample: Sample, path: Path = []): Path[] {
   const value = valueAt(sample.props, path);
   if (!isContainer(value)) return [];
   const fix = Array.isArray(value) ? '' : attempt(sample, [...path, 'noSuchProp'], () => 1).findings?.[0]?.fix;
-  const keys = Array.isArray(value)
-    ? [...value.keys()]
-    : (/The props are: (.*)/.exec(fix ?? '')?.[1]?.split(', ') ?? Object.keys(value));
+  const all = /The props are: (.*)/.exec(fix ?? '')?.[1];
+  const own = Array.isArray(value) ? [...value.keys()] : Object.keys(value);
+  const keys = all && !listed.has(all) ? all.split(', ') : own;
+  if (all) listed.add(all);
   return keys.flatMap((key) => [[...path, key], ...pathsOf(sample, [...path, key])]);
 }
 
@@ -82,11 +92,12 @@ describe.each(Object.entries(SAMPLES))('%s', (_name, sample) => {
           findings,
           terraform = '',
           rest = '',
+          report = '',
         } = attempt(sample, path, (f) => reference(new TerraformVariable(f.stack, 'probe', {})));
         const fault = (what: string) => `${path.join('.')} (${kind}): ${what}`;
         if (findings) return names(findings, path) ? [] : fault(findings[0]!.problem);
         if (UNRESOLVED.test(terraform)) return fault('is unresolved in Terraform');
-        if (UNRESOLVED.test(rest) || rest.includes('var.probe')) return fault('reaches another file');
+        if (UNRESOLVED.test(rest + report) || rest.includes('var.probe')) return fault('reaches another file');
         // A prop that the sample leaves out may have no use in it.
         return terraform.includes('var.probe') || valueAt(sample.props, path) === undefined ? [] : fault('is dropped');
       }),
@@ -102,7 +113,7 @@ describe.each(Object.entries(SAMPLES))('%s', (_name, sample) => {
 
   /** Texts that are deployed as they are, white space included. */
   const FREE_TEXT =
-    /^(overrides|partitionKey|env|args|command|annotations|files|ca|template|creation|revocation|claims|requiredClaims|vhost|keys?)$/;
+    /^(\w+Annotations|overrides|partitionKey|env|args|command|annotations|files|ca|template|creation|revocation|claims|requiredClaims|vhost|keys?)$/;
 
   test('a pasted line break, or a number or flag in quotes, gives the same output or an error with the name', () => {
     const faults = holding((value) => value !== undefined && typeof value !== 'object').flatMap((path) => {

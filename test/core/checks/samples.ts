@@ -42,6 +42,11 @@ const accepting = <T extends lib.Platform | lib.Cassandra | lib.Cluster>(constru
   return construct;
 };
 
+function besideOperator(f: Fixture): lib.Workload {
+  const props = { connection, issuer, login: { mode: 'jwt' }, secretsOperator: 'vault-secrets-operator' } as const;
+  return new lib.Workload(new lib.Namespace(new lib.Cluster(f.platform, 'eu-2', props), 'other'), 'api', { image });
+}
+
 function reader(platform: lib.Platform, cluster: lib.Cluster, props?: lib.NamespaceProps): lib.Workload {
   const workload = new lib.Workload(new lib.Namespace(cluster, 'other', props), 'api', { image });
   secretOf(platform).grantRead(workload);
@@ -165,6 +170,35 @@ export const SAMPLES: Record<string, Sample> = {
     const own = new ApiObject(f.shop.chart, 'own', { apiVersion: 'apps/v1', kind: 'Deployment', spec });
     secretOf(f.platform).grantRead(lib.Workload.of(f.shop, 'api', own, p));
   }),
+  'Workload with ports and variables from objects': workload({
+    port: 8080,
+    ports: { metrics: 9090 },
+    selector: { app: 'api' },
+    env: { KEY: { secret: 'keys', key: 'main' }, POD: { field: 'metadata.name' } },
+    envFrom: [{ configMap: 'settings', prefix: 'APP_' }],
+    pullSecrets: ['registry'],
+    serviceAnnotations: { note: 'text' },
+    serviceAccountAnnotations: { note: 'text' },
+  }),
+  'Workload.existing': sample(
+    { serviceAccount: 'legacy', controller: { kind: 'Deployment', name: 'legacy' }, podLabels: { app: 'legacy' } },
+    (f, p) => f.workload('api', { port: 80 }).allowFrom(lib.Workload.existing(f.shop, 'legacy', p).pods!),
+  ),
+  allowFrom: sample({ namespace: 'monitoring', podLabels: { app: 'prometheus' } }, (f, p) =>
+    f.workload('api', { port: 80 }).allowFrom(p),
+  ),
+  grantApi: sample(
+    { apiGroup: 'example.com', resources: ['deployments'], verbs: ['get'], resourceNames: ['web'] },
+    (f, p) => f.shop.grantApi(f.workload('api'), p),
+  ),
+  kubernetesSecret: sample({ name: 'own' }, (f, p) =>
+    secretOf(f.platform).grantRead(besideOperator(f), { delivery: lib.kubernetesSecret(p) }),
+  ),
+  'Postgres through an operator': sample({ host: 'db', port: 5000, database: 'db', admin }, (f, p) =>
+    new lib.Postgres(f.platform, 'db', p).grantRead(besideOperator(f), {
+      delivery: lib.kubernetesSecret({ name: 'own' }),
+    }),
+  ),
   'a grant': sample(
     {
       name: 'main',

@@ -2,7 +2,7 @@ import { KubernetesAuthBackendRole } from '@cdktf/provider-vault/lib/kubernetes-
 import type { TerraformResource } from 'cdktf';
 import type { Container } from 'kubernetes-types/core/v1';
 import { throwError } from '../../../core/checks/findings';
-import { image as imageCheck } from '../../../core/checks/formats';
+import { image as imageCheck } from '../../../core/checks/images';
 import { all, type Check, checkProps, known, matching, optional } from '../../../core/checks/props';
 import { addResource } from '../../../core/constructs/resources';
 import type { Delivery, Grant, Grantee, GrantHandle } from '../../../core/grant/grant';

@@ -1,5 +1,5 @@
 // What the report keeps of the blocks of a stack. A type that is not named here is kept whole.
-import { mayHoldToken } from '../../cdktf/tokens';
+import { maskTokens, mayHoldToken } from '../../cdktf/tokens';
 import { isRecord } from '../../util/collections';
 import type { Json, JsonObject } from '../format';
 import { compact, objectAt, objectsAt, only, spell, without } from './json';
@@ -75,7 +75,7 @@ export function differences(before: unknown, after: unknown, path = ''): [string
   const [old, current] = [before, after] as [Record<string, unknown>, Record<string, unknown>];
   return Object.keys({ ...old, ...current }).flatMap((key) => {
     if (old[key] === current[key] || (!path && (HARMLESS_ARGUMENT.test(key) || key === 'provider'))) return [];
-    const step = Array.isArray(old) ? spell(objectAt(old[key]).name ?? key) : key;
+    const step = Array.isArray(old) ? maskTokens(spell(objectAt(old[key]).name ?? key)) : key;
     return differences(old[key], current[key], path ? `${path}.${step}` : step);
   });
 }

@@ -1,8 +1,8 @@
 import { createPublicKey } from 'node:crypto';
 import { httpsUrl } from '../../../core/checks/addresses';
-import { tidyPem } from '../../../core/checks/certificates';
+import { certificates, tidyPem } from '../../../core/checks/certificates';
 import { throwError } from '../../../core/checks/findings';
-import { certificates, dnsLabel, serviceAccountName } from '../../../core/checks/formats';
+import { dnsLabel, serviceAccountName } from '../../../core/checks/formats';
 import {
   all,
   type Check,

@@ -1,8 +1,9 @@
 import { TerraformProvider, type TerraformStack } from 'cdktf';
 import { requireProvider, requireTerraform } from '../../../core/cdktf/provider-versions';
 import { terraformData } from '../../../core/cdktf/text';
+import { url } from '../../../core/checks/addresses';
+import { certificates } from '../../../core/checks/certificates';
 import { throwError } from '../../../core/checks/findings';
-import { certificates, url } from '../../../core/checks/formats';
 import {
   all,
   anyText,

@@ -1,8 +1,7 @@
 import type { IConstruct } from 'constructs';
 import type { ContainerPort } from 'kubernetes-types/core/v1';
 import { throwError } from '../../../core/checks/findings';
-import { labelSelector } from '../../../core/checks/labels';
-import { checkProps, optional } from '../../../core/checks/props';
+import { checkProps, optional, tidied } from '../../../core/checks/props';
 import { type NetworkPeer, networkPeer } from '../../../core/model/network';
 import type { Admitted } from './policy';
 import { portReference, type PortProps, servicePortsOf, unknownPort } from './ports';
@@ -27,8 +26,8 @@ export function allowanceOf(
   peer: NetworkPeer,
   options: AllowFromOptions,
 ): Allowance {
+  peer = tidied(networkPeer, peer);
   networkPeer(peer, 'peer', scope);
-  if ('podLabels' in peer) optional(labelSelector)(peer.podLabels, 'peer.podLabels', scope);
   checkProps(scope, options, { port: optional(portReference) });
   if (peer.port && options.port && peer.port !== options.port)
     throwError(scope, 'invalid-prop', `the peer has port ${peer.port}, and the options ${options.port}`, 'keep one');

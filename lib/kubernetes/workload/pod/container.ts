@@ -1,6 +1,7 @@
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, VolumeMount } from 'kubernetes-types/core/v1';
-import { dnsLabel, image } from '../../../core/checks/formats';
+import { dnsLabel } from '../../../core/checks/formats';
+import { image } from '../../../core/checks/images';
 import {
   anyText,
   type Check,

@@ -1,5 +1,5 @@
 import type { KeyToPath, PersistentVolumeClaim, Volume, VolumeMount } from 'kubernetes-types/core/v1';
-import { absolutePath, dnsLabel } from '../../../core/checks/formats';
+import { absolutePath, dnsLabel, objectName } from '../../../core/checks/formats';
 import { type Check, flag, matching, optional, orToken, recordOf, tagged } from '../../../core/checks/props';
 import { sortedEntries } from '../../../core/util/collections';
 import { canonicalQuantity, quantity } from '../../objects/quantity';
@@ -49,9 +49,9 @@ export type VolumeProps = {
 
 type Volumes = Readonly<Record<string, VolumeProps>>;
 
-const name = orToken(matching('the name of a Kubernetes object', /^[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?$/));
+const name = orToken(objectName);
 const inside = matching('a path inside the volume, such as data/db', /^(?!\.\.)[^/]+(\/(?!\.\.(\/|$))[^/]+)*$/);
-const place = { path: absolutePath, subPath: optional(inside) };
+const place = { path: absolutePath, subPath: optional(orToken(inside)) };
 const keys = optional(recordOf(storeKey, inside));
 
 export const volumes: Check = recordOf(
