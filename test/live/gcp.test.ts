@@ -127,11 +127,14 @@ test('destroy leaves no key of a static account behind', async () => {
 
 slowTest('a token in variables restarts the application only shortly before it ends', 12, async () => {
   const lifetime = 420;
-  await new Deployment(servers, { vault, clusters: [cluster] }).apply((app) => {
+  // The first key, which is also Vault's ambient one, was rotated away.
+  const variables = { own_key: google.createKey(VAULT_ACCOUNT).file };
+  const vaultIdentity = { mode: 'key', credentials: SecretInput.variable('own_key'), rotate: false } as const;
+  await new Deployment(servers, { vault, clusters: [cluster], variables }).apply((app) => {
     const { platform, workload } = liveProgram(app, { vault, cluster }, { name: 'stage', vault: { plugins: ['gcp'] } });
     const keys = { ttl: Duration.seconds(lifetime), maxTtl: Duration.seconds(lifetime) };
     const script = 'console.log("started", Date.now(), process.env.EXPIRES_AT); setInterval(() => {}, 1000)';
-    new GcpProject(platform, 'gcp', { projectId: 'acme-prod', vaultIdentity: { mode: 'ambient' }, keys })
+    new GcpProject(platform, 'gcp', { projectId: 'acme-prod', vaultIdentity, keys })
       .serviceAccount('in-variables', { impersonate: true })
       .grantAccessToken(workload('job', { command: ['node', '-e', script] }), {
         format: 'env',

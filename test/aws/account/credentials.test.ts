@@ -1,5 +1,5 @@
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
-import { Token } from 'cdktf';
+import { Fn, Token } from 'cdktf';
 import { Duration, Machine } from 'grantline';
 import { type AwsAccountProps, Bucket, type CredentialOptions, Role } from 'grantline/aws';
 import { documentOf } from '../policy/evaluate';
@@ -134,6 +134,16 @@ describe('a role that is assumed directly', () => {
       expect(synth().access.findings).toMatchObject([{ rule: 'issuer-not-public' }]);
     },
   );
+
+  test("takes the cluster's issuer from Terraform", () => {
+    const issuer = Token.asString(Fn.lookup({ eks: 'https://oidc.example.com' }, 'eks'));
+    const { aws, api, synth } = awsFixture({ vaultIdentity: { mode: 'none' } }, { cluster: { issuer } });
+    new Bucket(aws, 'files').grantRead(api);
+    const { resource, access } = synth();
+    const expression = /^\$\{(.+)\}$/.exec(resource('aws_iam_openid_connect_provider.prod_aws_eu-1').url)![1];
+    expect(resource(IAM_ROLE).assume_role_policy).toContain(`"\${trimprefix(${expression}, "https://")}:sub":`);
+    expect(access.findings).toEqual([]);
+  });
 
   test('uses the OIDC provider that the account already has', () => {
     const { account, cluster, api, synth } = awsFixture();
