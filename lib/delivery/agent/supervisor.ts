@@ -17,7 +17,7 @@ const USUAL_GRACE = 30;
  */
 export const INSTALL_SHELL = `[ -p ${BIN}/idle ] || (
   set -e
-  shell=$(command -v sh)
+  shell=$(readlink /proc/$$/exe)
   mkdir -p ${BIN}/lib
   cp -f "$shell" ${BIN}/sh
   printf '#!${BIN}/sh\\nshift 4\\nexec "$@"\\n' > ${BIN}/loader
@@ -32,7 +32,8 @@ export const INSTALL_SHELL = `[ -p ${BIN}/idle ] || (
   fi
   chmod 755 ${BIN}/loader
   mkfifo -m 666 ${BIN}/idle
-) || exit 1`;
+)
+[ -p ${BIN}/idle ] || exit 1`;
 
 /**
  * Takes the seconds that the application has to stop, and then its command. It uses no program of the image: to
