@@ -142,6 +142,8 @@ test("a CronJob's run finishes", async () => {
 function significant(value: any): any {
   if (Array.isArray(value)) return value.map(significant);
   if (typeof value !== 'object') return value;
+  // The one field that the provider cannot write, and gets in another form.
+  if (value.sleep) return { exec: { command: ['sleep', String(value.sleep.seconds)] } };
   const kept = Object.entries<any>(value).filter(([, item]) => item && item.length !== 0);
   return Object.fromEntries(kept.map(([key, item]) => [key, significant(item)]));
 }
