@@ -126,6 +126,8 @@ describe('pairs of mounts', () => {
     );
     const script = [
       ...checks,
+      // Where one mount hides the other, both paths show the same.
+      ...(pair.length > 1 ? [`test ! ${pair[0]![1]} -ef ${pair[1]![1]}`] : []),
       'test -s $KV_A_FILE',
       'test -s /var/run/secrets/kubernetes.io/serviceaccount/token',
       'echo ALL THERE',

@@ -113,3 +113,8 @@ test("a claim passes Terraform with Kubernetes' own finalizer, and nothing waits
   const output = adopted([{ apiVersion: 'v1', kind: 'PersistentVolumeClaim', metadata, spec }]).synth();
   expect(output.resource('kubernetes_persistent_volume_claim_v1.prod_eu-1_shop_data').wait_until_bound).toBe(false);
 });
+
+test('an API version that Kubernetes has removed is refused, with the flag that makes a chart use the new one', () => {
+  const { synth } = adopted([object('policy/v1beta1', 'PodDisruptionBudget', 'budget', { spec: {} })]);
+  expect(refusal(synth)).toMatch(/^removed-api-version.*'--api-versions', 'policy\/v1\/PodDisruptionBudget'/);
+});
