@@ -1,6 +1,6 @@
 // The first five minutes: the manual's commands in an empty folder, and a new user's first mistakes.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/apps';
 import { env, pack, run, scratch } from './support';
@@ -49,6 +49,14 @@ describe("the manual's commands", () => {
   test('npm test fails on a wrong type', () => {
     const { status, stdout } = withEdit('platform.ts', 'port: 8080', 'port: true', 'npm test');
     expect([status !== 0, stdout]).toEqual([true, expect.stringContaining('error TS')]);
+  });
+
+  test.each(['slip.ts', 'slip.mts'])('a misspelt prop prints one line, in %s', (file) => {
+    const source = readFileSync(join(project, 'platform.ts'), 'utf8').replace('port:', 'prot:').replace('type App', 'App');
+    writeFileSync(join(project, file), `${source}declarePlatform(new App());`);
+    const { stderr } = spawnSync('npx', ['tsx', file], { cwd: project, env, encoding: 'utf8' });
+    rmSync(join(project, file));
+    expect(stderr).toMatch(/^slip\.m?ts:\d+: \[prod\/eu-1\/shop\/api\] "prot" is not a prop; did you mean "port"\?.*\n$/);
   });
 
   test('both tests fail on a wider grant', () => {
