@@ -1,4 +1,4 @@
-import type { Finding } from '../core/checks/findings';
+import { type Finding, withShortPaths } from '../core/checks/findings';
 import { printable } from '../core/util/table';
 import type { AccessDiff, Difference } from './diff';
 import { type Change, type Effect, NONE } from './gate/change';
@@ -46,7 +46,7 @@ export function sectionsOf({ gained, lost, changed, findings, notCompared }: Acc
     { title: 'Gained', sentences: gained.map(difference('can now', 'before, it could only')) },
     { title: 'Lost', sentences: lost.map(difference('can no longer', 'it can still')) },
     { title: 'Changed', sentences: changed.map(change) },
-    { title: 'New findings', sentences: findings.map(finding) },
+    { title: 'New findings', sentences: findings.map(withShortPaths).map(finding) },
     { title: 'Not compared', sentences: notCompared ? [notCompared] : [] },
   ];
   return sections.filter(({ sentences }) => sentences.length > 0);

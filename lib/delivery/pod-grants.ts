@@ -23,8 +23,8 @@ export function locateInPod(grant: Grant, pod: PodIdentity): GrantHandle {
 }
 
 /** Whether anything in its pods connects to Vault for a grant. */
-export function connectsToVault({ grants }: Grantee): boolean {
-  return grants.some((grant) => goesThroughVault(grant) && !deliveryOf(grant).readsOutsidePod);
+export function connectsToVault(who: Grantee): boolean {
+  return who.grants.some((grant) => goesThroughVault(grant) && !deliveryOf(grant).readsOutsidePod);
 }
 
 /** Everything that a pod's grants add to it. */

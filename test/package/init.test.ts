@@ -52,11 +52,15 @@ describe("the manual's commands", () => {
   });
 
   test.each(['slip.ts', 'slip.mts'])('a misspelt prop prints one line, in %s', (file) => {
-    const source = readFileSync(join(project, 'platform.ts'), 'utf8').replace('port:', 'prot:').replace('type App', 'App');
+    const source = readFileSync(join(project, 'platform.ts'), 'utf8')
+      .replace('port:', 'prot:')
+      .replace('type App', 'App');
     writeFileSync(join(project, file), `${source}declarePlatform(new App());`);
     const { stderr } = spawnSync('npx', ['tsx', file], { cwd: project, env, encoding: 'utf8' });
     rmSync(join(project, file));
-    expect(stderr).toMatch(/^slip\.m?ts:\d+: \[prod\/eu-1\/shop\/api\] "prot" is not a prop; did you mean "port"\?.*\n$/);
+    expect(stderr).toMatch(
+      /^slip\.m?ts:\d+: \[prod\/eu-1\/shop\/api\] "prot" is not a prop; did you mean "port"\?.*\n$/,
+    );
   });
 
   test('both tests fail on a wider grant', () => {

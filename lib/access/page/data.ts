@@ -1,4 +1,4 @@
-import type { Finding } from '../../core/checks/findings';
+import { type Finding, withShortPaths } from '../../core/checks/findings';
 import { targetName } from '../../core/model/target';
 import type { AccessReport } from '../../core/report/format';
 import { distinctBy } from '../../core/util/collections';
@@ -75,6 +75,6 @@ export function pageData(report: AccessReport): PageData {
       exposure: exposureOf(row),
       source: row.grant.source,
     })),
-    findings: report.findings,
+    findings: report.findings.map(withShortPaths),
   };
 }

@@ -28,15 +28,19 @@ export interface Acknowledgement {
   readonly reason: string;
 }
 
-/** A stack and its platform often have one id, which is then printed once. Quoted values stay as they are. */
-function withShortPaths(text: string, place: string): string {
-  const [stack, child] = place.split('/');
-  if (stack !== child) return text;
-  return text.replace(/(?<=^\[| )([^\s/]+)\/\1(?![\w.-])/g, (path, id) => (id === stack ? id : path));
+/** A finding as people read it. A stack and its platform often have one id, which then stands once in each path. */
+export function withShortPaths(finding: Finding): Finding {
+  const [stack, child] = finding.place.split('/');
+  if (stack !== child) return finding;
+  // A quoted value is no path.
+  const short = (text: string): string =>
+    text.replace(/(?<=^| )([^\s/]+)\/\1(?![\w.-])/g, (path, id) => (id === stack ? id : path));
+  return { ...finding, place: short(finding.place), problem: short(finding.problem), fix: short(finding.fix) };
 }
 
-export function describeFinding({ source, place, problem, fix, rule }: Finding): string {
-  return `${source ? `${source}: ` : ''}${withShortPaths(`[${place}] ${problem}; ${fix}`, place)} (${rule})`;
+export function describeFinding(finding: Finding): string {
+  const { source, place, problem, fix, rule } = withShortPaths(finding);
+  return `${source ? `${source}: ` : ''}[${place}] ${problem}; ${fix} (${rule})`;
 }
 
 /** What grantline throws: one finding for a bad value, or every finding that stops a synth. */
