@@ -11,11 +11,13 @@ export const run = command({
   description: 'Writes one HTML page with a graph, a matrix and the findings. It needs no network.',
   options: {
     output: { value: 'FILE', help: 'where to write it, or - for standard output (default: cdktf.out/access.html)' },
+    since: { value: 'OLD', help: 'also draw what was gained and lost since this report' },
     report: reportOption,
     json: jsonOption,
   },
-  async run({ report = defaultReportPath(), output = join(dirname(defaultReportPath()), 'access.html'), json }) {
-    const html = renderPage(await readReport(report));
+  async run({ report = defaultReportPath(), output = join(dirname(defaultReportPath()), 'access.html'), since, json }) {
+    if (report === '-' && since === '-') throw new CommandError('only one of the reports can come from standard input');
+    const html = renderPage(await readReport(report), since ? await readReport(since) : undefined);
     if (output === '-') {
       process.stdout.write(html);
       return EXIT.yes;

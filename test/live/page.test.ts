@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 import type { AccessReport } from 'grantline';
 import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
 import { renderPage } from '../../lib/access/page/render';
+import { estate } from '../access/gate/estate';
 import { fleetReport, readSample } from '../access/reports';
 import { startChromium } from './servers/chromium';
 import { useServers } from './support/servers';
@@ -20,9 +21,14 @@ afterEach(async () => {
   expect(incidents).toEqual([]);
 });
 
-async function open(report: AccessReport, hash = '', options: BrowserContextOptions = {}): Promise<void> {
+async function open(
+  report: AccessReport,
+  hash = '',
+  options: BrowserContextOptions = {},
+  before?: AccessReport,
+): Promise<void> {
   const file = join(servers.folder('page'), 'access.html');
-  writeFileSync(file, renderPage(report));
+  writeFileSync(file, renderPage(report, before));
   page = await browser.newPage({ viewport: { width: 1360, height: 860 }, offline: true, ...options });
   page.setDefaultTimeout(120_000);
   incidents = [];
@@ -152,4 +158,47 @@ test('at 1,500 workloads it draws only what is selected', async () => {
   await page.getByRole('tab', { name: 'Matrix' }).click();
   expect(await texts('thead b')).toEqual(['secrets', 'orders', 'acme-reports', 'workload']);
   expect(await elements()).toBeLessThan(1500);
+});
+
+describe('the difference of two reports', () => {
+  const shared = { 'postgresGrant.who': 'job', deployer: true };
+  const before = estate({ ...shared, machine: true, bucketGrant: true, 'postgres.host': 'staging.example.com' }).access;
+  const after = estate({
+    ...shared,
+    call: true,
+    'postgresGrant.verb': 'grantReadWrite',
+    'deployer.login.claims.ref': undefined,
+  }).access;
+
+  test('draws what was gained and lost, and the other views show only what is there now', async () => {
+    await open(after, '', { deviceScaleFactor: 1.5 }, before);
+    expect(await texts('[role=tab][aria-selected=true]')).toEqual(['Changes']);
+    expect(await node('eu-1/shop/store').locator('.chip').allTextContents()).toEqual(['+ call']);
+    expect(await node('acme-reports/*').locator('.chip').allTextContents()).toEqual(['− read']);
+    expect(await node('backup').locator('.chip').allTextContents()).toEqual(['− removed']);
+    const wires = (tone: string) => page.locator(`.wire[data-tone=${tone}]`).count();
+    expect([await wires('risk'), await wires('accepted'), await wires('warning')]).toEqual([2, 2, 1]);
+    if (process.env.GRANTLINE_SCREENSHOT)
+      await page.screenshot({ path: process.env.GRANTLINE_SCREENSHOT.replace('access-page', 'changes-page') });
+    await node('ci').click();
+    expect(await texts('.notes li')).toEqual([
+      expect.stringMatching(/may allow more.*bound_claims\.ref.*administer vault/),
+    ]);
+    for (const view of ['Graph', 'Matrix']) {
+      await page.getByRole('tab', { name: view }).click();
+      expect(await page.locator('#view').textContent()).not.toMatch(/backup|acme-reports/);
+    }
+  });
+
+  test('says so where nothing changed', async () => {
+    await open(after, '', {}, after);
+    expect(await texts('.empty')).toEqual(['No access was gained or lost.']);
+  });
+
+  test('draws a fleet a page at a time, and says what an old report kept it from comparing', async () => {
+    await open(fleetReport(1500), '', {}, readSample());
+    expect(await page.locator('.column:first-of-type .node').count()).toBe(10);
+    await page.fill('#search', 'not compared');
+    expect(await texts('.notes li')).toEqual([expect.stringContaining('grantline 0.1.0')]);
+  });
 });

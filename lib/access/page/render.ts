@@ -30,10 +30,10 @@ function hashOf(text: string): string {
 }
 
 /** One HTML file. Users' text is in its data alone, and its policy lets nothing else run or load. */
-export function renderPage(report: AccessReport): string {
+export function renderPage(report: AccessReport, before?: AccessReport): string {
   // A browser reads CRLF as LF before it checks the hash.
   const [script, styles] = [bundle().replaceAll('\r', ''), STYLES + VIEW_STYLES];
-  const data = unicodeEscape(JSON.stringify(pageData(report)), /[<>&]/g);
+  const data = unicodeEscape(JSON.stringify(pageData(report, before)), /[<>&]/g);
   return `<!doctype html>
 <html lang="en">
 <head>

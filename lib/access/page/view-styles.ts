@@ -165,6 +165,30 @@ export const VIEW_STYLES: string = css`
     outline-offset: -1px;
   }
 
+  .notes {
+    padding: 0;
+    list-style: none;
+  }
+  .graph ~ .notes {
+    margin-top: 24px;
+  }
+  .notes li {
+    display: grid;
+    grid-template-columns: 132px minmax(0, 1fr);
+    gap: 12px;
+    align-items: baseline;
+    justify-items: start;
+    padding: 9px 0;
+    border-top: 1px solid var(--line);
+    overflow-wrap: anywhere;
+  }
+  @media (max-width: 640px) {
+    .notes li {
+      grid-template-columns: minmax(0, 1fr);
+      gap: 4px;
+    }
+  }
+
   .finding {
     padding: 16px 0;
     overflow-wrap: anywhere;

@@ -1,4 +1,4 @@
-const { chip, describe, element, more, muted } = require('./dom');
+const { changeChip, chip, describe, element, more, muted } = require('./dom');
 const { rowsOf } = require('./model');
 
 const MOST_ROWS = 50;
@@ -25,14 +25,14 @@ function commonSteps(selected, rows) {
   });
 }
 
-function drawRow(selected, common, { who, what, verb, through, lifetime, route, exposure, source }) {
+function drawRow(selected, common, { who, what, verb, through, lifetime, route, exposure, source, change }) {
   const other = selected.side === 'who' ? [muted(`${what.kind} `), what.name] : [muted(`${who.context}/`), who.name];
   const enclosing = selected.side === 'what' && what !== selected && what.name;
   const { revoked, otherwise } = exposure;
   return element(
     'article',
     {},
-    element('h3', {}, element('span', {}, other), chip(verb)),
+    element('h3', {}, element('span', {}, other), change ? changeChip(change, verb) : chip(verb)),
     facts([
       ['through', code([through, enclosing].filter(Boolean).join(', '))],
       ...route
@@ -46,7 +46,7 @@ function drawRow(selected, common, { who, what, verb, through, lifetime, route, 
   );
 }
 
-function welcome() {
+function welcome(view) {
   const keys = (...names) => names.map((name) => [element('kbd', {}, name), ' ']).flat();
   const shortcuts = [
     [keys('/'), 'Search'],
@@ -59,21 +59,23 @@ function welcome() {
     element(
       'p',
       { class: 'muted' },
-      'Select a grantee to see what it reaches, or a target to see who reaches it. Dashed means indirectly, as through a group.',
+      view === 'Changes'
+        ? 'Select a grantee or a target to see what changed for it. A dashed wire is access that was lost.'
+        : 'Select a grantee to see what it reaches, or a target to see who reaches it. Dashed means indirectly, as through a group.',
     ),
     facts(shortcuts, { class: 'keys' }),
   ];
 }
 
-function details({ selected, found }) {
-  if (!selected) return welcome();
-  const all = rowsOf(selected);
+function details({ view, selected, found }) {
+  if (!selected) return welcome(view);
+  const all = rowsOf(selected).filter(found.belongs);
+  const nothing = view === 'Changes' ? 'None of its grants changed.' : 'It is granted nothing.';
   const rows = all.filter(found.shows);
   const about = [describe(selected), selected.expose && `open to ${selected.expose}`];
   const common = commonSteps(selected, all);
   const hidden = all.length - rows.length;
-  const note =
-    all.length === 0 ? 'It is granted nothing.' : hidden > 0 && `The search hides ${hidden.toLocaleString('en')} more.`;
+  const note = all.length === 0 ? nothing : hidden > 0 && `The search hides ${hidden.toLocaleString('en')} more.`;
   return [
     element('h2', {}, selected.name),
     element('p', { class: 'muted' }, about.filter(Boolean).join(' · ')),

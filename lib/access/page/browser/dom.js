@@ -29,6 +29,25 @@ function chip(verb, attributes = {}) {
   return element('span', { class: 'chip', 'data-tone': toneOf(verb), ...attributes }, verb);
 }
 
+/** Colour alone does not tell a change: each has a sign and a word. */
+const CHANGES = {
+  gained: { tone: 'risk', sign: '+', words: 'gained' },
+  wider: { tone: 'warning', sign: '!', words: 'may allow more' },
+  lost: { tone: 'accepted', sign: '−', words: 'lost' },
+  narrower: { tone: 'accepted', sign: '−', words: 'narrower' },
+  note: { sign: '', words: 'note' },
+};
+
+function changeChip(change, words = CHANGES[change].words) {
+  const { tone, sign } = CHANGES[change];
+  return element('span', { class: 'chip', 'data-tone': tone }, `${sign} ${words}`.trim());
+}
+
+/** The colour of the gravest of the changes. */
+function toneOfChanges(rows) {
+  return CHANGES[Object.keys(CHANGES).find((kind) => rows.some(({ change }) => change === kind))]?.tone;
+}
+
 function muted(text) {
   return element('span', { class: 'muted' }, text);
 }
@@ -49,4 +68,4 @@ function more(total, shown, noun) {
   return total > shown && element('p', { class: 'more' }, `${left} more ${noun}. Search to narrow them down.`);
 }
 
-module.exports = { element, toneOf, chip, muted, describe, selector, more };
+module.exports = { element, toneOf, toneOfChanges, chip, changeChip, muted, describe, selector, more };

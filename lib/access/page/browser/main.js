@@ -1,3 +1,4 @@
+const { changes } = require('./changes');
 const { details } = require('./details');
 const { element } = require('./dom');
 const { findings } = require('./findings');
@@ -6,12 +7,15 @@ const { listenToKeys } = require('./keyboard');
 const { matrix } = require('./matrix');
 const model = require('./model');
 
-const VIEWS = new Map(Object.entries({ Graph: graph, Matrix: matrix, Findings: findings }));
+const VIEWS = new Map(
+  Object.entries({ ...(model.changes && { Changes: changes }), Graph: graph, Matrix: matrix, Findings: findings }),
+);
+const [FIRST_VIEW] = VIEWS.keys();
 const part = (id) => document.getElementById(id);
 const fill = (id, children) => part(id).replaceChildren(...children.filter(Boolean));
 
 /** Without a `page`, a list opens where the selection is. */
-const state = { view: 'Graph', selected: undefined, page: undefined, found: undefined, select, paginate };
+const state = { view: FIRST_VIEW, selected: undefined, page: undefined, found: undefined, select, paginate };
 
 function select(node) {
   const selected = node === state.selected ? undefined : node;
@@ -64,14 +68,17 @@ function drawTab(name) {
 }
 
 function drawView() {
-  const listed = state.view === 'Findings' ? state.found.findings : state.found.grantees;
+  const [listed, nothing] = {
+    Changes: [[...state.found.changes, ...state.found.grantees], 'No access was gained or lost.'],
+    Findings: [state.found.findings, 'There are no findings.'],
+  }[state.view] ?? [state.found.grantees, 'The report has no grantees.'];
   if (listed.length > 0) return VIEWS.get(state.view)(state);
-  const nothing = state.view === 'Findings' ? 'There are no findings.' : 'The report has no grantees.';
   return [element('p', { class: 'empty' }, part('search').value.trim() ? 'Nothing matches the search.' : nothing)];
 }
 
-function update(changes) {
-  Object.assign(state, changes);
+function update(news) {
+  Object.assign(state, news);
+  if ('view' in news) state.found = model.search(part('search').value, state.view === 'Changes');
   const focused = document.activeElement.dataset.key;
   const scrolled = document.querySelector('.scroller')?.scrollLeft ?? 0;
   fill('pager', []);
@@ -104,9 +111,8 @@ function recall() {
   const address = new URLSearchParams(location.hash.slice(1));
   part('search').value = address.get('search') ?? '';
   update({
-    view: VIEWS.has(address.get('view')) ? address.get('view') : 'Graph',
+    view: VIEWS.has(address.get('view')) ? address.get('view') : FIRST_VIEW,
     selected: model.byKey.get(`who=${address.get('who')}`) ?? model.byKey.get(`what=${address.get('what')}`),
-    found: model.search(part('search').value),
     page: undefined,
   });
 }
@@ -122,9 +128,7 @@ setTheme(prefersDark.matches);
 part('theme').addEventListener('click', () => setTheme(document.documentElement.dataset.theme !== 'dark'));
 part('summary').textContent = model.summary;
 part('tabs').dataset.list = 'across';
-part('search').addEventListener('input', ({ target }) =>
-  update({ found: model.search(target.value), page: undefined }),
-);
+part('search').addEventListener('input', () => update({ view: state.view, page: undefined }));
 listenToKeys(part('search'), () => select(undefined));
 addEventListener('hashchange', recall);
 recall();

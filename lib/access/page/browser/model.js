@@ -2,7 +2,7 @@
 const data = JSON.parse(document.getElementById('data').textContent);
 
 function nodesOf(list, side) {
-  return list.map((node, order) => ({ ...node, side, order, key: `${side}=${node.id}`, rows: [] }));
+  return list.map((node, order) => ({ ...node, side, order, key: `${side}=${node.id}`, rows: [], notes: [] }));
 }
 
 const grantees = nodesOf(data.grantees, 'who');
@@ -19,6 +19,10 @@ for (const given of data.rows) {
   who.rows.push(row);
   what.rows.push(row);
 }
+
+const byKey = new Map([...grantees, ...targets].map((node) => [node.key, node]));
+for (const note of data.changes ?? [])
+  for (const id of new Set(note.grantees)) byKey.get(`who=${id}`)?.notes.push(note);
 
 /** A grantee's rows, or those that reach a target: on it, or on what encloses it. */
 function rowsOf(node) {
@@ -39,8 +43,12 @@ function groupBy(items, keyOf) {
   return groups;
 }
 
-/** What has every word of the query. A grant on a folder is found by the name of a target inside it too. */
-function search(query) {
+/**
+ * What has every word of the query: of what changed, or else of what is there now. A grant on a folder is found by the
+ * name of a target inside it too.
+ */
+function search(query, ofChanges) {
+  const belongs = ({ change }) => (ofChanges ? Boolean(change) : change !== 'lost');
   const words = query.toLowerCase().split(/\s+/).filter(Boolean);
   const has = (text) => words.every((word) => text.includes(word));
   const rows = new Set(grantees.flatMap((who) => who.rows.filter(({ text }) => has(text))));
@@ -50,15 +58,25 @@ function search(query) {
     for (const outer of within)
       for (const row of outer.rows) if (rest.every((word) => row.text.includes(word))) rows.add(row);
   }
+  const shows = (row) => rows.has(row) && belongs(row);
   return {
-    shows: (row) => rows.has(row),
-    grantees: grantees.filter(
-      (who) => has(`${who.kind} ${who.id}`.toLowerCase()) || who.rows.some((row) => rows.has(row)),
-    ),
+    belongs,
+    shows,
+    grantees: grantees
+      .filter((who) => (ofChanges ? who.notes.length > 0 : !who.isGone))
+      .filter((who) => has(`${who.kind} ${who.id}`.toLowerCase()) || who.rows.some(shows)),
+    changes: (data.changes ?? []).filter(({ text }) => has(text.toLowerCase())),
     findings: data.findings.filter((finding) => has(Object.values(finding).join(' ').toLowerCase())),
   };
 }
 
-const byKey = new Map([...grantees, ...targets].map((node) => [node.key, node]));
-
-module.exports = { summary: data.summary, findings: data.findings, byKey, rowsOf, distinctInOrder, groupBy, search };
+module.exports = {
+  summary: data.summary,
+  changes: data.changes,
+  findings: data.findings,
+  byKey,
+  rowsOf,
+  distinctInOrder,
+  groupBy,
+  search,
+};
