@@ -1,6 +1,17 @@
 // The programs that are measured.
 import { type App, TerraformStack } from 'cdktf';
-import { Cluster, type ClusterProps, KvStore, Namespace, Platform, Postgres, SecretInput, Workload } from 'grantline';
+import {
+  Cluster,
+  type ClusterProps,
+  KvStore,
+  Namespace,
+  Platform,
+  Postgres,
+  type PostgresProps,
+  SecretInput,
+  type VaultProps,
+  Workload,
+} from 'grantline';
 import { AwsAccount, Bucket } from 'grantline/aws';
 
 const PER_NAMESPACE = 25;
@@ -10,14 +21,16 @@ export interface FleetOptions {
   /** Gives each namespace a stack of its own. */
   readonly teamStacks?: boolean;
   readonly cluster?: Partial<ClusterProps>;
+  /** For a fleet that is deployed, in one AWS account. */
+  readonly local?: { readonly vault: VaultProps; readonly postgres: Pick<PostgresProps, 'host' | 'port'> };
 }
 
 function shared(
   app: App,
-  props: Partial<ClusterProps> = {},
+  { cluster: props, local }: Pick<FleetOptions, 'cluster' | 'local'> = {},
 ): { platform: Platform; cluster: Cluster; secrets: KvStore; orders: Postgres } {
   const platform = new Platform(new TerraformStack(app, 'shared'), 'prod', {
-    vault: { address: 'https://vault.example.com' },
+    vault: local?.vault ?? { address: 'https://vault.example.com' },
   });
   const login = { mode: 'in-cluster', vaultServiceAccount: 'vault/vault' } as const;
   const admin = { username: 'vault', password: SecretInput.variable('password'), rotate: true };
@@ -25,7 +38,12 @@ function shared(
     platform,
     cluster: new Cluster(platform, 'eu-1', { connection: { context: 'eu-1' }, login, ...props }),
     secrets: new KvStore(platform, 'secrets'),
-    orders: new Postgres(platform, 'orders', { host: 'orders.example.com', database: 'orders', admin }),
+    orders: new Postgres(platform, 'orders', {
+      host: 'orders.example.com',
+      database: 'orders',
+      admin,
+      ...local?.postgres,
+    }),
   };
 }
 
@@ -38,8 +56,8 @@ export interface Fleet {
 
 /** Workloads in namespaces of 25, each with a KV secret, Postgres access, an S3 prefix and one call. */
 export function fleet(app: App, options: FleetOptions): Fleet {
-  const { platform, cluster, secrets, orders } = shared(app, options.cluster);
-  const buckets = ['111111111111', '222222222222'].map((accountId, index) => {
+  const { platform, cluster, secrets, orders } = shared(app, options);
+  const buckets = (options.local ? ['123456789012'] : ['111111111111', '222222222222']).map((accountId, index) => {
     const vaultIdentity = { mode: 'role', arn: `arn:aws:iam::${accountId}:role/vault` } as const;
     return new Bucket(
       new AwsAccount(platform, `aws-${index}`, { accountId, region: 'eu-west-1', vaultIdentity }),
@@ -58,7 +76,7 @@ export function fleet(app: App, options: FleetOptions): Fleet {
     members.forEach((member, index) => {
       secrets.secret(`${name}/${member.name}`, { key: SecretInput.variable('key') }).grantRead(member);
       orders.grantReadWrite(member);
-      buckets[team % 2]!.grantRead(member, { prefix: `${name}/${member.name}/` });
+      buckets[team % buckets.length]!.grantRead(member, { prefix: `${name}/${member.name}/` });
       members[(index + 1) % members.length]!.grantCall(member);
     });
     workloads.push(...members);

@@ -16,6 +16,7 @@ import type { Cost } from './measure';
 import type { NodeCosts } from './node';
 import { changedStacks } from './stacks';
 import { timeKubectl, timeTerraform } from './terraform';
+import { timeVerify } from './verify';
 
 const ROOT = resolve(__dirname, '..');
 // Inside the package, so that `grantline` resolves to the compiled dist/.
@@ -166,6 +167,11 @@ const PARTS: Record<string, () => void | Promise<void>> = {
       own <= sidecars / 10,
       'at most 0.1',
     );
+  },
+
+  async verify() {
+    const { seconds, summary } = await timeVerify(150);
+    report('verify of 150 workloads', `${seconds.toFixed(1)} s. ${summary}`, seconds < 60, 'under 60 s');
   },
 
   async terraform() {

@@ -6,7 +6,8 @@ import { GrantContext } from './gate/context';
 import { Effects } from './gate/effects';
 import { isWithinStatements } from './gate/iam';
 import { compareOutput } from './gate/output';
-import { changedPlatforms, changedTerms, type Side } from './gate/terms';
+import { changedAdmissions, changedPlatforms, changedTerms, type Side } from './gate/terms';
+import { widerTargets } from './gate/rbac';
 import { LevelIndex } from './levels';
 import { type Access, accessKey, describeThrough, describeWhat, reachOf } from './reach';
 
@@ -37,7 +38,8 @@ export interface AccessDiff {
 function beyond(rows: readonly Access[], others: readonly Access[]): [Access, Difference][] {
   const [known, held] = [new Set(others.map(accessKey)), new LevelIndex(others)];
   return [...groupBy(rows, accessKey)].flatMap(([key, [row]]): [Access, Difference][] => {
-    if (known.has(key) || held.allowing(row) || isWithinStatements(row, others)) return [];
+    if (known.has(key) || widerTargets(row).some((each) => held.allowing(each)) || isWithinStatements(row, others))
+      return [];
     const shared = [...groupBy(held.touching(row), accessKey).values()].map(([first]) => first);
     const kept = shared.map((each) => ({ verb: each.verb, what: describeWhat(each) }));
     const { who, verb, grant } = row;
@@ -87,13 +89,13 @@ export function diffReports(before: AccessReport, after: AccessReport): AccessDi
     ...changedPlatforms(before, after),
     ...pairs.flatMap(([old, current]) => changedTerms(old, current)),
   ].map((change): Change => ({ ...change, source: change.source ?? lines.get(change.who) }));
-  let inOutput: Change[] = [];
+  let inOutput: Change[];
   if (hasOutput(before) && hasOutput(after)) {
     const news = { gained: gained.map(([row]) => row), lost: lost.map(([row]) => row), changed };
     let effects: Effects | undefined;
     const lazyEffects = (): Effects => (effects ??= new Effects(after, (id) => newSide(id).rows));
     inOutput = compareOutput(before, after, new GrantContext(before, after, news), lazyEffects);
-  }
+  } else inOutput = pairs.flatMap(([old, current]) => changedAdmissions(old, current));
   const all = sortBy([...changed, ...inOutput], ({ mayWiden, who }) => `${mayWiden ? 0 : 1} ${who}`);
   return {
     gained: gained.map(([, difference]) => difference),

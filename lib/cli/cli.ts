@@ -21,7 +21,7 @@ Commands
   access        who may reach what; what a compromised workload exposes
   diff OLD NEW  access gained and lost between two reports
   page          one HTML page to explore
-  verify        compare the report with what the deployed Vault allows
+  verify        compare the report with the deployed Vault, clusters and IAM
 
 Each takes --help and --json. Exits with 0 for yes, 1 for no, and 2 on an error.`;
 

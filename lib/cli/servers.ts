@@ -8,13 +8,16 @@ import { Vault } from '../access/verify/vault';
 import { clusterOf, isWorkload, type Servers } from '../access/verify/verifier';
 import { UNKNOWN } from '../core/cdktf/tokens';
 import type { AccessReport, ReportedGrantee } from '../core/report/format';
-import { distinct } from '../core/util/collections';
+import { textsAt } from '../core/report/output/json';
+import { distinct, remember } from '../core/util/collections';
 
 export interface ServerOptions {
   readonly vaultAddress?: string;
   /** `CLUSTER=CONTEXT`, or a context alone where there is one cluster. */
   readonly contexts: readonly string[];
   readonly kubeconfig?: string;
+  /** `ACCOUNT=PROFILE`, or a profile alone for every account. */
+  readonly awsProfiles: readonly string[];
   readonly timeoutSeconds: number;
 }
 
@@ -82,13 +85,30 @@ function clustersOf(
       );
     declared.set(named[0]!, context);
   }
+  const byContext = new Map<string, Cluster>();
   const connect = (id: string, context?: string): Cluster => {
-    if (context && context !== UNKNOWN) return new Cluster({ context, kubeconfig, timeoutSeconds });
+    if (context && context !== UNKNOWN)
+      return remember(byContext, context, () => new Cluster({ context, kubeconfig, timeoutSeconds }));
     throw new CommandError(
       `the report names no kubeconfig context for ${id}, and none is guessed; give --context ${id}=CONTEXT`,
     );
   };
   return new Map([...declared].map(([id, context]) => [id, connect(id, context)]));
+}
+
+function profilesOf({ output = [] }: AccessReport, given: readonly string[]): Map<string | undefined, string> {
+  const accounts = distinct(
+    output.flatMap(({ type, fields }) => (type === 'provider.aws' ? textsAt(fields.allowed_account_ids) : [])),
+  );
+  return new Map(
+    given.map((each) => {
+      const [, account, profile] = /^(?:([^=]+)=)?(.+)$/s.exec(each)!;
+      if (!account || accounts.includes(account)) return [account, profile!];
+      throw new CommandError(
+        `--aws-profile ${each} names no account of the report, which has ${accounts.join(', ') || 'none'}`,
+      );
+    }),
+  );
 }
 
 /** Settles every address and credential before the first request. */
@@ -98,5 +118,16 @@ export function serversFor(
   options: ServerOptions,
 ): Servers {
   const [vaults, clusters] = [vaultsOf(report, grantees, options), clustersOf(grantees, options)];
-  return { vault: (who) => vaults.get(who.platform)!, cluster: (who) => clusters.get(clusterOf(who))! };
+  const profiles = profilesOf(report, options.awsProfiles);
+  return {
+    vault: (who) => vaults.get(who.platform)!,
+    cluster: (who) => clusters.get(clusterOf(who))!,
+    vaultOf: (platform) => vaults.get(platform),
+    clusterNamed: (id) => clusters.get(id),
+    aws: (accountId) => ({
+      accountId,
+      profile: profiles.get(accountId) ?? profiles.get(undefined),
+      timeoutSeconds: options.timeoutSeconds,
+    }),
+  };
 }

@@ -2,7 +2,7 @@ import { Group, Person } from 'grantline';
 import { diffReports } from '../../lib/access/diff';
 import { codeSpan, diffAsMarkdown, diffAsText } from '../../lib/access/diff-text';
 import { fleetReport, readSample } from './reports';
-import { emptyShop, type Shop } from './shop';
+import { emptyShop, fullShop, type Shop } from './shop';
 
 type Program = (shop: Shop) => unknown;
 
@@ -126,4 +126,26 @@ test("Markdown for a fleet fits a pull request's comment, and says what it left 
   const markdown = diffAsMarkdown(diffReports(readSample(), fleetReport(1500)));
   expect(markdown.length).toBeLessThan(65_536);
   expect(markdown).toMatch(/\*\*Gained \(6000\)\*\*[^]*- and \d+ more/);
+});
+
+describe('against a report of 0.1.0', () => {
+  const upgraded = (edit?: Program) => {
+    const shop = fullShop();
+    edit?.(shop);
+    return diffReports(readSample(), shop.synth().access);
+  };
+
+  test('an upgrade alone is no gain, and the gate says what it could not compare', () => {
+    const diff = upgraded();
+    expect([diff.gained, diff.lost, diff.widens]).toEqual([[], [], false]);
+    expect(diffAsText(diff, String)).toMatch(
+      /Not compared\n {2}The old report comes from grantline 0\.1\.0.*who may log in/,
+    );
+    expect(diffAsMarkdown(diff)).toContain('**Not compared');
+  });
+
+  test.each<[string, Program]>([
+    ['a grant', ({ stripe, store }) => stripe.grantRead(store)],
+    ['a peer, which 0.1.0 could not admit', ({ store }) => store.allowFrom({ namespace: 'monitoring' })],
+  ])('%s that comes with the upgrade still fails', (_what, edit) => expect(upgraded(edit).widens).toBe(true));
 });

@@ -29,13 +29,16 @@ let cluster: LiveCluster, vault: LiveVault, postgres: LivePostgres, deployment: 
 let command: string, operator: string, running: ChildProcess;
 
 const MODES = ['in-cluster', 'client-token', 'reviewer-token', 'jwt'] as const;
-/** The rights that docs/access.md asks for, and no more. */
+/** The least rights in Vault with which docs/verify.md says that it runs. */
 const OPERATOR = `
 path "sys/policies/acl/*" { capabilities = ["read"] }
 ${MODES.map((name) => `path "auth/${name}/*" { capabilities = ["read", "list"] }`).join('\n')}`;
 const SECRETS = '/api/v1/namespaces/kube-system/secrets';
 const BINDINGS = '/apis/rbac.authorization.k8s.io/v1/clusterrolebindings';
 const [API, ROLE] = ['in-cluster/eu-1/in-cluster/api', 'auth/in-cluster/eu-1/role/in-cluster_api'];
+const DATABASE_SETTINGS = ['config/orders', 'roles/eu-1_in-cluster_api_read', 'roles?list=true'].map(
+  (path) => `in-cluster/orders/${path}`,
+);
 const POLICY = 'sys/policies/acl/in-cluster_eu-1_in-cluster_api';
 
 /** Four platforms share the Vault and the cluster. Each is named for its login mode, and so is its namespace. */
@@ -149,7 +152,7 @@ test('a clean deploy passes in all four login modes, reading no secret and leavi
   expect(requests.filter((path) => path.endsWith('/login')).sort()).toEqual(
     MODES.map((mode) => `auth/${mode}/eu-1/login`).sort(),
   );
-  expect(requests.filter((path) => !/^(auth|sys)\//.test(path))).toEqual([]);
+  expect(requests.filter((path) => !/^(auth|sys)\//.test(path)).sort()).toEqual(DATABASE_SETTINGS);
   expect((await vault.list('auth/token/accessors')).sort()).toEqual(tokens.sort());
   await deployment.expectEmptyPlan();
 });
@@ -166,7 +169,7 @@ test('--issue takes a database user, but no stored secret, and the user is gone 
   const users = () => postgres.query('SELECT rolname FROM pg_roles WHERE rolcanlogin ORDER BY 1');
   const [before, { address, requests }] = [await users(), await recordingVault()];
   expect(await drift(API, '--issue', `--vault-address=${address}`)).toEqual([]);
-  expect(requests.filter((path) => path.startsWith('in-cluster/'))).toEqual([
+  expect(requests.filter((path) => path.startsWith('in-cluster/') && !DATABASE_SETTINGS.includes(path))).toEqual([
     'in-cluster/orders/creds/eu-1_in-cluster_api_read',
   ]);
   await eventually(async () => expect(await users()).toEqual(before));

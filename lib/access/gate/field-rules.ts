@@ -69,6 +69,7 @@ const RULES: readonly (readonly [field: RegExp, judge: Judge])[] = [
   [/^vault_\S+ (token|secret_id)_num_uses$/, shorter],
   // A token without a period has a maximum instead.
   [/^vault_\S+ token_period$/, (before, after) => (before && after ? shorter(before, after) : 'wider')],
+  [/^Pods containers\.[^.]+\.env\.GRANTLINE_AUDIENCE$/, (before) => (before ? 'wider' : 'harmless')],
   [/^Pods tokenSeconds\./, (before, after) => (before && after ? shorter(before, after) : 'harmless')],
 
   [/^vault_pki_secret_backend_role allowed_(domains|uri_sans)$/, fewer],
@@ -103,6 +104,12 @@ const RULES: readonly (readonly [field: RegExp, judge: Judge])[] = [
   [/^Service type$/, ranked('ClusterIP', 'NodePort', 'LoadBalancer')],
   [/^Service loadBalancerSourceRanges$/, stricter(includesRange)],
   [/^Service (ports|externalIPs)$/, fewer],
+  // How a secrets operator writes and refreshes a Secret. What it reads, and as whom, is compared.
+  [
+    /^Vault(Static|Dynamic|PKI)Secret (destination\.transformation|refreshAfter|renewalPercent|rolloutRestartTargets|expiryOffset)\b/,
+    harmless,
+  ],
+  [/^ExternalSecret (target\.template\.(data|engineVersion)|refreshInterval)\b/, harmless],
   [/^Secret data\./, (_before, after) => narrowerIf(after === undefined)],
   [/^Pods containers\.[^.]+\.readOnlyRootFilesystem$/, ranked(true, undefined)],
   [/^Pods containers\.[^.]+\.securityContext\.drop$/, (before, after) => fewer(after, before)],

@@ -41,7 +41,8 @@ const comparePolicies: Comparison = (before = '', after = '') => {
   const [old, current] = [spell(before), spell(after)];
   const isPlain = (text: string): boolean =>
     !/required_parameters|wrapping_ttl|control_group|subscribe_|^\$\{|^\(/.test(text);
-  if (isPlain(old) && isPlain(current)) return compareRules(parsePolicy(old), parsePolicy(current));
+  // Without a text it is a grantee's policy again, as its grants make it. What the text had taken away is back.
+  if (current && isPlain(old) && isPlain(current)) return compareRules(parsePolicy(old), parsePolicy(current));
   return compareText('policy', old, current);
 };
 
@@ -61,6 +62,7 @@ const COMPARISONS: readonly (readonly [field: RegExp, subject: string, compare: 
   [/^Pods shares$/, 'its pods', statements(prefixed('have'))],
   [/^(?:ConfigMap|file) agent$/, 'its agent', statements(textsAt, (outer, inner) => inner === `${outer} wrapped`)],
   [/^ValidatingAdmissionPolicy trusted$/, 'it', statements(prefixed('lets pods be run as its workloads by the'))],
+  [/^ValidatingAdmissionPolicy unguarded$/, 'it', statements(prefixed('lets anyone run pods as'))],
   [/^(?:Cluster)?RoleBinding subjects$/, 'its role', statements(subjectsOf)],
   [/^(?:Cluster)?Role rules$/, 'it', (a, b, subject) => facts(subject, rightsBeyond(b, a), rightsBeyond(a, b))],
   [/^vault_policy policy$/, '', comparePolicies],

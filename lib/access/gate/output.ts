@@ -53,6 +53,8 @@ class OutputComparison {
   private readonly withoutLabels: (object: ReportedObject) => JsonObject;
   private readonly grantedPaths: (prefix: string) => string[];
   private readonly grantedMounts: ReadonlySet<string>;
+  /** The Terraform variables whose values the old program stores or sends. */
+  private readonly variables: ReadonlySet<string>;
 
   constructor(
     private readonly before: Required<AccessReport>,
@@ -62,6 +64,9 @@ class OutputComparison {
     this.owned = [before, after].map(({ output }) => groupBy(output, ({ owner }) => owner));
     this.withoutLabels = labelFilter([...before.output, ...after.output]);
     const paths = before.grants.flatMap(({ rules }) => rules.map(({ path }) => path));
+    this.variables = new Set(
+      before.output.flatMap(({ fields }) => JSON.stringify(fields).match(/\bvar\.[\w-]+/g) ?? []),
+    );
     this.grantedPaths = prefixSearch(paths);
     this.grantedMounts = new Set(paths.filter((path) => /[*+]/.test(path)).map((path) => path.split(/[*+]/)[0]!));
   }
@@ -97,11 +102,17 @@ class OutputComparison {
     return name.split('.').length !== 4 || this.after.grantees.some(({ id }) => id.startsWith(place));
   }
 
-  /** A new mount below a path that was granted already changes what that path leads to. */
-  private fillsGrantedPath({ type, fields: { path } }: ReportedObject): boolean {
-    if (!/^vault_(mount|\w+_secret_backend|\w+_secrets_mount)$/.test(type) || typeof path !== 'string') return false;
+  /** A new mount on a path that was granted already changes what that path leads to. So does a value that moves there. */
+  private fillsGrantedPath({ type, fields }: ReportedObject): boolean {
+    const isMount = /^vault_(mount|\w+_secret_backend|\w+_secrets_mount)$/.test(type);
+    if (!isMount && !(type === 'vault_kv_secret_v2' && textsAt(fields.values).some((each) => this.variables.has(each))))
+      return false;
+    const path = isMount ? `${fields.path}/` : `${fields.mount}/data/${fields.name}`;
     const starts = Array.from({ length: path.length + 1 }, (_, end) => path.slice(0, end));
-    return this.grantedPaths(`${path}/`).length > 0 || starts.some((start) => this.grantedMounts.has(start));
+    return (
+      this.grantedPaths(path).some((each) => isMount || each === path) ||
+      starts.some((start) => this.grantedMounts.has(start))
+    );
   }
 
   private changed(old: ReportedObject | undefined, current: ReportedObject, baseline: JsonObject): Terms[] {
@@ -131,13 +142,31 @@ class OutputComparison {
     const { type, name, origin } = object;
     if (origin && type === 'vault_generic_endpoint' && /_(clear-unset|rotate-root)$/.test(name))
       return without(fields, /^data_json$/);
-    if (isCertificateRole(object)) return without(fields, /^name$/);
+    if (isCertificateRole(object) && this.context.isGrantedRole(object)) return without(fields, /^name$/);
+    if (fields.guards) {
+      // Unless someone has patched them, its expressions follow from whom it guards and trusts.
+      const derived = fields.patched || other.fields.patched ? /^(guards|patched)$/ : /^(guards|checks)$/;
+      return { ...without(fields, derived), unguarded: this.unguarded(object) };
+    }
     // Inside the cluster the NetworkPolicies decide, whichever port a Service has.
     const isInternal = ({ fields: service }: ReportedObject): boolean =>
       service.type === 'ClusterIP' && !service.externalIPs;
     if (type === 'Service' && (isInternal(object) || isInternal(other))) return without(fields, /^ports$/);
     if (type === 'vault_database_secrets_mount' && origin) return this.withoutOwnRoles(object, fields);
     return fields;
+  }
+
+  /** The workloads of a namespace that its admission policy leaves out. */
+  private unguarded(policy: ReportedObject): string[] {
+    const { grantees } = this.owned[0]!.get(policy.owner)?.includes(policy) ? this.before : this.after;
+    const [guards, place] = [
+      new Set(textsAt(policy.fields.guards)),
+      `${policy.cluster}/${policy.name.split('.').at(-2)}/`,
+    ];
+    const accounts = grantees.flatMap(
+      ({ id, kubernetes }) => (id.startsWith(place) && kubernetes?.serviceAccount) || [],
+    );
+    return accounts.filter((name) => !guards.has(`workload ${name}`));
   }
 
   /** A connection lists the roles that may use it. Those of the program are compared themselves. */
@@ -156,13 +185,20 @@ class OutputComparison {
   }
 }
 
+/** A NetworkPolicy's rules are compared with those of all others. What else it has, such as an override, is compared here. */
+function apartFromRules(object: ReportedObject): ReportedObject[] {
+  if (object.type !== NETWORK_POLICY) return [object];
+  const fields = without(object.fields, /^(podSelector|policyTypes|ingress|egress)$/);
+  return Object.keys(fields).length > 0 ? [{ ...object, fields, origin: undefined }] : [];
+}
+
 export function compareOutput(
   before: Required<AccessReport>,
   after: Required<AccessReport>,
   context: GrantContext,
   effects: () => Effects,
 ): Change[] {
-  const objects = ({ output }: Required<AccessReport>) => output.filter(({ type }) => type !== NETWORK_POLICY);
+  const objects = ({ output }: Required<AccessReport>) => output.flatMap(apartFromRules);
   const comparison = new OutputComparison(before, after, context);
   const changes = pairsOf(objects(before), objects(after)).flatMap((pair) => {
     const object = (pair[1] ?? pair[0])!;

@@ -2,6 +2,7 @@
 import type { Json } from '../../core/report/format';
 import { objectsAt, textsAt } from '../../core/report/output/json';
 import { groupBy } from '../../core/util/collections';
+import type { Access } from '../reach';
 import { uncovered } from './change';
 
 /** `name` is left out for every object of the resource. A URL is a resource of no group. */
@@ -38,5 +39,14 @@ export function rightsBeyond(rules: Json | undefined, others: Json | undefined):
     `${resource}${group && group !== NO_GROUP ? `.${group}` : ''}${name === undefined ? '' : ` ${name}`}`;
   return [...groupBy(uncovered(rightsOf(rules), rightsOf(others), covers), target)].map(
     ([what, rights]) => `allows ${rights.map(([verb]) => verb).join(', ')} on ${what}`,
+  );
+}
+
+/** The row itself. For a row of `grantApi`, also the same on every object of its resource, and in the whole cluster. */
+export function widerTargets(row: Access): Access[] {
+  const { kind, name, scope } = row.what;
+  if (kind !== 'kubernetes-api') return [row];
+  return [name, name.split('.')[0]!].flatMap((place) =>
+    [scope, scope?.split(':')[0]].map((part) => ({ ...row, what: { ...row.what, name: place, scope: part } })),
   );
 }

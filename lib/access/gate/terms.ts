@@ -12,7 +12,7 @@ import { formatSeconds } from '../../core/util/seconds';
 import { LevelIndex } from '../levels';
 import { type Access, accessKey, ADMINISTER, describeWhat } from '../reach';
 import { describeLifetime, routeLabel } from '../words';
-import { type Change, compareText, NONE, type Terms } from './change';
+import { type Change, compareText, facts, NONE, type Terms } from './change';
 import { compareRules, type PolicyRule } from './vault-rules';
 
 const EXPOSURES = [NONE, 'cluster', 'node-port', 'load-balancer'];
@@ -40,6 +40,13 @@ const LISTS = new Map([
 function compareStep(step: string, before?: string, after?: string): Terms[] {
   const usual = LISTS.get(step);
   if (step === 'verifiedBy') return compareText(routeLabel(step), before, after, before !== 'network');
+  if (step === 'kubernetesSecret')
+    return compareText(
+      'Kubernetes Secret',
+      before,
+      after,
+      !(after?.split(', ') ?? []).every((each) => before?.split(', ').includes(each)),
+    );
   if (step === 'filterPolicy') return compareText(routeLabel(step), before, after, before !== undefined);
   if (!usual) return compareText(routeLabel(step), before, after);
   const [old = usual, current = usual] = [before, after];
@@ -128,6 +135,12 @@ function ownRules(vault: VaultDetails, rows: readonly Access[]): PolicyRule[] {
   });
 }
 
+/** A policy of grantline 0.1.0 had these rules for every lease. */
+function withOwnLeases(terms: Terms): Terms {
+  const isConfined = terms.after === NONE && /^(update sys\/leases\/\w+(, |$))+$/.test(terms.before);
+  return isConfined ? { ...terms, after: 'at most on its own leases' } : terms;
+}
+
 function describeLogin(vault: VaultDetails, kubernetes?: KubernetesDetails): string {
   const { method, mount, role, audience } = vault.login;
   const mode = kubernetes && `mode ${kubernetes.loginMode}`;
@@ -151,7 +164,7 @@ function changedGrantee({ who: old, rows: oldRows }: Side, { who, rows }: Side):
     terms.push(
       ...compareText('login', describeLogin(old.vault, old.kubernetes), describeLogin(who.vault, who.kubernetes)),
       ...compareLifetimes('Vault token lifetime', old.vault.token, who.vault.token),
-      ...compareRules(ownRules(old.vault, oldRows), ownRules(who.vault, rows)),
+      ...compareRules(ownRules(old.vault, oldRows), ownRules(who.vault, rows)).map(withOwnLeases),
     );
   }
   return terms.map((each) => ({ who: who.id, ...each }));
@@ -175,4 +188,13 @@ export function changedPlatforms(before: AccessReport, after: AccessReport): Cha
 
 export function changedTerms(before: Side, after: Side): Change[] {
   return [...changedGrantee(before, after), ...changedGrants(before.rows, after.rows)];
+}
+
+/** For a report without its output, whose NetworkPolicies would say this better. */
+export function changedAdmissions({ who: old }: Side, { who }: Side): Change[] {
+  const admitted = (who?.kubernetes?.admits ?? []).filter((each) => !old?.kubernetes?.admits?.includes(each));
+  return facts(
+    'it',
+    admitted.map((each) => `admits ${each}`),
+  ).map((terms) => ({ who: who!.id, ...terms }));
 }

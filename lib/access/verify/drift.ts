@@ -1,4 +1,4 @@
-/** The ways in which a deployment differs from its report. docs/access.md explains each. */
+/** The ways in which a deployment differs from its report. docs/verify.md explains each. */
 export const CAUSES = [
   'service-account-missing',
   'auth-mount-missing',
@@ -18,6 +18,10 @@ export const CAUSES = [
   'issuer-missing',
   'issuer-expiring',
   'token-left',
+  'object-missing',
+  'object-wider',
+  'object-narrower',
+  'extra-object',
 ] as const;
 
 export interface Drift {

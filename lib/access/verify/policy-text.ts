@@ -6,6 +6,7 @@ export interface StoredRule {
   readonly path: string;
   readonly capabilities: readonly string[];
   readonly deniedParameters: readonly string[];
+  readonly allowedParameters?: Readonly<Record<string, readonly string[]>>;
 }
 
 const TOKEN = /#.*|\/\/.*|\/\*[^]*?\*\/|"(?:[^"\\]|\\.)*"|[{}[\]]|[^\s"{}[\],=:#]+/g;
@@ -59,7 +60,11 @@ export function parsePolicy(text: string): StoredRule[] {
   return entriesOf(under(parse(text), 'path')).map(([path, block]) => {
     const body = entriesOf(block);
     const legacy = strings(under(body, 'policy')).flatMap((level) => LEGACY.get(level) ?? [level]);
+    const allowed = entriesOf(under(body, 'allowed_parameters')).map(
+      ([name, values]) => [name, strings(values)] as const,
+    );
     return {
+      ...(allowed.length > 0 && { allowedParameters: Object.fromEntries(allowed) }),
       path: path.replace(/^\//, ''),
       capabilities: [...strings(under(body, 'capabilities')), ...legacy],
       // A list of values bans those alone, and not the parameter.

@@ -1,6 +1,7 @@
 import { covers } from '../../core/model/rules';
 import type { VaultDetails } from '../../core/report/format';
 import { distinct, groupBy } from '../../core/util/collections';
+import { allowsParameters, describeParameters, type PolicyRule } from '../gate/vault-rules';
 import { type Drift, quoted, strings } from './drift';
 import { parsePolicy, type StoredRule } from './policy-text';
 import type { Vault } from './vault';
@@ -40,6 +41,18 @@ export async function readPolicy(vault: Vault, name: string): Promise<StoredRule
   return stored && parsePolicy(String(stored.policy));
 }
 
+function compareAllowedParameters(policy: string, ...rules: [declared: PolicyRule, stored: PolicyRule]): Drift[] {
+  const [declared, stored] = [
+    { ...rules[0], deniedParameters: [] },
+    { ...rules[1], deniedParameters: [] },
+  ];
+  const isWider = !allowsParameters(declared, stored);
+  if (!isWider && allowsParameters(stored, declared)) return [];
+  const words = (rule: PolicyRule): string => describeParameters(rule) || ' with any parameter';
+  const problem = `the policy ${policy} allows ${declared.path}${words(stored)}, not${words(declared)}`;
+  return [{ cause: isWider ? 'policy-wider' : 'policy-narrower', problem }];
+}
+
 /** Compares the policy's text with the report. */
 export function checkPolicy({ policy, rules }: VaultDetails, stored: readonly StoredRule[] | undefined): Drift[] {
   if (!stored) return [{ cause: 'policy-missing', problem: `the policy ${policy} does not exist` }];
@@ -51,7 +64,13 @@ export function checkPolicy({ policy, rules }: VaultDetails, stored: readonly St
     const problem = `the policy ${policy} no longer denies the parameter ${quoted(open)} on ${path}`;
     return open.length > 0 ? [{ cause: 'policy-wider', problem }] : [];
   });
-  return [...compare(`the policy ${policy}`, rules, new Map(paths.map((path) => [path, allowedOn(path)]))), ...lifted];
+  const reshaped = rules.flatMap((declared) =>
+    stored
+      .filter(({ path }) => path === declared.path && allowedOn(path).length > 0)
+      .flatMap((rule) => compareAllowedParameters(policy, declared, rule)),
+  );
+  const capabilities = compare(`the policy ${policy}`, rules, new Map(paths.map((path) => [path, allowedOn(path)])));
+  return [...capabilities, ...lifted, ...reshaped];
 }
 
 /** Asks Vault what a token may do on each path, which reads nothing there. */

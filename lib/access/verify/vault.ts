@@ -3,6 +3,7 @@ import { request as httpsRequest } from 'node:https';
 import { isRecord } from '../../core/util/collections';
 import { MIB, readAtMost } from '../bounded';
 import { CommandError } from '../errors';
+import { CannotCheck } from './deployed';
 
 export interface VaultConnection {
   readonly address: string;
@@ -54,7 +55,21 @@ export class Vault {
 
   /** With the operator's token. `undefined` if it does not exist; a refusal is an error. */
   async inspect(path: string, method: 'GET' | 'LIST' = 'GET'): Promise<Reply['data'] | undefined> {
+    return this.dataOf(await this.send(method, path, this.connection.token), path, method);
+  }
+
+  /** The same for what the operator need not be allowed to read. */
+  async inspectIfAllowed(path: string, method: 'GET' | 'LIST' = 'GET'): Promise<Reply['data'] | undefined> {
     const reply = await this.send(method, path, this.connection.token);
+    if (reply.status !== 403) return this.dataOf(reply, path, method);
+    const pattern =
+      method === 'GET'
+        ? path.replace(/(?<=\/(role|roles|certs|groups|users|name|acl|[a-z]+-(roles|account)))\/[^/]+$/, '/*')
+        : path;
+    throw new CannotCheck(`your Vault token may not ${method === 'GET' ? 'read' : 'list'} ${pattern}`);
+  }
+
+  private dataOf(reply: Reply, path: string, method: string): Reply['data'] | undefined {
     if (reply.ok) return reply.data;
     if (reply.status === 404) return undefined;
     const cause =

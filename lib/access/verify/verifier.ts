@@ -6,6 +6,7 @@ import type {
   VaultDetails,
 } from '../../core/report/format';
 import { distinct, groupBy, remember } from '../../core/util/collections';
+import type { AwsConnection } from './aws';
 import type { Cluster } from './cluster';
 import type { Drift } from './drift';
 import { checkIssuers } from './issuers';
@@ -17,6 +18,10 @@ import type { Session, Vault } from './vault';
 export interface Servers {
   vault(who: ReportedGrantee): Vault;
   cluster(who: ReportedWorkload): Cluster;
+  /** Nothing for a platform or a cluster that none of the checked grantees uses. */
+  vaultOf(platform: string): Vault | undefined;
+  clusterNamed(id: string): Cluster | undefined;
+  aws(accountId: string): AwsConnection;
 }
 
 export interface Verified {
@@ -51,8 +56,8 @@ export class Verifier {
   constructor(
     report: AccessReport,
     private readonly servers: Servers,
-    /** Whether to take, and so prove, each credential that expires. */
-    private readonly issue: boolean,
+    /** `read` logs in as nobody. `issue` also takes, and so proves, each credential that expires. */
+    private readonly depth: 'read' | 'login' | 'issue',
   ) {
     this.grants = groupBy(report.grants, ({ who }) => who);
     this.declaredRoles = new Set(report.grantees.map(({ vault }) => `${vault?.login.mount} ${vault?.login.role}`));
@@ -69,7 +74,7 @@ export class Verifier {
     const issuers = who.vault ? await checkIssuers(this.servers.vault(who), this.grants.get(who.id) ?? []) : [];
     return {
       who: who.id,
-      by: who.vault && who.kubernetes ? 'login' : 'configuration',
+      by: who.vault && who.kubernetes && this.depth !== 'read' ? 'login' : 'configuration',
       drift: [...inVault, ...otherRoles, ...inCluster, ...issuers],
     };
   }
@@ -122,8 +127,9 @@ export class Verifier {
   private async checkWorkload(who: ReportedWorkload, known: readonly Drift[]): Promise<Drift[]> {
     const [cluster, account] = [this.servers.cluster(who), who.kubernetes];
     const { namespace, serviceAccount } = account;
-    const jwt = who.vault && (await cluster.requestToken(namespace, serviceAccount, who.vault.login.audience));
-    if (!(who.vault ? jwt : await cluster.hasServiceAccount(namespace, serviceAccount))) {
+    const login = this.depth === 'read' ? undefined : who.vault?.login;
+    const jwt = login && (await cluster.requestToken(namespace, serviceAccount, login.audience));
+    if (!(login ? jwt : await cluster.hasServiceAccount(namespace, serviceAccount))) {
       return [
         {
           cause: 'service-account-missing',
@@ -132,7 +138,7 @@ export class Verifier {
       ];
     }
     const drift = who.vault && jwt ? await this.logIn(who, who.vault, jwt, known) : [];
-    if (this.reviewing.has(who.id) && !(await cluster.mayReviewTokens(userOf(account)))) {
+    if (this.depth !== 'read' && this.reviewing.has(who.id) && !(await cluster.mayReviewTokens(userOf(account)))) {
       const problem = `it cannot check its callers: no ClusterRoleBinding gives ${userOf(account)} system:auth-delegator`;
       drift.push({ cause: 'reviewer-unbound', problem });
     }
@@ -180,7 +186,7 @@ export class Verifier {
     if (![...known, ...drift].some(({ cause }) => cause.includes('policy'))) {
       drift.push(...(await checkToken(vault, auth.client_token, rules)));
     }
-    const leased = this.issue ? (this.grants.get(who.id) ?? []).filter(({ lease }) => lease) : [];
+    const leased = this.depth === 'issue' ? (this.grants.get(who.id) ?? []).filter(({ lease }) => lease) : [];
     for (const path of distinct(leased.flatMap(({ credentialPath }) => credentialPath ?? []))) {
       // A certificate is issued by a write.
       const isWrite = rules.some((rule) => rule.path === path && !rule.capabilities.includes('read'));

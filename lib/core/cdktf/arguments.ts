@@ -29,9 +29,14 @@ export function finalArguments(resource: TerraformResource): Arguments {
   return rendered.resource?.[resource.terraformResourceType]?.[resource.friendlyUniqueId] ?? {};
 }
 
-/** The same without Terraform's own arguments, such as `depends_on`. It is cheap unless the resource has overrides. */
+/** Whether an override changes more than Terraform's own arguments. cdktf then writes into the lists that it is given. */
+export function isOverridden(resource: TerraformResource): boolean {
+  const { rawOverrides } = resource as unknown as { rawOverrides: Arguments };
+  return Object.keys(rawOverrides).some((key) => key !== 'lifecycle' && key !== 'depends_on');
+}
+
+/** A resource's arguments without Terraform's own, such as `depends_on`. It is cheap unless there are overrides. */
 export function givenArguments(resource: TerraformResource): Arguments {
-  const target = resource as unknown as { synthesizeAttributes(): Arguments; rawOverrides: Arguments };
-  const isOverridden = Object.keys(target.rawOverrides).some((key) => key !== 'lifecycle' && key !== 'depends_on');
-  return isOverridden ? finalArguments(resource) : target.synthesizeAttributes();
+  const target = resource as unknown as { synthesizeAttributes(): Arguments };
+  return isOverridden(resource) ? finalArguments(resource) : target.synthesizeAttributes();
 }

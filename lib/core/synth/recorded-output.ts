@@ -129,9 +129,10 @@ export class OutputRecorder {
     const declared = declarationOf(owner);
     const belongsToGrantee = this.grantees.has(declared);
     const isOurs = /^grantline-\d+$/.test(construct.node.id);
+    const isPatched = ((construct as { patches?: readonly unknown[] }).patches ?? []).length > 0;
     const recorded = recordManifest(
       manifest,
-      { isOurs, belongsToGrantee, runsPods, helpers: declared?.helpers },
+      { isOurs, isPatched, belongsToGrantee, runsPods, helpers: declared?.helpers },
       this.redactor,
     );
     const patches = compact({ terraform: resource && this.patches.get(resource) });

@@ -3,7 +3,7 @@ import { ApiObject } from 'cdk8s';
 import { VaultProvider } from '@cdktf/provider-vault/lib/provider';
 import { AwsProvider } from '@cdktf/provider-aws/lib/provider';
 import type { TerraformStack } from 'cdktf';
-import { Duration, springCloudVault } from 'grantline';
+import { Duration, kubernetesSecret, springCloudVault } from 'grantline';
 import { vkccSidecar } from 'grantline/aws';
 import { decides, type Edit, harmless, USUAL, widens } from './edit';
 import { CA, Made, OTHER_CA, part, publicKey, secret } from './estate';
@@ -51,6 +51,10 @@ const certManager = { 'server.tls': { mode: 'cert-manager', ca: CA, issuer: { na
 const sealed = { 'server.seal': part('seal') };
 const deadLetters = { 'queue.deadLetterQueue': { queue: part('deadLetters'), maxReceiveCount: 3 } };
 const issued = { certificate: true };
+const operator = { 'cluster.secretsOperator': 'vault-secrets-operator' };
+const inSecret = { ...operator, 'keyGrant.delivery': kubernetesSecret({ name: 'key' }) };
+const metrics = { 'api.ports': { metrics: { port: 9090 } }, 'admitted.port': 'metrics' };
+const secretVolume = { 'api.volumes.data': { type: 'secret', name: 'a', path: '/a' } };
 const safe = { safeGrant: true };
 const ownService = (type: string) =>
   new Made((get) => {
@@ -77,6 +81,11 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'Acknowledgement.subject': onlyChecks,
   'AdoptedWorkloadProps.grantedContainers': widens('adopted.grantedContainers', ['web'], ['web', 'logs']),
   'AdoptedWorkloadProps.service': widens('adopted.service', ownService('ClusterIP'), ownService('LoadBalancer'), { 'adopted.port': 80 }),
+  'AllowFromOptions.port': decides('admitted.port', 'metrics', none, metrics),
+  'ApiRule.apiGroup': decides('apiRule.apiGroup', 'a.example.com', 'b.example.com'),
+  'ApiRule.resourceNames': widens('apiRule.resourceNames', ['web'], none),
+  'ApiRule.resources': widens('apiRule.resources', ['services'], ['services', 'endpoints']),
+  'ApiRule.verbs': widens('apiRule.verbs', ['get'], ['get', 'list']),
   'AppRoleLogin.mode': decides('machine.login', USUAL, { mode: 'certificate', ca: CA, commonName: 'b.example.com' }),
   'AppRoleLogin.secretId': widens('machine.login.secretId', 'in-memory', 'on-disk', { 'machine.login.secretIdTtl': days(1) }),
   'AppRoleLogin.secretIdTtl': widens('machine.login.secretIdTtl', days(7), days(180)),
@@ -145,6 +154,8 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'ClusterProps.login': holdsProps,
   'ClusterProps.network': holdsProps,
   'ClusterProps.path': decides('cluster.path', none, 'kubernetes'),
+  'ClusterProps.secretsOperator': decides('cluster.secretsOperator', 'vault-secrets-operator', 'external-secrets', inSecret),
+  'ClusterProps.secretsOperatorAccount': decides('cluster.secretsOperatorAccount', 'ops/a', 'ops/b', { ...inSecret, 'shop.deployers': { groups: ['ops'] } }),
   'ClusterProps.sidecars': harmless('cluster.sidecars', none, { env: { A: 'b' } }),
   'ClusterProps.version': harmless('cluster.version', '1.33', '1.34'),
   'CommonWorkloadProps.annotations': decides('api.annotations', none, { 'vault.hashicorp.com/agent-inject': 'true' }),
@@ -152,6 +163,9 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'CommonWorkloadProps.files': harmless('api.files', none, { '/etc/app/a.conf': 'a' }),
   'CommonWorkloadProps.labels': decides('api.labels', none, { role: 'proxy' }, { ...closed, 'job.egress': [{ namespace: 'shop', podLabels: { role: 'proxy' } }] }),
   'CommonWorkloadProps.namespace': decides('api.namespace', none, part('billing')),
+  'CommonWorkloadProps.pullSecrets': harmless('api.pullSecrets', none, ['registry']),
+  'CommonWorkloadProps.serviceAccountAnnotations': decides('api.serviceAccountAnnotations', none, { 'iam.gke.io/gcp-service-account': 'admin@example.com' }),
+  'CommonWorkloadProps.serviceAnnotations': decides('api.serviceAnnotations', { 'service.beta.kubernetes.io/aws-load-balancer-scheme': 'internal' }, none),
   'CommonWorkloadProps.sidecars': harmless('api.sidecars', none, { env: { A: 'b' } }),
   'CommonWorkloadProps.token': holdsProps,
   'CommonWorkloadProps.user': harmless('api.user', none, 1234),
@@ -221,6 +235,13 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'ExistingSigningKeyProps.algorithm': harmless('theirSigning.algorithm', 'RS256', 'PS256'),
   'ExistingSigningKeyProps.key': decides('theirSigning.key', none, 'other'),
   'ExistingSigningKeyProps.path': decides('theirSigning.path', USUAL, 'other'),
+  'ExistingWorkloadProps.controller': holdsProps,
+  'ExistingWorkloadProps.controller.kind': harmless('theirs.controller.kind', USUAL, 'StatefulSet', operator),
+  'ExistingWorkloadProps.controller.name': harmless('theirs.controller.name', USUAL, 'other', operator),
+  'ExistingWorkloadProps.namespace': decides('theirs.namespace', none, part('billing'), operator),
+  'ExistingWorkloadProps.podLabels': decides('theirs.podLabels', { app: 'a' }, { app: 'b' }, { ...operator, ...closed, then: new Made((get) => get('shop').grantApi(get('theirs'), { apiGroup: '', resources: ['services'], verbs: ['get'] })), 'cluster.network.apiServer': [{ cidr: '10.0.0.1/32' }] }),
+  'ExistingWorkloadProps.serviceAccount': decides('theirs.serviceAccount', none, 'other', operator),
+  'ExistingWorkloadProps.token': widens('theirs.token', none, { maxTtl: days(7) }, operator),
   'FerretDbProps.wholeServer': onlyChecks,
   'FileTls.ca': decides('hosts.tls.ca', CA, OTHER_CA, { 'platform.vault': part('hosts') }),
   'FileTls.mode': oneValue,
@@ -231,6 +252,9 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'FormerEngine.name': harmless('secrets.formerly', none, { name: 'old' }, { 'secrets.path': 'kv' }),
   'FormerEngine.path': harmless('mysql.formerly', none, { path: 'old' }),
   'FormerEngine.platform': harmless('mysql.formerly', none, { platform: part('staging') }, { staging: true }),
+  'FurtherPort.port': decides('api.ports.metrics.port', 9090, 9091, metrics),
+  'FurtherPort.protocol': decides('api.ports.metrics.protocol', 'tcp', 'udp', metrics),
+  'FurtherPort.servicePort': harmless('api.ports.metrics.servicePort', none, 90, metrics),
   'GcpProjectProps.keys': widens('gcp.keys', { ttl: hours(1), maxTtl: hours(12) }, { ttl: hours(1), maxTtl: hours(48) }, { gcpKey: true }),
   'GcpProjectProps.projectId': decides('gcp.projectId', USUAL, 'acme-other', { gcpToken: true }),
   'GcpProjectProps.rules': harmless('gcp.rules', none, [{ namespaces: ['*'], serviceAccounts: ['*@acme-prod.iam.gserviceaccount.com'] }], { gcpToken: true }),
@@ -282,6 +306,8 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'KmsSealProps.permissionsBoundary': widens('seal.permissionsBoundary', 'arn:aws:iam::123456789012:policy/a', none, sealed),
   'KmsSealProps.provider': decides('seal.provider', awsProvider('a'), awsProvider('b'), sealed),
   'KmsSealProps.region': decides('seal.region', USUAL, 'us-east-1', sealed),
+  'KubernetesSecretProps.name': decides('keyGrant.delivery', USUAL, kubernetesSecret({ name: 'other' }), inSecret),
+  'KubernetesSecretProps.restart': harmless('keyGrant.delivery', USUAL, kubernetesSecret({ name: 'key', restart: false }), inSecret),
   'KvStore.existing.path': decides('theirStore.path', USUAL, 'other'),
   'LdapLogin.bind': holdsProps,
   'LdapLogin.bind.dn': decides('staff.ldap.bind.dn', USUAL, 'cn=admin', people),
@@ -332,6 +358,11 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'PlatformProps.images': holdsProps,
   'PlatformProps.vault': holdsProps,
   'PlatformProps.vault.vaultProps': holdsProps,
+  'PortProps.port': decides('store.port', USUAL, 9000, { call: true }),
+  'PortProps.portName': harmless('api.portName', none, 'web'),
+  'PortProps.ports': widens('api.ports', none, { admin: 9090 }, { 'api.expose': 'load-balancer' }),
+  'PortProps.protocol': harmless('store.protocol', 'http', 'grpc', { call: true }),
+  'PortProps.servicePort': harmless('store.servicePort', none, 80, { call: true }),
   'PostgresProps.database': decides('postgres.database', USUAL, 'other'),
   'PostgresProps.ownerRole': decides('postgres.ownerRole', none, 'app'),
   'PostgresProps.schemas': widens('postgres.schemas', ['public'], ['public', 'audit']),
@@ -341,9 +372,11 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'PostgresTls.mode': widens('postgres.tls.mode', 'verify-full', 'require'),
   'ProbeProps.command': harmless('api.probes.liveness', { command: ['a'] }, { command: ['b'] }),
   'ProbeProps.failures': harmless('api.probes.liveness.failures', none, 9, probe),
+  'ProbeProps.initialDelay': harmless('api.probes.liveness.initialDelay', none, seconds(5), probe),
   'ProbeProps.path': harmless('api.probes.liveness.path', '/a', '/b'),
   'ProbeProps.period': harmless('api.probes.liveness.period', none, seconds(30), probe),
   'ProbeProps.port': harmless('api.probes.liveness.port', none, 9000, probe),
+  'ProbeProps.protocol': harmless('api.probes.liveness', { protocol: 'tcp' }, { protocol: 'grpc' }),
   'ProbeProps.timeout': harmless('api.probes.liveness.timeout', none, seconds(3), probe),
   'Probes.liveness': holdsProps,
   'Probes.readiness': harmless('api.probes.readiness', none, false),
@@ -351,6 +384,7 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'ProcessProps.args': harmless('api.args', none, ['--fast']),
   'ProcessProps.command': harmless('api.command', none, ['serve']),
   'ProcessProps.env': harmless('api.env', none, { LOG_LEVEL: 'debug' }),
+  'ProcessProps.envFrom': widens('api.envFrom', none, [{ secret: 'root' }]),
   'ProcessProps.image': harmless('api.image', USUAL, image),
   'ProcessProps.probes': holdsProps,
   'ProcessProps.resources': holdsProps,
@@ -403,8 +437,6 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'ServingProps.authority': decides('store.authority', part('ca'), part('rootCa'), { call: true, 'store.verifyCallers': 'certificate' }),
   'ServingProps.expose': widens('api.expose', 'cluster', 'load-balancer'),
   'ServingProps.nodePort': harmless('api.nodePort', 30001, 30002, { 'api.expose': 'node-port' }),
-  'ServingProps.port': decides('store.port', USUAL, 9000, { call: true }),
-  'ServingProps.servicePort': harmless('store.servicePort', none, 80, { call: true }),
   'ServingProps.verifyCallers': decides('store.verifyCallers', 'token', 'network', { call: true }),
   'ShutdownProps.gracePeriod': harmless('api.gracePeriod', none, seconds(90)),
   'ShutdownProps.shutdownDelay': harmless('api.shutdownDelay', none, seconds(10)),
@@ -433,6 +465,13 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'ValkeyGrantOptions.prefix': widens('valkeyGrant.prefix', 'web:a:', 'web:'),
   'ValkeyProps.tls': decides('valkey.tls', none, { mode: 'disable' }, { valkeyGrant: true }),
   'ValkeyProps.topology': onlyChecks,
+  'VariableSet.prefix': harmless('api.envFrom', [{ secret: 'a' }], [{ secret: 'a', prefix: 'A_' }]),
+  'VariableSource.field': harmless('api.env.POD', none, { field: 'metadata.name' }),
+  'VariableSource.key': decides('api.env.KEY', { secret: 'a', key: 'user' }, { secret: 'a', key: 'password' }),
+  'VariableSource.resource': harmless('api.env.MEMORY', none, { resource: 'limits.memory' }),
+  'VariableStore.configMap': harmless('api.envFrom', none, [{ configMap: 'a' }]),
+  'VariableStore.optional': harmless('api.envFrom', [{ secret: 'a' }], [{ secret: 'a', optional: true }]),
+  'VariableStore.secret': widens('api.env.KEY', none, { secret: 'a', key: 'password' }),
   'VaultEndpoints.iam': decides('account.vaultEndpoints.iam', none, 'https://iam.example.com', s3),
   'VaultEndpoints.sts': decides('account.vaultEndpoints.sts', none, 'https://sts.example.com', s3),
   'VaultHostsProps.configPath': decides('hosts.configPath', none, '/etc/other'),
@@ -464,7 +503,7 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'VaultServerProps.expose': widens('server.expose', none, 'load-balancer', { 'server.address': 'https://vault.example.com' }),
   'VaultServerProps.image': harmless('server.image', 'example/vault:2.0.0', 'example/vault:2.0.1'),
   'VaultServerProps.namespace': decides('server.namespace', none, 'other'),
-  'VaultServerProps.nodes': decides('server.nodes', 3, 5),
+  'VaultServerProps.nodes': harmless('server.nodes', 3, 5),
   'VaultServerProps.overrides': widens('server.overrides', none, { pod: { shareProcessNamespace: true } }),
   'VaultServerProps.resources': harmless('server.resources', none, { limits: { memory: '4Gi' } }),
   'VaultServerProps.storage': holdsProps,
@@ -480,14 +519,18 @@ export const CLASSIFIED: Readonly<Record<string, Edit | string>> = {
   'VkccImportProps.workloads': makesGrants,
   'VkccSidecarOptions.image': harmless('bucketGrant.delivery', vkccSidecar(), vkccSidecar({ image }), { 'account.path': 'aws', 'cluster.path': 'kubernetes' }),
   'VkccSidecarOptions.prefix': decides('bucketGrant.delivery', vkccSidecar(), vkccSidecar({ prefix: 'other' }), { 'account.path': 'aws', 'cluster.path': 'kubernetes' }),
+  'VolumeProps.keys': widens('api.volumes.data.keys', { user: 'user' }, none, secretVolume),
   'VolumeProps.name': decides('api.volumes.data.name', 'data', 'other', claim),
   'VolumeProps.path': harmless('api.volumes.data.path', '/data', '/other', claim),
   'VolumeProps.readOnly': widens('api.volumes.data.readOnly', true, false, claim),
   'VolumeProps.size': harmless('api.volumes.data.size', '1Gi', '2Gi', persistent),
   'VolumeProps.storageClass': harmless('api.volumes.data.storageClass', none, 'fast', persistent),
+  'VolumeProps.subPath': widens('api.volumes.data.subPath', 'a', none, claim),
   'VolumeProps.type': widens('api.volumes.data', { type: 'config-map', name: 'a', path: '/a' }, { type: 'secret', name: 'a', path: '/a' }),
   'WorkloadProps.containers': widens('api.containers', none, [{ name: 'logs', image }]),
   'WorkloadProps.initContainers': widens('api.initContainers', none, [{ name: 'first', image }]),
   'WorkloadProps.overrides': holdsProps,
+  'WorkloadProps.selector': decides('api.selector', { app: 'a' }, { app: 'b' }),
+  'WorkloadProps.takeOver': harmless('api.takeOver', false, true),
   'WorkloadProps.volumes': harmless('api.volumes', none, { cache: { type: 'memory', path: '/cache' } }),
 };

@@ -113,6 +113,13 @@ export const PARTS: Readonly<Record<string, Part>> = {
   job: reader(construct(g.Workload, 'shop', 'job', { image, kind: 'CronJob', schedule: '0 1 * * *' })),
   store: construct(g.Workload, 'shop', 'store', { image, port: 8081, verifyCallers: 'token' }),
   adopted: reader([{ grantedContainers: ['web'] }, (props, get) => g.Workload.of(get('shop'), 'web', ownDeployment(get), props)]),
+  theirs: [{ controller: { kind: 'Deployment', name: 'theirs' } }, (props, get) => {
+    const theirs = g.Workload.existing(get('shop'), 'theirs', props);
+    get('key').grantRead(theirs, { delivery: g.kubernetesSecret({ name: 'theirs' }) });
+    return theirs;
+  }],
+  admitted: [{ peer: { namespace: 'monitoring' } }, ({ peer, ...options }, get) => get('api').allowFrom(peer, options)],
+  apiRule: [{ in: 'shop', apiGroup: '', resources: ['services'], verbs: ['get'] }, ({ in: place, ...rule }, get) => get(place).grantApi(get('api'), rule)],
   call: grant('store', 'grantCall'),
   keyGrant: grant('key', 'grantRead', { who: 'store' }),
   folderGrant: grant(new Made((get) => get('secrets').folder('team')), 'grantRead'),

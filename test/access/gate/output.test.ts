@@ -4,7 +4,7 @@ import { S3BucketPolicy } from '@cdktf/provider-aws/lib/s3-bucket-policy';
 import { Policy } from '@cdktf/provider-vault/lib/policy';
 import { ApiObject, JsonPatch } from 'cdk8s';
 import { Aspects, type TerraformResource, TerraformVariable } from 'cdktf';
-import { KvStore, Workload } from 'grantline';
+import { kubernetesSecret, KvStore, Workload } from 'grantline';
 import { decides, type Edit, expectVerdicts, gate, harmless, USUAL, widens } from './edit';
 import { estate, type Get, Made, PARTS, part, secret } from './estate';
 
@@ -63,7 +63,7 @@ const LOGIN_ROLE = 'vault_kubernetes_auth_backend_role';
 // prettier-ignore
 const EDITS: Record<string, Edit> = {
   ...Object.fromEntries(
-    ['call', 'keyGrant', 'folderGrant', 'postgres', 'mysql', 'mongo', 'cassandra', 'publish', 'consulKeys', 'valkeyGrant', 'certificate', 'signing', 'staticUser', 'safeGrant', 'machine', 'host', 'person', 'group', 'exchange', 'deployer', 'bucketGrant', 'queue', 'subscription', 'kmsGrant', 'assume', 'gcpToken', 'job', 'adopted', 'rawPath', 'generated']
+    ['admitted', 'apiRule', 'call', 'keyGrant', 'folderGrant', 'postgres', 'mysql', 'mongo', 'cassandra', 'publish', 'consulKeys', 'valkeyGrant', 'certificate', 'signing', 'staticUser', 'safeGrant', 'machine', 'host', 'person', 'group', 'exchange', 'deployer', 'bucketGrant', 'queue', 'subscription', 'kmsGrant', 'assume', 'gcpToken', 'job', 'adopted', 'rawPath', 'generated']
       .map((name) => [`adding ${name} with its grant`, widens(name, false, true)]),
   ),
   ...Object.fromEntries(
@@ -77,6 +77,24 @@ const EDITS: Record<string, Edit> = {
   'a higher level in Consul': widens('consulKeys.verb', 'grantRead', 'grantReadWrite'),
   'a higher level in Valkey': widens('valkeyGrant.verb', 'grantRead', 'grantReadWrite'),
   'a higher level on a secret': widens('keyGrant.verb', 'grantRead', 'grantReadWrite'),
+  ...Object.fromEntries(
+    ['vault-secrets-operator', 'external-secrets'].flatMap((name) => {
+      const operator = { 'cluster.secretsOperator': name, 'cluster.secretsOperatorAccount': 'ops/operator', 'shop.deployers': { groups: ['ops'] } };
+      const delivery = kubernetesSecret({ name: 'key' });
+      const delivered = { ...operator, 'keyGrant.delivery': delivery };
+      const second = then((get) => get('secrets').existingSecret('a', { keys: ['a'] }).grantRead(get('store'), { delivery: name === 'external-secrets' ? delivery : kubernetesSecret({ name: 'a' }) }));
+      return [
+        [`${name}: a credential in a Secret`, widens('keyGrant.delivery', none, delivery, operator)],
+        [`${name}: a first grant`, widens('keyGrant.verb', none, USUAL, delivered)],
+        [`${name}: a second grant`, widens('then', none, second, delivered)],
+        [`${name}: another format`, harmless('keyGrant.format', 'json', 'env', delivered)],
+        [`${name}: a container more`, widens('store.containers', none, [{ name: 'logs', image: 'example/logs:1' }], delivered)],
+      ];
+    }),
+  ),
+  'a higher level in a Secret': widens('postgresGrant.verb', 'grantRead', 'grantReadWrite', { 'cluster.secretsOperator': 'vault-secrets-operator', 'postgresGrant.delivery': kubernetesSecret({ name: 'db' }) }),
+  'rights in the whole cluster': widens('apiRule.in', 'shop', 'cluster'),
+  'a wider peer': widens('admitted.peer', { namespace: 'monitoring', podLabels: { app: 'a' } }, USUAL),
   'a whole bucket': widens('bucketGrant.prefix', 'daily/', none),
   'a call with closed egress': widens('call.verb', none, USUAL, { ...closed, 'store.verifyCallers': 'network' }),
   'a call with certificates': widens('call.verb', none, USUAL, { 'store.verifyCallers': 'certificate', 'store.authority': part('ca') }),
@@ -110,11 +128,20 @@ const EDITS: Record<string, Edit> = {
   'an Aspect that adds a policy': widens('then', none, aspect(LOGIN_ROLE, 'token_policies', ['prod_eu-1_shop_api', 'admin'])),
   'an Aspect that drops the audience': widens('then', none, aspect(LOGIN_ROLE, 'audience', null)),
   'an Aspect that rewrites a policy': decides('then', none, aspect('vault_policy', 'policy', 'path "*" { capabilities = ["read"] }')),
+  'losing an Aspect that narrowed a policy': decides('then', aspect('vault_policy', 'policy', 'path "a" { capabilities = ["deny"] }'), none),
   'an Aspect that rewrites statements': decides('then', none, aspect('vault_database_secret_backend_role', 'creation_statements', ['GRANT ALL']), { postgres: true }),
   'an Aspect that drops the boundary': widens('then', none, aspect('aws_iam_role', 'permissions_boundary', null), s3),
   'an Aspect that opens a bucket': widens('then', none, aspect('aws_s3_bucket_public_access_block', 'block_public_policy', false), s3),
-  'an Aspect that opens a Service in Terraform': decides('then', none, aspect('kubernetes_service_v1', 'spec.0.type', 'LoadBalancer')),
+  'an Aspect that opens a Service in Terraform': decides('then', none, aspect('kubernetes_service_v1', 'spec.type', 'LoadBalancer')),
   'an Aspect that exports a key': widens('then', none, aspect('vault_transit_secret_backend_key', 'exportable', true), { signing: true }),
+  'an Aspect that opens a NetworkPolicy in Terraform': decides('then', none, aspect('kubernetes_network_policy_v1', 'spec.ingress', [{}])),
+  'an Aspect that widens a Role in Terraform': decides('then', none, aspect('kubernetes_role_v1', 'rule.0.resources', ['*']), { apiRule: true }),
+  'an Aspect that sets the replicas in Terraform': harmless('then', none, aspect('kubernetes_deployment_v1', 'spec.replicas', '7')),
+  'an Aspect that gives a container a privilege in Terraform': decides('then', none, aspect('kubernetes_deployment_v1', 'spec.template.spec.container.0.security_context.privileged', true)),
+  "another group's NetworkPolicy": decides('then', none, own('projectcalico.org/v3', 'NetworkPolicy', { spec: { ingress: [{ action: 'Allow' }] } })),
+  'a value that is copied into a granted folder': widens('then', none, then((get) => get('secrets').secret('team/copy', { key: secret('key') })), { folderGrant: true }),
+  'a new value in a granted folder': harmless('then', none, then((get) => get('secrets').secret('team/new', { key: secret('new') })), { folderGrant: true }),
+  "a machine's file that everyone can read": widens('keyGrant.mode', none, 0o444, { 'keyGrant.who': 'idleMachine' }),
   'an Aspect that tags': harmless('then', none, aspect('aws_iam_role', 'tags.team', 'payments'), s3),
 
   'a NetworkPolicy that admits everyone': decides('then', none, networkPolicy({ ingress: [{}] })),
@@ -206,7 +233,7 @@ test('the report holds no secret that the output holds', () => {
 
 test('every part of the estate is the same in two synths', () => {
   const all = Object.fromEntries(
-    Object.keys(PARTS).map((name) => [name, !/^(seal|credentials|gcpKey|assume)$/.test(name)]),
+    Object.keys(PARTS).map((name) => [name, !/^(theirs|seal|credentials|gcpKey|assume)$/.test(name)]),
   );
   expect(gate(all, all)).toEqual({ fails: false, text: 'No access was gained or lost.\n' });
 });

@@ -27,7 +27,7 @@ test.each([
   '# path "x" { capabilities = ["sudo"] }\n/* } */ path "/a/*" { // why\n capabilities = ["read",] }',
   '{"path": {"a/*": {"capabilities": ["read"]}}}',
   '{"path": [{"a/*": [{"capabilities": ["read"]}]}]}',
-  'path = { "a/*" = { capabilities = ["read"], allowed_parameters = { "path" = [] } } }',
+  'path = { "a/*" = { capabilities = ["read"], max_wrapping_ttl = "1h" } }',
 ])('a policy written by hand is read: %s', (text) => {
   expect(parsePolicy(text)).toEqual([{ path: 'a/*', capabilities: ['read'], deniedParameters: [] }]);
 });
@@ -48,4 +48,20 @@ test('a wider pattern, a deny inside a folder and a lifted parameter ban are eac
   expect(problems(policyDocument(rules).replace('= []', '= ["root"]'))).toEqual([
     'the policy p no longer denies the parameter "role_session_name" on aws/sts/api',
   ]);
+});
+
+test('allowed parameters are read, also one that is named path, and compared', () => {
+  const text = (allowed: string) => `path "a" { capabilities = ["update"] ${allowed} }`;
+  expect(parsePolicy(text('allowed_parameters = { "path" = [] }'))[0]!.allowedParameters).toEqual({ path: [] });
+  const rules = [{ path: 'a', capabilities: ['update'], allowedParameters: { id: ['x/*'] } }];
+  const causes = (allowed: string) =>
+    checkPolicy({ policy: 'p', rules } as any, parsePolicy(text(allowed))).map(({ cause }) => cause);
+  expect(causes('allowed_parameters = { "id" = ["x/*"] }')).toEqual([]);
+  expect(causes('allowed_parameters = { "id" = ["x/y"] }')).toEqual(['policy-narrower']);
+  for (const wider of [
+    '',
+    'allowed_parameters = { "id" = ["*"] }',
+    'allowed_parameters = { "id" = ["x/*"], "*" = [] }',
+  ])
+    expect(causes(wider)).toEqual(['policy-wider']);
 });

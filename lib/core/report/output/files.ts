@@ -23,7 +23,9 @@ function agentAccess({ auto_auth: login, listener }: JsonObject): string[] {
 export function recordFiles(files: readonly (readonly [name: string, text: string])[]): JsonObject {
   const certificates = files.filter(([name]) => /\.(crt|pem)$/.test(name));
   return compact({
-    agent: [...new Set(files.flatMap(([, text]) => agentAccess(parseObject(text) ?? {})))],
+    agent: [
+      ...new Set(files.flatMap(([, text]) => agentAccess((text.includes('"auto_auth"') && parseObject(text)) || {}))),
+    ],
     certificates: certificates.map(([, text]) => fingerprint(text)),
   });
 }
@@ -34,6 +36,13 @@ const FROM_GRANTS = /^(deployers|people)\/|\/access-rules\.json$|\/hand-over-key
 /** One file below `cdktf.out/grantline`. */
 export function recordFile(path: string, text: string): JsonObject | undefined {
   if (FROM_GRANTS.test(path)) return undefined;
-  const fields = path.startsWith('machines/') ? recordFiles([[path, text]]) : { content: fingerprint(text) };
+  if (!path.startsWith('machines/')) return { content: fingerprint(text) };
+  const { agent, ...rest } = recordFiles([[path, text]]);
+  // In a pod, only the containers that mount a file can read it. A machine has other users.
+  const isOpen = objectsAt(parseObject(text)?.template).some(({ perms = '' }) => /[4-7]$/.test(`${perms}`));
+  const fields = compact({
+    ...rest,
+    agent: [...listAt(agent), ...(isOpen ? ['writes a credential that every user can read'] : [])],
+  });
   return Object.keys(fields).length > 0 ? fields : undefined;
 }

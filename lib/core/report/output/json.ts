@@ -25,19 +25,32 @@ export function spell(value: Json): string {
   return typeof value === 'string' ? value : JSON.stringify(value);
 }
 
+/** A loop, since this runs on every object of a large synth. */
+function filtered(object: JsonObject, keeps: (key: string) => boolean): JsonObject {
+  const kept: Record<string, Json | undefined> = {};
+  for (const key in object) if (keeps(key)) setField(kept, key, object[key]);
+  return kept;
+}
+
+/** An assignment to `__proto__` would drop the field. */
+export function setField(object: Record<string, Json | undefined>, key: string, value: Json | undefined): void {
+  object[key === '__proto__' ? '(proto)' : key] = value;
+}
+
 export function without(object: JsonObject, keys: RegExp): JsonObject {
-  return Object.fromEntries(Object.entries(object).filter(([key]) => !keys.test(key)));
+  return filtered(object, (key) => !keys.test(key));
 }
 
 export function only(object: JsonObject, keys: RegExp): JsonObject {
-  return Object.fromEntries(Object.entries(object).filter(([key]) => keys.test(key)));
+  return filtered(object, (key) => keys.test(key));
 }
 
 /** Leaves out the fields that hold nothing. Use it only where an empty list or object means the same as none. */
 export function compact(object: JsonObject): JsonObject {
-  const isEmpty = (value?: Json): boolean =>
-    value === undefined || (typeof value === 'object' && Object.keys(value).length === 0);
-  return Object.fromEntries(Object.entries(object).filter(([, value]) => !isEmpty(value)));
+  return filtered(object, (key) => {
+    const value = object[key];
+    return value !== undefined && (typeof value !== 'object' || Object.keys(value ?? {}).length > 0);
+  });
 }
 
 /** The object that a text holds as JSON, if it does. */

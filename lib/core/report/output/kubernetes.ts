@@ -24,6 +24,7 @@ export interface KubernetesOrigin {
   /** Whether grantline made it, and not the user's own cdk8s code. */
   readonly isOurs: boolean;
   readonly belongsToGrantee: boolean;
+  readonly isPatched?: boolean;
   /** For a workload, the containers that fetch and serve its credentials. */
   readonly helpers?: readonly string[];
 }
@@ -50,19 +51,32 @@ function service(spec: JsonObject): JsonObject {
   return { type: 'ClusterIP', ...without(spec, HARMLESS_IN_SERVICE), ports };
 }
 
-/** Our admission policy lists the objects that it guards, which the report has anyway, and whom it trusts. */
+/** Our admission policy is recorded as whom it guards, whom it trusts, and a fingerprint of the rest. */
 function admissionPolicy({ variables, validations, matchConstraints, ...rest }: JsonObject): JsonObject {
   const expressions = new Map(objectsAt(variables).map(({ name, expression = '' }) => [name, spell(expression)]));
   const [users = '', ...groups] = (expressions.get('trusted') ?? '').split(/(?<=\]|\.groups) \|\| (?=")/);
   const named = (kind: string, text: string): string[] =>
     (text.match(/"(?:[^"\\]|\\.)*"/g) ?? []).map((name) => `${kind} ${name.slice(1, -1)}`);
-  const logic = [...expressions].filter(
-    ([name, expression]) => name !== 'trusted' && !expression.startsWith('["') && expression !== '[]',
-  );
+  const checks = objectsAt(validations).map(({ expression = '' }) => spell(expression));
+  const operators = new Set(checks.join().match(/(?<=request\.userInfo\.username == )"[^"]*"/g));
+  // Without what the API server fills in, so that verify finds the same.
+  const { resourceRules, ...others } = objectAt(matchConstraints);
+  const matched = objectsAt(resourceRules).map((rule) => [
+    rule.apiGroups,
+    rule.operations,
+    rule.resources,
+    rule.resourceNames,
+  ]);
+  const limits = compact(without(others, /^matchPolicy$/));
   return {
     ...rest,
-    trusted: [...named('user', users), ...named('group', groups.join())],
-    checks: fingerprint(JSON.stringify([logic, validations, matchConstraints])),
+    guards: named('workload', expressions.get('workloads') ?? ''),
+    trusted: [
+      ...named('user', users),
+      ...named('group', groups.join()),
+      ...named('secrets operator', [...operators].join()),
+    ],
+    checks: fingerprint(JSON.stringify([[...expressions], checks, matched, limits])),
   };
 }
 
@@ -77,13 +91,24 @@ function configMap(
   );
   if (origin.isOurs && origin.belongsToGrantee) return name.endsWith('.files') ? {} : recordFiles(files);
   const decides = origin.isOurs || namespace.startsWith('kube-') || /auth|rbac|polic|acl/.test(name);
-  return decides ? { files: Object.fromEntries(files.map(([key, text]) => [key, fingerprint(text)])) } : {};
+  return decides
+    ? { files: Object.fromEntries(files.map(([key, text]) => [key, fingerprint(withoutPeers(text))])) }
+    : {};
+}
+
+/** The number of Vault's nodes decides no access. */
+function withoutPeers(config: string): string {
+  return config.replace(/\s*retry_join \{[^}]*\}/g, '');
 }
 
 function body(manifest: Manifest, origin: KubernetesOrigin, redactor: Redactor): JsonObject {
   const { apiVersion, kind, metadata, ...given } = manifest;
   const [fields, known] = [given as JsonObject, KNOWN_GROUPS.test(apiVersion)];
   const spec = objectAt(fields.spec);
+  if (kind === 'ExternalSecret' && origin.isOurs) {
+    const reads = objectsAt(spec.data).map(({ remoteRef }) => objectAt(remoteRef).key);
+    return redactor.copy({ ...without(spec, /^data$/), reads }, true);
+  }
   switch (known ? kind : undefined) {
     case 'Service':
       return compact(redactor.copy(service(spec), true));
@@ -98,7 +123,10 @@ function body(manifest: Manifest, origin: KubernetesOrigin, redactor: Redactor):
     case 'CustomResourceDefinition':
       return redactor.copy(only(spec, /^(conversion|scope)$/), true);
     case 'ValidatingAdmissionPolicy':
-      return redactor.copy(origin.isOurs ? admissionPolicy(spec) : spec, true);
+      return redactor.copy(
+        origin.isOurs ? { ...admissionPolicy(spec), patched: origin.isPatched || undefined } : spec,
+        true,
+      );
     default:
       return redactor.copy({ ...without(fields, /^(spec|status)$/), ...spec }, known || origin.isOurs);
   }
@@ -110,7 +138,7 @@ export function recordManifest(
   origin: KubernetesOrigin & { readonly runsPods: boolean },
   redactor: Redactor,
 ): { type: string; fields: JsonObject } | undefined {
-  const { kind, metadata } = manifest;
+  const { apiVersion, kind, metadata } = manifest;
   if (HARMLESS_KINDS.test(kind)) return undefined;
   // A Namespace's labels are what policies select, and a ClusterRole's are what aggregates it.
   const labels = Object.entries(metadata.labels ?? {}).filter(
@@ -122,10 +150,14 @@ export function recordManifest(
   const own = compact(
     redactor.copy({ labels: Object.fromEntries(labels), annotations: decidingAnnotations(metadata.annotations) }, true),
   );
-  if (origin.runsPods) {
+  // Calico has a NetworkPolicy too, and Knative a Service.
+  const isForeign = !origin.isOurs && !KNOWN_GROUPS.test(apiVersion);
+  if (origin.runsPods && !isForeign) {
     const pods = controller(kind, manifest as unknown as JsonObject, redactor, origin.helpers);
     return { type: PODS, fields: compact({ ...pods, metadata: kind === 'Pod' ? undefined : own }) };
   }
   const fields = { ...own, ...body(manifest, origin, redactor) };
-  return kind === 'ConfigMap' && Object.keys(fields).length === 0 ? undefined : { type: kind, fields };
+  return kind === 'ConfigMap' && Object.keys(fields).length === 0
+    ? undefined
+    : { type: isForeign ? `${kind}.${apiVersion.split('/')[0]}` : kind, fields };
 }

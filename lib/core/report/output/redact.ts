@@ -3,9 +3,9 @@
 import { sep } from 'node:path';
 import { maskTokens } from '../../cdktf/tokens';
 import { digest } from '../../model/names';
-import { distinct, isRecord } from '../../util/collections';
+import { distinct, isRecord, remember } from '../../util/collections';
 import type { Json, JsonObject } from '../format';
-import { parseObject } from './json';
+import { parseObject, setField } from './json';
 
 /** Stands for a secret. It has no fingerprint, against which a weak password could be guessed. */
 export const SECRET = '(secret)';
@@ -23,7 +23,7 @@ const LONGEST_TEXT = 300;
 const DEEPEST = 40;
 
 export function fingerprint(text: string): string {
-  return `(sha256 ${digest(text, 24)})`;
+  return `(sha256 ${digest(text.trim(), 24)})`;
 }
 
 /** The variables and local values that a text refers to. */
@@ -46,6 +46,7 @@ export class Redactor {
   readonly references = new Set<string>();
 
   private readonly checkout = `${process.cwd()}${sep}`;
+  private readonly kinds = new Map<string, FieldKind>();
 
   /** `known` says that grantline knows the kind of object, and so which of its fields hold free text. */
   copy(fields: object, known: boolean): JsonObject {
@@ -53,38 +54,53 @@ export class Redactor {
   }
 
   private object(fields: object, trust: Trust, depth: number): JsonObject {
-    const entries = Object.keys(fields)
-      .sort()
-      .map((key) => [key, this.value((fields as Record<string, unknown>)[key], key, trust, depth + 1)] as const);
-    return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+    const copy: Record<string, Json | undefined> = {};
+    for (const key of Object.keys(fields).sort()) {
+      const value = this.value((fields as Record<string, unknown>)[key], key, trust, depth + 1);
+      if (value !== undefined) setField(copy, key, value);
+    }
+    return copy;
+  }
+
+  /** What a field's name says about it. A large app has few names, and many fields. */
+  private kindOf(key: string): FieldKind {
+    return remember(this.kinds, key, () => ({
+      isSecret: SECRET_FIELD.test(key),
+      isName: NAMING_FIELD.test(key),
+      isFreeText: FREE_TEXT.test(key),
+      isDocument: DOCUMENT.test(key),
+    }));
   }
 
   private value(value: unknown, key: string, outer: Trust, depth: number): Json | undefined {
     if (value === undefined || value === null) return undefined;
     if (typeof value !== 'string' && typeof value !== 'object') return value as Json;
     if (depth > DEEPEST) return fingerprint(JSON.stringify(value));
-    const trust = outer === 'document' || key === 'bound_claims' ? 'document' : FREE_TEXT.test(key) ? 'unknown' : outer;
+    const trust =
+      outer === 'document' || key === 'bound_claims' ? 'document' : this.kindOf(key).isFreeText ? 'unknown' : outer;
     if (Array.isArray(value)) return value.map((item) => this.value(item, key, trust, depth + 1) ?? '');
     if (isRecord(value)) return this.object(value, trust, depth);
-    const document = DOCUMENT.test(key) && parseObject(value);
+    const document = this.kindOf(key).isDocument && parseObject(value);
     if (document) return this.object(document, key === 'data_json' ? 'unknown' : 'document', depth);
     return this.text(value as string, key, trust);
   }
 
   private text(given: string, key: string, trust: Trust): string {
     // Two checkouts of one program must give the same report.
-    const text = maskTokens(given).replaceAll(this.checkout, './');
+    const text = /[/\\$]/.test(given) ? maskTokens(given).replaceAll(this.checkout, './') : given;
     const references = referencesIn(text);
     // A key or a certificate is too long to guess.
     if (text.includes('-----BEGIN ')) return fingerprint(text);
-    if (trust !== 'document' && SECRET_FIELD.test(key)) return [SECRET, ...references].join(' ');
+    if (trust !== 'document' && this.kindOf(key).isSecret) return [SECRET, ...references].join(' ');
     for (const each of references) this.references.add(each);
     if (key === 'policy' || trust === 'document') return text;
     if (text.length > LONGEST_TEXT || text.includes('\n')) return fingerprint(text);
     const safe = withoutPassword(text);
-    return trust === 'known' || NAMING_FIELD.test(key) || /^(\$\{[\w.-]+\})?$/.test(safe) ? safe : fingerprint(safe);
+    return trust === 'known' || this.kindOf(key).isName || /^(\$\{[\w.-]+\})?$/.test(safe) ? safe : fingerprint(safe);
   }
 }
 
 /** A `document` is a policy, in which everything is public. */
 type Trust = 'known' | 'unknown' | 'document';
+
+type FieldKind = Readonly<Record<'isSecret' | 'isName' | 'isFreeText' | 'isDocument', boolean>>;

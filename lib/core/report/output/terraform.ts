@@ -80,8 +80,10 @@ export function differences(before: unknown, after: unknown, path = ''): [string
   });
 }
 
-const HARMLESS_PATCH =
-  /(^|\.)(image|image_pull_policy|replicas|resources|\w+_probe|command|args|node_selector|toleration|affinity|wait_for_\w+)(\.|$)|^metadata\.(0\.)?labels|annotations\.grantline\.dev/;
+const RUNS_PODS = /^kubernetes_(deployment|stateful_set|daemon_?set|(cron_)?job|pod)(_v1)?$/;
+const HARMLESS_IN_PODS =
+  /(^|\.)(image|image_pull_policy|replicas|resources|\w+_probe|command|args|node_selector|toleration|affinity)(\.|$)/;
+const HARMLESS_PATCH = /^wait_for_|^metadata\.(0\.)?labels|annotations\.grantline\.dev/;
 /** A plain variable, or a plain file, whose value is a Terraform reference. */
 const PLAIN_VALUE = /\.env\.[^.]+\.value$|^data\./;
 
@@ -91,6 +93,7 @@ export function recordPatches(type: string, pristine: unknown, final: JsonObject
   const kept = differences(pristine, final).filter(
     ([path, , wasReference]) =>
       !(wasReference && PLAIN_VALUE.test(path)) &&
+      !(RUNS_PODS.test(type) && HARMLESS_IN_PODS.test(path)) &&
       (!HARMLESS_PATCH.test(path) || (hasOwnLabels && /labels/.test(path))),
   );
   return Object.fromEntries(

@@ -1,7 +1,8 @@
-import { type TerraformMetaArguments, type TerraformProvider, TerraformResource, Token } from 'cdktf';
+import { type TerraformMetaArguments, type TerraformProvider, TerraformResource, Token, Tokenization } from 'cdktf';
 import type { Construct, IConstruct } from 'constructs';
 import type { JobSpec } from 'kubernetes-types/batch/v1';
 import type { PersistentVolumeClaimSpec } from 'kubernetes-types/core/v1';
+import { isOverridden } from '../../../core/cdktf/arguments';
 import { terraformData } from '../../../core/cdktf/text';
 import { addResource } from '../../../core/constructs/resources';
 import type { Manifest } from '../../../core/model/manifest';
@@ -10,7 +11,7 @@ import { disown, protect } from '../../../core/state/guard';
 import { addressesOf, moveResources, takeOver } from '../../../core/state/moves';
 import { addLifecycle, dependOn, stackOf } from '../../../core/synth/ordering';
 import { addError, addRisk, addWarning } from '../../../core/synth/record';
-import { groupBy } from '../../../core/util/collections';
+import { groupBy, isRecord } from '../../../core/util/collections';
 import { HOUR } from '../../../core/util/seconds';
 import { describeObject, holdsData, runsPods } from '../kinds';
 import { type ClusterConnection, KUBERNETES_PROVIDER } from './provider';
@@ -46,6 +47,12 @@ interface ObjectConfig extends TerraformMetaArguments {
   readonly body: Record<string, unknown>;
 }
 
+function copyOf(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(copyOf);
+  if (!isRecord(value) || Tokenization.isResolvable(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
+}
+
 class KubernetesObject extends TerraformResource {
   private readonly body: Record<string, unknown>;
 
@@ -55,7 +62,8 @@ class KubernetesObject extends TerraformResource {
   }
 
   protected override synthesizeAttributes(): Record<string, unknown> {
-    return { ...this.body };
+    // The report tells an override by comparing with the body, so that must stay as it is.
+    return isOverridden(this) ? (copyOf(this.body) as Record<string, unknown>) : { ...this.body };
   }
 }
 
