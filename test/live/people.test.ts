@@ -25,6 +25,7 @@ import { Deployment } from './support/deploy';
 import { eventually } from './support/eventually';
 import { request } from './support/http';
 import { useServers } from './support/servers';
+import { expectAsReported } from './support/verify';
 
 const servers = useServers();
 const [OIDC, OPEN, LDAP] = ['prod/staff/oidc', 'prod/staff/oidc-open', 'prod/staff/ldap'];
@@ -223,6 +224,7 @@ test('a login that came before the person was declared does not break the deploy
   expect(await reads(zoe)).toEqual([]);
   expect(await reads(await byLdap(ZOE))).toEqual([]);
   await deployment.expectEmptyPlan();
+  await expectAsReported(servers, deployment, 'vault_ldap_auth_backend_group');
   expect(deployment.state()).toContain('vault_ldap_auth_backend');
   expect(deployment.state()).not.toContain('marker-');
 });
