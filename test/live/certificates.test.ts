@@ -3,8 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { App } from 'cdktf';
-import { buildSync } from 'esbuild';
-import { declareApp, ROOT } from '../support/apps';
+import { declareApp } from '../support/apps';
 import { HOST } from './node/lab';
 import type { Pod } from './node/pod';
 import { borrowNode, type NodeCluster } from './node/pool';
@@ -19,6 +18,7 @@ import { firstDeployerToken } from './support/operator';
 import { localAddresses, loginAs } from './support/program';
 import { useServers } from './support/servers';
 import { slowTest } from './support/slow';
+import { verify } from './support/verify';
 
 const STORE = 'data-store.shop.svc';
 const FILES = ['tls.crt', 'tls.key', 'tls.pem', 'ca.crt'];
@@ -172,14 +172,24 @@ test("Vault refuses a workload a certificate for its neighbour's name", async ()
   expect(await ask('data-store', { common_name: STORE })).toBe(403);
 });
 
-test('verify finds no drift, and can take each certificate and user', async () => {
-  const outfile = join(servers.folder('cli'), 'grantline.js');
-  buildSync({ entryPoints: [join(ROOT, 'lib/cli/main.ts')], bundle: true, platform: 'node', outfile });
-  const options = { cwd: deployment.folder, env: { ...deployment.env, VAULT_TOKEN: vault.token } };
-  const { grantees } = JSON.parse(
-    await servers.run(process.execPath, [outfile, 'verify', '--issue', '--json'], options),
-  );
-  expect(grantees).toContainEqual({ who: 'prod/eu-1/shop/web', by: 'login', drift: [] });
+test('verify takes each certificate and user, and finds a role that was widened by hand', async () => {
+  const driftOf = async (flag: string) =>
+    (await verify(servers, deployment, [flag], { VAULT_TOKEN: vault.token })).drift;
+  expect(await driftOf('--issue')).toEqual([]);
+  const users = `prod/cache/roles/${(await vault.list('prod/cache/roles'))[0]}`;
+  const edits = {
+    'prod/internal/roles/prod_eu-1_shop_web': { allow_any_name: true, allowed_uri_sans: ['*'] },
+    [users]: { creation_statements: ['["~*","+@all"]'] },
+  };
+  const repairs = [];
+  for (const [path, edit] of Object.entries(edits)) {
+    const { data } = await vault.api('GET', path);
+    repairs.push(() => vault.api('POST', path, data));
+    await vault.api('POST', path, { ...data, ...edit });
+  }
+  const drift = (await driftOf('--read-only')).join('\n');
+  for (const repair of repairs) await repair();
+  for (const field of ['allow_any_name', 'allowed_uri_sans', 'creation_statements']) expect(drift).toContain(field);
 });
 
 test("the pod's Valkey user is held to its prefix, and is gone after revocation", async () => {
