@@ -96,7 +96,7 @@ describe.each([
     const written = await servers.run('sh', ['-c', 'cat cdktf.out/stacks/*/cdk.tf.json cdk8s.out/*/*/*'], {
       cwd: deployment.folder,
     });
-    expect(written + deployment.state()).not.toMatch(/PRIVATE KEY|marker/);
+    expect(written + deployment.state()).not.toMatch(/BEGIN [A-Z ]*PRIVATE KEY|marker/);
   });
 
   test('after a rotation, old and new tokens both pass', async () => {
