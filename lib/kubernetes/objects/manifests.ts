@@ -4,7 +4,7 @@ import type { Construct, IConstruct } from 'constructs';
 import { maskTokens, mayHoldToken } from '../../core/cdktf/tokens';
 import { throwError } from '../../core/checks/findings';
 import { flag, oneOf, optional, type Shape } from '../../core/checks/props';
-import { isReference } from '../../core/checks/references';
+import { asTextReference, isReference } from '../../core/checks/references';
 import { perStack } from '../../core/constructs/resources';
 import type { Manifest } from '../../core/model/manifest';
 import { dottedName, labelKeys } from '../../core/model/names';
@@ -75,6 +75,9 @@ function checkObject(owner: IConstruct, manifest: Manifest, appliedBytes: number
     );
   }
 }
+
+/** Spells a number token as a string token, which can be masked. */
+const numbersAsTokens = (_key: string, value: unknown): unknown => asTextReference(value);
 
 /** The paths of the fields that hold a cdktf token: a string, a part of one, a number or a list. */
 function tokenFields(value: unknown, path: string): string[] {
@@ -222,7 +225,9 @@ export class Manifests {
     for (const each of placed) this.rendered.set(each.object, each);
     const documents = placed.map((each) => this.document(each, apply));
     const objects = placed.map(({ manifest }, index) =>
-      documents[index]?.startsWith('#') ? (JSON.parse(maskTokens(JSON.stringify(manifest))) as Manifest) : manifest,
+      documents[index]?.startsWith('#')
+        ? (JSON.parse(maskTokens(JSON.stringify(manifest, numbersAsTokens))) as Manifest)
+        : manifest,
     );
     const program = Program.of(this.scope);
     program.manifests.set(this.names.join('/'), {
