@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import { captureSource } from '../util/source';
-import { printBrieflyIfUncaught } from './uncaught';
+import { captureWholeStack, printBrieflyIfUncaught } from './uncaught';
 
 /** An `error` always stops the synth, a `risk` stops it until it is acknowledged, a `warning` never does. */
 export type Severity = 'error' | 'risk' | 'warning';
@@ -51,6 +51,7 @@ export class GrantlineError extends Error {
     const lines = findings.map(describeFinding);
     super(lines.length === 1 ? lines[0] : `${lines.length} faults:\n  ${lines.join('\n  ')}`);
     printBrieflyIfUncaught(GrantlineError);
+    if (process.env.GRANTLINE_TRACE) captureWholeStack(this);
   }
 }
 

@@ -14,3 +14,11 @@ export function printBrieflyIfUncaught(type: abstract new (...args: never[]) => 
     process.exit(1);
   });
 }
+
+/** Node's usual ten frames end inside the checks of a nested prop. */
+export function captureWholeStack(error: Error): void {
+  const usual = Error.stackTraceLimit;
+  Error.stackTraceLimit = Infinity;
+  Error.captureStackTrace(error, error.constructor);
+  Error.stackTraceLimit = usual;
+}

@@ -46,6 +46,6 @@ test('docs/findings.md links to the page of each area, and to no other', () => {
   expect([...linked].sort()).toEqual(readdirSync(join(ROOT, 'docs/findings')).sort());
 });
 
-test('docs/access.md explains each cause that verify names', () => {
-  expect(CAUSES.filter((cause) => !new RegExp(`^\\| \`${cause}\``, 'm').test(page('access.md')))).toEqual([]);
+test('docs/verify.md explains each cause that verify names', () => {
+  expect(CAUSES.filter((cause) => !new RegExp(`^\\| \`${cause}\``, 'm').test(page('verify.md')))).toEqual([]);
 });
