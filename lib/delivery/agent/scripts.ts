@@ -12,12 +12,12 @@ const LOG = `${AGENT_HOME}/log`;
 
 /**
  * Passes the log on, and keeps its last error. An entry starts with a date, and may have several lines.
- * Vault follows some errors with one that says nothing.
+ * Vault follows some errors with two that say nothing.
  */
 const KEEP_PROBLEM = `while IFS= read -r line; do
   printf '%s\\n' "$line"
   case $line in
-    *'could not extract error response'*) noting= ;;
+    *'sending server error back'* | *'could not extract error response'*) noting= ;;
     [0-9]*'Z [ERR'* | [0-9]*'Z [WARN]'*'(view)'* | Error\\ [a-z]*) noting=1; line=\${line#*] }; : > ${PROBLEM} ;;
     [0-9]*'authentication successful'*) noting=; rm -f ${PROBLEM} ;;
     [0-9][0-9][0-9][0-9]-*) noting= ;;
