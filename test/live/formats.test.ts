@@ -1,6 +1,7 @@
 // Each format, from Vault through the real agent and into a parser that someone else wrote.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { TerraformStack } from 'cdktf';
 import { parse as parseDotenv } from 'dotenv';
 import fc from 'fast-check';
@@ -115,12 +116,10 @@ beforeAll(async () => {
   machine = started;
 });
 
-/** Runs a machine's agent to its end. */
-async function runAgent(name: string) {
+async function startAgent(name: string) {
   const host = setUpMachine(servers, deployment, name);
   await host.enrol();
-  const agent = host.spawnAgent();
-  return { host, status: await agent.exited, output: agent.output() };
+  return { host, agent: host.spawnAgent() };
 }
 
 describe('any value comes back unchanged', () => {
@@ -150,7 +149,7 @@ describe('any value comes back unchanged', () => {
 
   test("from the process's environment", async () => {
     writeFileSync(dump, '{}');
-    expect((await runAgent('variables')).status).toBe(0);
+    expect(await (await startAgent('variables')).agent.exited).toBe(0);
     expect(JSON.parse(readFileSync(dump, 'utf8'))).toMatchObject(FEW);
   });
 });
@@ -184,18 +183,22 @@ test('a changed secret reaches the file at the pace of `refresh`', async () => {
   await watcher.agent.stop();
 });
 
-test('a missing key stops the agent, which names it', async () => {
-  const { host, status, output } = await runAgent('missing');
-  expect([status, existsSync(host.env.MISSING_FILE!)]).toEqual([1, false]);
-  expect(output).toContain('grantline: prod/secrets/data/few has no key absent');
+test('for a missing key the agent writes no file, names the key, and keeps running', async () => {
+  const { host, agent } = await startAgent('missing');
+  await eventually(() => expect(agent.output()).toContain('grantline: prod/secrets/data/few has no key absent'), 30);
+  expect([agent.child.exitCode, existsSync(host.env.MISSING_FILE!)]).toEqual([null, false]);
+  await agent.stop();
 });
 
 test.each(REFUSED.map(([format, , reason], index) => [format, reason, index] as const))(
   '%s refuses by its key, and does not show, a value that %s',
-  async (_format, reason, index) => {
-    const { status, output } = await runAgent(`refused-${index}`);
-    expect(status).toBe(1);
-    expect(output).toContain(`grantline: the value of PASSWORD ${reason}`);
-    expect(output).not.toMatch(/marker|touch/);
+  async (format, reason, index) => {
+    const { host, agent } = await startAgent(`refused-${index}`);
+    await eventually(() => expect(agent.output()).toContain(`grantline: the value of PASSWORD ${reason}`), 30);
+    // The application of `env` ends at once, and the agent with it, so it was never started.
+    if (format === 'env') expect(await Promise.race([agent.exited, sleep(5000, 'running')])).toBe('running');
+    else expect(existsSync(host.env.OUT_FILE!)).toBe(false);
+    await agent.stop();
+    expect(agent.output()).not.toMatch(/marker|touch/);
   },
 );
