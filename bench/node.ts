@@ -53,7 +53,8 @@ async function start({ cluster }: Shop, workload: string): Promise<[number, stri
   return [(performance.now() - began) / 1000, name];
 }
 
-const residentMegabytes = (status: string): number => Number(/VmRSS:\s+(\d+)/.exec(status)![1]) / 1024;
+/** Without the pages of the program itself, which all its processes on a node share. */
+const residentMegabytes = (status: string): number => Number(/RssAnon:\s+(\d+)/.exec(status)![1]) / 1024;
 
 async function measure(servers: Servers): Promise<NodeCosts> {
   const shop = await startShop(servers);
