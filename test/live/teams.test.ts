@@ -12,7 +12,7 @@ let shop: Shop, pods: Pods, deployment: Deployment;
 
 const withStore = (team: string) => ({
   ...shop.edits,
-  'invoices.grantCall(api);': `invoices.grantCall(api); new KvStore(${team}, 'billing', { platform }).generatedSecret('key');`,
+  'invoices.grantCall(api);': `invoices.grantCall(api); new KvStore(${team}, 'store', { platform, name: 'billing' }).generatedSecret('key');`,
 });
 
 beforeAll(async () => {
