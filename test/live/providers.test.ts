@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { withProviderHooks } from '../../lib/kubernetes/objects/terraform/typed';
 import { declareApp } from '../support/apps';
 import type { Pods } from './node/pods';
 import { type LiveCluster, startCluster } from './servers/cluster';
@@ -65,7 +66,8 @@ describe('apps/without-aws.ts through Terraform', () => {
     await second.kubectl(['apply', '-f', join(deployment.folder, 'cdk8s.out/prod/eu-1')]);
     const [byTerraform, byKubectl] = [
       JSON.parse(await owned(), comparable).items,
-      JSON.parse(await owned(second), comparable).items,
+      // The one field that the provider cannot write, and gets in another form.
+      JSON.parse(await owned(second), comparable).items.map(withProviderHooks),
     ];
     expect(byTerraform).toHaveLength(12);
     expect(byTerraform).toEqual(byKubectl);

@@ -19,7 +19,7 @@ import { applyCommand } from './kubectl';
 import { checkSizes } from './sizes';
 import { bridge, forget, type PlacedObject } from './terraform/bridge';
 import { type ClusterConnection, clusterConnection, KubernetesProvider } from './terraform/provider';
-import { typedResourceType } from './terraform/typed';
+import { typedResourceType, withProviderHooks } from './terraform/typed';
 
 export interface ApplyProps {
   /** Required unless `apply` is `kubectl`. */
@@ -212,7 +212,8 @@ export class Manifests {
       };
       const chart = object.node.scopes[1] as Chart;
       const placement = this.placements.get(object) ?? this.chartOwners.get(chart) ?? { owner: this.scope };
-      return { ...placement, object, manifest: { ...json, metadata } };
+      const manifest = { ...json, metadata };
+      return { ...placement, object, manifest: this.props.handOver ? withProviderHooks(manifest) : manifest };
     });
     return sortBy(placed, ({ manifest }) => applyOrder(manifest));
   }

@@ -2,6 +2,7 @@ import type { Container, LifecycleHandler, PodSecurityContext } from 'kubernetes
 import { terraformData } from '../../../core/cdktf/text';
 import type { Manifest } from '../../../core/model/manifest';
 import { isRecord, remember } from '../../../core/util/collections';
+import { podOf } from '../kinds';
 import schema from './schema.json';
 import { tidyForTyped } from './tidy';
 
@@ -55,6 +56,14 @@ function convert(data: Data, block: Block, path: string, uncarried: string[]): D
 /** The provider has no argument for the kubelet's own sleep, so the image's `sleep` has to do. */
 function withoutSleep(hook?: LifecycleHandler): LifecycleHandler | undefined {
   return hook?.sleep ? { exec: { command: ['sleep', String(hook.sleep.seconds)] } } : hook;
+}
+
+/** An object with its hooks as Terraform wrote them. kubectl would add a second handler to each, which is refused. */
+export function withProviderHooks(manifest: Manifest): Manifest {
+  if (!podOf(manifest)) return manifest;
+  const asWritten = (key: string, value: unknown): unknown =>
+    key === 'preStop' || key === 'postStart' ? withoutSleep(value as LifecycleHandler) : value;
+  return JSON.parse(JSON.stringify(manifest), asWritten) as Manifest;
 }
 
 /** The provider sends its own default for these, which is not what Kubernetes would do without them. */
