@@ -110,7 +110,7 @@ test('the printed step turns the audit log on', async () => {
 
 test('the volumes outlive a destroy, and the next deploy comes up unsealed with its data', async () => {
   const destroy = (...flags: string[]) => deployment.terraform(['destroy', '-auto-approve', '-no-color', ...flags]);
-  await expect(destroy()).rejects.toThrow(/aws_kms_key\S+ has\s+lifecycle.prevent_destroy/);
+  await expect(destroy()).rejects.toThrow(/grantline_kms-seal-unseal[^]*?has\s+lifecycle.prevent_destroy/);
   const objects = (await deployment.terraform(['state', 'list'])).match(/^kubernetes_\S+/gm)!;
   await destroy(...objects.map((address) => `-target=${address}`));
   await eventually(async () => (await cluster.kubectl(['get', 'pods', '--namespace=vault', '--output=name'])) === '');
