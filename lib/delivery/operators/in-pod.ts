@@ -11,7 +11,7 @@ import {
   refuseGrant,
 } from '../../extend';
 import { FILE_MODE } from '../agent/vault-access';
-import { fileNameOf, nativeFormOf, renderingsOf } from '../formats/formats';
+import { fileNameOf, isInVariables, nativeFormOf, renderingsOf } from '../formats/formats';
 
 /** The template of each key that a grant puts into its Secret. */
 export function secretKeysOf(grant: CredentialGrant): Record<string, string> {
@@ -59,7 +59,7 @@ function mounted(secret: string, grant: CredentialGrant, pod: PodContext): { vol
 
 /** Each key is named, so the kubelet starts no container while one is missing. */
 export function secretInPod(secret: string, grants: readonly CredentialGrant[], pod: PodContext): PodPatch {
-  const inVariables = grants.filter(({ options }) => options.format === 'env');
+  const inVariables = grants.filter(isInVariables);
   const inFiles = grants.filter((grant) => !inVariables.includes(grant));
   const references = distinct(inVariables.flatMap((grant) => Object.keys(secretKeysOf(grant)))).map((key): EnvVar => ({
     name: key,
