@@ -1,11 +1,17 @@
 // What an agent does for its grants, wherever it runs.
-import { environmentName } from '../../core/model/names';
 import { patternStart } from '../../core/model/rules';
 import { describeTarget } from '../../core/model/target';
 import { distinct, distinctBy, sortBy } from '../../core/util/collections';
-import { baseNameOf, type CredentialGrant, type Grant, type GrantHandle, refuseGrant, secondsOf } from '../../extend';
+import { type CredentialGrant, type Grant, type GrantHandle, refuseGrant, secondsOf } from '../../extend';
 import { PLACED } from '../containers';
-import { fileNameOf, isInVariables, nativeFormOf, type Rendering, renderingsOf } from '../formats/formats';
+import {
+  fileNameOf,
+  fileVariableOf,
+  isInVariables,
+  nativeFormOf,
+  type Rendering,
+  renderingsOf,
+} from '../formats/formats';
 import { warnOfSingleRead } from '../formats/spring';
 import { checkNothingRendered } from '../handle';
 import type { FileSet } from './swap';
@@ -88,8 +94,7 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
       'rename it in { keys }',
     );
   const file = path ?? pathOf(grant, site);
-  if (!native)
-    return { file, env: { [environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file')]: file } };
+  if (!native) return { file, env: { [fileVariableOf(grant)]: file } };
   if (native.server) {
     const address = `127.0.0.1:${native.server.port}`;
     return { file, url: `http://${address}`, env: { [native.variable]: address } };

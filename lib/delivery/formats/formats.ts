@@ -104,6 +104,11 @@ export function fileNameOf(grant: Grant): string {
   return baseNameOf(grant) + (typeof format === 'string' ? EXTENSIONS[format] : '');
 }
 
+/** The variable that tells the application where that file or folder is. */
+export function fileVariableOf(grant: Grant): string {
+  return environmentName(baseNameOf(grant), grant.options.format === 'files' ? 'dir' : 'file');
+}
+
 export function isInVariables(grant: Grant): grant is CredentialGrant {
   return grant.type === 'credential' && grant.options.format === 'env';
 }

@@ -1,6 +1,6 @@
 // How the keys of a Secret reach a container: as variables, or as files.
 import type { EnvVar, Volume, VolumeMount } from 'kubernetes-types/core/v1';
-import { digest, environmentName, podPaths } from '../../core/model/names';
+import { digest, podPaths } from '../../core/model/names';
 import { distinct, distinctBy } from '../../core/util/collections';
 import {
   baseNameOf,
@@ -11,7 +11,7 @@ import {
   refuseGrant,
 } from '../../extend';
 import { FILE_MODE } from '../agent/vault-access';
-import { fileNameOf, isInVariables, nativeFormOf, renderingsOf } from '../formats/formats';
+import { fileNameOf, fileVariableOf, isInVariables, nativeFormOf, renderingsOf } from '../formats/formats';
 
 /** The template of each key that a grant puts into its Secret. */
 export function secretKeysOf(grant: CredentialGrant): Record<string, string> {
@@ -37,8 +37,7 @@ export function locateInSecret(secret: string, grant: CredentialGrant): GrantHan
     refuseGrant(grant, 'the application reads no file for it', "drop path and mode, or use format 'json'");
   if (format === 'env') return { env: {} };
   const file = fileOf(secret, grant);
-  const variable =
-    nativeFormOf(grant)?.variable ?? environmentName(baseNameOf(grant), format === 'files' ? 'dir' : 'file');
+  const variable = nativeFormOf(grant)?.variable ?? fileVariableOf(grant);
   return { file, env: { [variable]: file } };
 }
 
