@@ -48,7 +48,11 @@ export function credentialsPath(person: string, capacity: string, platform = 'pr
 
 /** The AWS paths in a Vault policy of the output. */
 export function awsPaths(output: Synthesized, policy: string): string[] {
-  return (output.terraform.prod!.resource!.vault_policy![policy]!.policy as string).match(/(?<=^path ")prod\/aws\/[^"]+/gm) ?? [];
+  return (
+    (output.terraform.prod!.resource!.vault_policy![policy]!.policy as string).match(
+      /(?<=^path ")prod\/aws\/[^"]+/gm,
+    ) ?? []
+  );
 }
 
 /** The homes that the credentials at `path` read. It fails unless they list those and nothing else. */
