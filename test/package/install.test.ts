@@ -76,15 +76,16 @@ describe.each([
   });
 
   // Exports load on first use, so the user's program decides the order, and a cycle of imports could break one.
-  test('any export can be the first that a program uses', () => {
+  test('any export can be the first that a program uses, and each class has its own name', () => {
     const script = `
       const unload = () => Object.keys(require.cache).filter((file) => file.includes('/grantline/dist/')).forEach((file) => delete require.cache[file]);
       for (const entry of ['grantline', 'grantline/aws', 'grantline/extend'])
         for (const name of Object.keys(require(entry))) {
           unload();
-          console.log(name, typeof require(entry)[name]);
+          const value = require(entry)[name];
+          console.log(name, typeof value, /^class\\b/.test(value.toString()) && value.name !== name ? value.name : '');
         }`;
-    const exported = run(project, 'node', '-e', script).trim().split('\n');
+    const exported = run(project, 'node', '-e', script).trim().split(/\s*\n/);
     expect(exported).toEqual(expect.arrayContaining(['Platform function', 'Bucket function']));
     expect(exported.filter((line) => !line.endsWith(' function'))).toEqual([
       'springCloudVault object',

@@ -7,7 +7,7 @@ import { pageData } from './data';
 import { STYLES } from './styles';
 import { VIEW_STYLES } from './view-styles';
 
-/** The CommonJS files of browser/ as one script. They are JavaScript so that tsc carries them to dist as they are. */
+/** The CommonJS files of browser/ as one script. They are JavaScript so that the build copies them as they are. */
 function bundle(): string {
   const folder = join(__dirname, 'browser');
   const files = readdirSync(folder).filter((file) => file.endsWith('.js'));

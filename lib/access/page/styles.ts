@@ -1,4 +1,4 @@
-/** Marks a style sheet for editors and the formatter. It is TypeScript so that tsc carries it to dist. */
+/** Marks a style sheet for editors and the formatter. */
 export const css = String.raw;
 
 /** Colours, the frame of the page, and what all views share. */
