@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { AnnotationMetadataEntryType, App, TerraformStack, Testing } from 'cdktf';
 import { type Access, reachOf } from '../access/reach';
+import { stacksOf } from '../core/cdktf/frameworks';
 import type { Manifest } from '../core/model/manifest';
 import { buildReport } from '../core/report/build';
 import type { AccessReport } from '../core/report/format';
@@ -81,7 +82,7 @@ export function synthesize(app: App): Synthesized {
     const report = buildReport(program.grantees, findings, true);
     return { report, reach: reachOf(report) };
   };
-  const stacks = app.node.findAll().filter(TerraformStack.isStack);
+  const stacks = stacksOf(app);
   for (const stack of stacks) stack.prepareStack();
   const rendered = stacks.map((stack) => [stack, portable(stack)] as const);
   stacks.forEach(throwErrorAnnotations);

@@ -8,17 +8,24 @@ import { throwError } from '../checks/findings';
 /** jsii stamps each class with its package and name. */
 const CLASS_INFO = Symbol.for('jsii.rtti');
 
+interface ClassInfo {
+  /** `cdktf.TerraformResource`. */
+  readonly fqn: string;
+  readonly version: string;
+}
+
 interface Stamped {
-  readonly [CLASS_INFO]?: { readonly fqn: string; readonly version: string };
+  readonly [CLASS_INFO]?: ClassInfo;
 }
 
 /** The classes of either framework that a value descends from. */
-function* ancestry(value: object): Generator<{ framework: string; name: string; version: string }> {
+function ancestry(value: object): ClassInfo[] {
+  const classes: ClassInfo[] = [];
   for (let type = value.constructor as Stamped | null; type; type = Object.getPrototypeOf(type)) {
     const info = type[CLASS_INFO];
-    if (!info?.fqn.startsWith('cdktf.') && !info?.fqn.startsWith('cdktn.')) continue;
-    yield { framework: info.fqn.slice(0, 5), name: info.fqn.slice(6), version: info.version };
+    if (info?.fqn.startsWith('cdktf.') || info?.fqn.startsWith('cdktn.')) classes.push(info);
   }
+  return classes;
 }
 
 type ClassName =
@@ -29,24 +36,28 @@ export function isInstance<Name extends ClassName>(
   value: object | undefined,
   name: Name,
 ): value is (typeof Cdktf)[Name]['prototype'] {
-  for (const each of value ? ancestry(value) : []) if (each.name === name) return true;
-  return false;
+  return (
+    value !== undefined && ancestry(value).some(({ fqn }) => fqn.endsWith(name) && fqn.at(-name.length - 1) === '.')
+  );
 }
 
 /** `cdktf` or `cdktn`, which is also the name of its command. Nothing for a plain construct. */
 export function frameworkOf(construct: IConstruct): string | undefined {
-  for (const { framework } of ancestry(construct)) return framework;
-  return undefined;
+  return ancestry(construct)[0]?.fqn.slice(0, 'cdktf'.length);
 }
 
 /** A stack of cdktn calls methods on its elements that those of cdktf lack. Every other mix works. */
 export function checkFrameworks(app: IConstruct): void {
-  for (const stack of app.node.findAll().filter(TerraformStack.isStack)) {
+  for (const stack of stacksOf(app)) {
     const [own] = ancestry(stack);
-    const other = own?.framework === 'cdktn' && stack.node.findAll().find((each) => frameworkOf(each) === 'cdktf');
-    if (!other) continue;
+    const other = own?.fqn.startsWith('cdktn.') && stack.node.findAll().find((each) => frameworkOf(each) === 'cdktf');
+    if (!own || !other) continue;
     const problem = `this stack comes from cdktn, and ${other.node.path} from cdktf`;
     const fix = `add "overrides": { "cdktf": "npm:cdktn@${own.version}" } to package.json, remove cdktf from its dependencies, delete node_modules and package-lock.json, and run npm install`;
     throwError(stack, 'mixed-frameworks', problem, fix);
   }
+}
+
+export function stacksOf(app: IConstruct): TerraformStack[] {
+  return app.node.findAll().filter(TerraformStack.isStack);
 }

@@ -5,6 +5,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type App, type TerraformElement, TerraformStack, Token } from 'cdktf';
 import { groupBy } from '../util/collections';
+import { stacksOf } from './frameworks';
 import { isStockStack, STACK_METHODS, type StackMethod, STOCK_STACK } from './shape';
 import { completeStackFile, type Fragment, mergeResources, type ResourceBlocks } from './stack-file';
 import { mayHoldToken } from './tokens';
@@ -39,7 +40,7 @@ class Shortcut {
   private writesNext = false;
 
   private readonly methods: Pick<TerraformStack, StackMethod> = {
-    prepareStack: () => void this.withhold(() => STOCK_STACK.prepareStack.call(this.stack)),
+    prepareStack: () => this.withhold(() => STOCK_STACK.prepareStack.call(this.stack)),
     runAllValidations: () => {
       STOCK_STACK.runAllValidations.call(this.stack);
       // An Aspect may have wrapped toTerraform() in the meantime.
@@ -63,26 +64,26 @@ class Shortcut {
     const renderAll = (): RenderedStack => STOCK_STACK.toTerraform.call(this.stack);
     const isWritten = this.writesNext;
     this.writesNext = false;
-    const [json, withheld] = this.withhold(renderAll);
+    const withheld: ResourceBlocks = {};
+    const json = this.withhold(renderAll, withheld);
     if (overridesResources(json)) return renderAll();
     if (isWritten) this.unwritten = withheld;
     else mergeResources(json, withheld);
     return json;
   }
 
-  /** Runs one of cdktf's walks over the stack without our token-free resources, and returns those beside its result. */
-  private withhold<T>(walk: () => T): [T, ResourceBlocks] {
-    const withheld: ResourceBlocks = {};
+  /** Runs one of cdktf's walks over the stack without our token-free resources, and adds those to `withheld`. */
+  private withhold<T>(walk: () => T, withheld?: ResourceBlocks): T {
     const remainder = (fragment: Fragment): Fragment => {
       const { resource, ...rest } = fragment;
       if (!resource || !isFinal(resource)) return fragment;
-      mergeResources({ resource: withheld }, resource);
+      if (withheld) mergeResources({ resource: withheld }, resource);
       return Object.values(rest).some(Boolean) ? rest : {};
     };
     const originals = this.elements.map((element) => [element, element.toTerraform] as const);
     for (const [element, whole] of originals) element.toTerraform = () => remainder(whole.call(element));
     try {
-      return [walk(), withheld];
+      return walk();
     } finally {
       for (const [element, whole] of originals) element.toTerraform = whole;
     }
@@ -108,7 +109,7 @@ export function writeStacks(
     for (const shortcut of shortcuts) shortcut.remove();
   }
   const unwritten = new Map(shortcuts.map((each) => [each.stack, each.unwritten]));
-  for (const stack of app.node.findAll().filter(TerraformStack.isStack)) {
+  for (const stack of stacksOf(app)) {
     const file = join(app.outdir, app.manifest.forStack(stack).synthesizedStackPath);
     const resources = unwritten.get(stack);
     // A synthesizer of the user's own may write elsewhere, or nothing.

@@ -25,13 +25,25 @@ function withSortedKeys(value: unknown): unknown {
   return sorted;
 }
 
+/** JSON as it stands at some depth. To put it into lists and cut their brackets off is faster than to indent each line. */
+function indented(value: unknown, depth: number): string {
+  let [nested, opening, closing] = [value, 0, 0];
+  for (let level = 0; level < depth; level++) {
+    nested = [nested];
+    opening += '[\n  '.length + 2 * level;
+    closing += '\n]'.length + 2 * level;
+  }
+  const text = JSON.stringify(nested, undefined, 2);
+  return text.slice(opening, text.length - closing);
+}
+
 const WRITTEN_AT_ONCE = 64 * 1024;
 
 /** JSON with sorted keys, in pieces no larger than one resource. */
 function* pieces(value: unknown, depth: number): Generator<string> {
   const indent = '  '.repeat(depth);
   if (depth === LEVELS_TO_A_RESOURCE || !isRecord(value) || Object.keys(value).length === 0) {
-    return yield JSON.stringify(withSortedKeys(value), undefined, 2).replaceAll('\n', `\n${indent}`);
+    return yield indented(withSortedKeys(value), depth);
   }
   for (const [index, [key, item]] of sortedEntries(value).entries()) {
     yield `${index === 0 ? '{' : ','}\n${indent}  ${JSON.stringify(key)}: `;

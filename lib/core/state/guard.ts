@@ -2,6 +2,7 @@
 // an instance for each thing that holds data. An edit that loses such a thing loses its instance, and the plan fails.
 import { type TerraformResource, TerraformStack } from 'cdktf';
 import type { IConstruct } from 'constructs';
+import { stacksOf } from '../cdktf/frameworks';
 import { maskTokens } from '../cdktf/tokens';
 import { logicalId } from '../model/names';
 import { addressOf, dependOnAddress, stackOf } from '../synth/ordering';
@@ -109,7 +110,7 @@ export function guardStacks(program: Program): void {
     groupBy(all, ({ scope }) => stackOf(scope));
   const [protections, disowned] = [byStack(program.singleton(Protections)), byStack(program.singleton(Disownings))];
   const resources = groupBy(program.terraformResources, stackOf);
-  for (const stack of program.root.node.findAll().filter(TerraformStack.isStack)) {
+  for (const stack of stacksOf(program.root)) {
     const declared = new Set(resources.get(stack)?.map(addressOf));
     guardStack(stack, protections.get(stack) ?? [], disowned.get(stack) ?? [], declared);
   }

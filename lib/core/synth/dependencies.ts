@@ -1,6 +1,6 @@
 // `node.addDependency`, which cdktf itself ignores. What cannot be honoured is a warning, and is then left out whole.
-import { TerraformStack } from 'cdktf';
 import type { IConstruct } from 'constructs';
+import { stacksOf } from '../cdktf/frameworks';
 import { groupBy, sortBy } from '../util/collections';
 import { addressOf, dependOn, isBlock, stackOf, type TerraformBlock } from './ordering';
 import type { DeployedObject, Program } from './program';
@@ -88,7 +88,7 @@ class Dependencies {
   private learnStackReferences(): void {
     if (this.knowsStackReferences) return;
     this.knowsStackReferences = true;
-    for (const stack of this.program.root.node.findAll().filter(TerraformStack.isStack)) stack.prepareStack();
+    for (const stack of stacksOf(this.program.root)) stack.prepareStack();
   }
 
   /** kubectl runs after Terraform, applies a file from top to bottom, and waits for nothing. */

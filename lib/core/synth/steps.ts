@@ -3,13 +3,14 @@ import { join } from 'node:path';
 import { App, Aspects } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { wrapSynth } from '../cdktf/app-synth';
-import { checkFrameworks } from '../cdktf/frameworks';
+import { checkFrameworks, stacksOf } from '../cdktf/frameworks';
 import { checkTokenSpelling } from '../cdktf/shape';
 import { writeStacks } from '../cdktf/shortcut';
 import { type Finding, throwError } from '../checks/findings';
 import { buildReport, reportText } from '../report/build';
 import type { AccessReport } from '../report/format';
 import { guardStacks } from '../state/guard';
+import { StackState } from '../state/stack-state';
 import { orderDependencies } from './dependencies';
 import { expectSynth, recordSynth } from './forgotten';
 import { stackOf } from './ordering';
@@ -52,7 +53,8 @@ function synthesizeApp(app: App, cdktfSynth: () => void): void {
   const output = new Output(app.outdir, process.env.CDK8S_OUTDIR || 'cdk8s.out');
   output.replace(() => {
     const recorder = new OutputRecorder(program, true);
-    writeStacks(app, program.resources.keys(), cdktfSynth, (stack, json) => recorder.addStack(stack, json));
+    const ours = [...program.resources.keys(), ...stacksOf(app).map(StackState.of)];
+    writeStacks(app, ours, cdktfSynth, (stack, json) => recorder.addStack(stack, json));
     writeOwnFiles(output, program, { ...report, output: recorder.finish() });
   });
   if (!process.env.GRANTLINE_QUIET) process.stdout.write(summarize(program, report, output));

@@ -1,6 +1,5 @@
 import { isAbsolute, join, relative } from 'node:path';
-import { TerraformStack } from 'cdktf';
-import { frameworkOf } from '../cdktf/frameworks';
+import { frameworkOf, stacksOf } from '../cdktf/frameworks';
 import { describeFinding } from '../checks/findings';
 import { describeTarget } from '../model/target';
 import type { AccessReport } from '../report/format';
@@ -33,7 +32,7 @@ function stepLines(steps: readonly ManualStep[]): string[] {
 
 /** What a synth prints: who may reach what, where the files are, and how to deploy them. */
 export function summarize(program: Program, report: AccessReport, output: Output): string {
-  const stacks = program.root.node.findAll().filter(TerraformStack.isStack);
+  const stacks = stacksOf(program.root);
   const clusters = sortBy(program.manifests, ([folder]) => folder).map(([folder, { applyCommand }]) => ({
     folder: shortPath(join(output.kubernetes, folder)),
     applyCommand,

@@ -17,7 +17,7 @@ import { asHelmInstalls } from './helm';
 import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP, runsPods } from './kinds';
 import { applyCommand } from './kubectl';
 import { checkSizes } from './sizes';
-import { bridge, forget, type PlacedObject } from './terraform/bridge';
+import { bridge, checkComposed, forget, type PlacedObject } from './terraform/bridge';
 import { type ClusterConnection, clusterConnection, KubernetesProvider } from './terraform/provider';
 import { typedResourceType, withProviderHooks } from './terraform/typed';
 
@@ -273,6 +273,8 @@ export class Manifests {
     const bytes = Buffer.byteLength(json);
     checkObject(owner, manifest, apply === 'kubectl' ? bytes : 0);
     checkSizes(owner, manifest, bytes);
+    // A text of one byte for each character has nothing to compose.
+    if (apply === 'terraform' && bytes > json.length) checkComposed({ manifest, owner }, json);
     const fields = mayHoldToken(json) ? tokenFields(manifest, '') : [];
     for (const field of apply === 'kubectl' ? fields : []) {
       const problem = `${field} of ${name} holds a Terraform token, which kubectl cannot resolve`;

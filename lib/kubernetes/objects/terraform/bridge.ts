@@ -111,12 +111,14 @@ function keepState(
   protect(owner, { labels, allowDestroy, resources: [resource], settings: fixedSettings(manifest) });
 }
 
-function checkText({ manifest, owner }: PlacedObject): void {
-  const all = JSON.stringify(manifest);
-  if (all !== all.normalize('NFC')) {
-    const problem = `${describeObject(manifest)} holds decomposed letters, which Terraform would compose`;
-    addError(owner, 'text-not-nfc', problem, "pass the text through normalize('NFC'), or use apply: 'kubectl'");
-  }
+/** `json` is the object's text. */
+export function checkComposed({ manifest, owner }: PlacedObject, json: string): void {
+  if (json === json.normalize('NFC')) return;
+  const problem = `${describeObject(manifest)} holds decomposed letters, which Terraform would compose`;
+  addError(owner, 'text-not-nfc', problem, "pass the text through normalize('NFC'), or use apply: 'kubectl'");
+}
+
+function checkSecretValues({ manifest, owner }: PlacedObject): void {
   if (
     manifest.kind === 'Secret' &&
     !manifest.metadata.labels?.[labelKeys.public] &&
@@ -189,7 +191,7 @@ export function bridge(objects: readonly PlacedObject[], target: BridgeTarget): 
       .map(({ manifest }) => describeObject(manifest)),
   );
   const bridged = objects.map((placed) => {
-    checkText(placed);
+    checkSecretValues(placed);
     const resource = addResource(placed.owner, KubernetesObject, addressParts(target.names, placed.manifest), {
       ...configOf(placed, target, tokenless),
       provider: target.provider(placed.owner),
