@@ -1,4 +1,4 @@
-/** The question could not be answered: a bad argument, an unreadable report, a server that is away. */
+/** The question could not be answered: a bad argument, an unreadable report, an unavailable server. */
 export class CommandError extends Error {
   override readonly name = 'CommandError';
 }

@@ -10,7 +10,7 @@ export function contains(outer: Target, inner: Target): boolean {
   return outer.encloses ? (inner.scope ?? '').startsWith(outer.scope) : outer.scope === inner.scope && !inner.encloses;
 }
 
-export function overlaps(a: Target, b: Target): boolean {
+export function targetsOverlap(a: Target, b: Target): boolean {
   return contains(a, b) || contains(b, a);
 }
 
@@ -32,7 +32,7 @@ export function allowing<T extends Level>(held: readonly T[], wanted: Level): T[
 export function touching<T extends Level>(held: readonly T[], wanted: Level): T[] {
   const actions = actionsOf(wanted.verb);
   return held.filter(
-    ({ verb, what }) => overlaps(what, wanted.what) && actionsOf(verb).some((action) => actions.includes(action)),
+    ({ verb, what }) => targetsOverlap(what, wanted.what) && actionsOf(verb).some((action) => actions.includes(action)),
   );
 }
 

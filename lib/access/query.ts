@@ -1,6 +1,7 @@
 import { type Target, targetName } from '../core/model/target';
 import type { AccessReport, ReportedGrantee } from '../core/report/format';
 import { distinct, isNonEmpty, type NonEmpty } from '../core/util/collections';
+import { withoutLastSlash } from '../core/util/paths';
 import { nearest } from '../core/util/spelling';
 import { matchesWildcards } from '../core/util/wildcards';
 import { CommandError } from './errors';
@@ -38,7 +39,7 @@ export function findGrantees({ grantees }: AccessReport, pattern: string): NonEm
 function isAbout(target: Target, path: string): boolean {
   const { name, scope, encloses } = target;
   const own = targetName(target).replace(/\*$/, '');
-  if (endsWithPattern(path)(name) || own === path || own.startsWith(`${path.replace(/\/$/, '')}/`)) return true;
+  if (endsWithPattern(path)(name) || own === path || own.startsWith(`${withoutLastSlash(path)}/`)) return true;
   if (path.endsWith('*') && own.startsWith(path.slice(0, -1))) return true;
   // The grant is on something that encloses the path.
   return scope ? Boolean(encloses) && `${path}/`.startsWith(own) : path.startsWith(`${name}/`);

@@ -2,6 +2,7 @@ import { covers, type VaultRule } from '../core/model/rules';
 import { describeTarget, type Target } from '../core/model/target';
 import type { AccessReport, ReportedGrant, ReportedGrantee } from '../core/report/format';
 import { groupBy, remember } from '../core/util/collections';
+import { withoutLastSlash } from '../core/util/paths';
 import { prefixSearch } from './sorted';
 
 /** One thing that one grantee can do, through its own grant or indirectly. */
@@ -71,7 +72,7 @@ export function reachOf(report: AccessReport): Map<string, Access[]> {
   const grantees = new Map(report.grantees.map((who) => [who.id, who]));
   const granted = groupBy([...report.grants, ...report.grantees.flatMap(administration)], ({ who }) => who);
   const vaults = new Map(
-    report.platforms.map(({ name, vault }) => [name, `${vault.address.replace(/\/$/, '')} ${vault.namespace ?? ''}`]),
+    report.platforms.map(({ name, vault }) => [name, `${withoutLastSlash(vault.address)} ${vault.namespace ?? ''}`]),
   );
   const platformOf = ({ who }: ReportedGrant): string => grantees.get(who)!.platform;
   const throughVault = groupBy(

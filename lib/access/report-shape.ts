@@ -1,4 +1,4 @@
-// The checks of core/props.ts load cdktf and refuse unknown fields. A reader of saved reports must do neither.
+// The checks of core/checks load cdktf and refuse unknown fields. A reader of saved reports must do neither.
 import type { Finding } from '../core/checks/findings';
 import type { Lease } from '../core/model/credential';
 import type { VaultRule } from '../core/model/rules';

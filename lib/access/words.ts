@@ -31,7 +31,7 @@ export function routeOf({ who, holder, grant }: Access): [string, string][] {
 }
 
 /** How long the thing lasts that the grantee presents, if the report knows of one. */
-export function lifetimeOf({ who, holder, grant, sameAs = grant }: Access): string | undefined {
+export function describeCredentialLife({ who, holder, grant, sameAs = grant }: Access): string | undefined {
   const token = (who.vault ?? holder.vault)?.token;
   if (sameAs.lease) return describeLifetime(sameAs.lease);
   if (grant.tokenTtl) return `token ${formatSeconds(grant.tokenTtl)}`;

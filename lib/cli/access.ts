@@ -2,7 +2,7 @@ import { CommandError } from '../access/errors';
 import { findGrantees, targetFilter } from '../access/query';
 import { type Access, ADMINISTER, describeThrough, describeWhat, reachOf } from '../access/reach';
 import { defaultReportPath, readReport } from '../access/read';
-import { exposureOf, lifetimeOf, routeOf } from '../access/words';
+import { exposureOf, describeCredentialLife, routeOf } from '../access/words';
 import { distinct } from '../core/util/collections';
 import { printable } from '../core/util/table';
 import { command, EXIT, jsonOption, reportOption, whoOption } from './command';
@@ -40,7 +40,14 @@ function printAccess(rows: readonly Access[]): void {
       .join(' > ');
   printTable(
     ['WHO', 'MAY', 'WHAT', 'LIFETIME', 'GRANTED AT', 'ROUTE'],
-    rows.map((row) => [row.who.id, row.verb, target(row), lifetimeOf(row) ?? '-', row.grant.source ?? '-', route(row)]),
+    rows.map((row) => [
+      row.who.id,
+      row.verb,
+      target(row),
+      describeCredentialLife(row) ?? '-',
+      row.grant.source ?? '-',
+      route(row),
+    ]),
   );
 }
 

@@ -3,13 +3,14 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { readSmallFile } from '../access/bounded';
 import { CommandError } from '../access/errors';
-import { Cluster } from '../access/verify/cluster';
-import { Vault } from '../access/verify/vault';
+import { ClusterClient } from '../access/verify/cluster';
+import { VaultClient } from '../access/verify/vault';
 import { clusterOf, isWorkload, type Servers } from '../access/verify/verifier';
 import { UNKNOWN } from '../core/cdktf/tokens';
 import type { AccessReport, ReportedGrantee } from '../core/report/format';
 import { textsAt } from '../core/report/output/json';
 import { distinct, remember } from '../core/util/collections';
+import { withoutLastSlash } from '../core/util/paths';
 
 export interface ServerOptions {
   readonly vaultAddress?: string;
@@ -41,11 +42,11 @@ function vaultsOf(
   report: AccessReport,
   grantees: readonly ReportedGrantee[],
   options: ServerOptions,
-): Map<string, Vault> {
+): Map<string, VaultClient> {
   const named = new Set(grantees.map(({ platform }) => platform));
   const used = new Set(report.grantees.filter(({ vault }) => vault).map(({ platform }) => platform));
   const platforms = report.platforms.filter(({ name }) => named.has(name) && used.has(name));
-  const addresses = distinct(platforms.map(({ vault }) => vault.address.replace(/\/$/, '')));
+  const addresses = distinct(platforms.map(({ vault }) => withoutLastSlash(vault.address)));
   // One token must not travel to a Vault that did not issue it.
   if (addresses.length > 1) {
     throw new CommandError(
@@ -58,8 +59,8 @@ function vaultsOf(
       "Vault's address is no http or https URL without credentials; give one with --vault-address",
     );
   }
-  const connect = (namespace?: string): Vault =>
-    new Vault({
+  const connect = (namespace?: string): VaultClient =>
+    new VaultClient({
       address: address!,
       namespace,
       token: operatorToken(),
@@ -72,7 +73,7 @@ function vaultsOf(
 function clustersOf(
   grantees: readonly ReportedGrantee[],
   { contexts, kubeconfig, timeoutSeconds }: ServerOptions,
-): Map<string, Cluster> {
+): Map<string, ClusterClient> {
   const workloads = grantees.filter(isWorkload);
   const declared = new Map(workloads.map((who) => [clusterOf(who), who.kubernetes.context]));
   const ids = [...declared.keys()];
@@ -85,10 +86,10 @@ function clustersOf(
       );
     declared.set(named[0]!, context);
   }
-  const byContext = new Map<string, Cluster>();
-  const connect = (id: string, context?: string): Cluster => {
+  const byContext = new Map<string, ClusterClient>();
+  const connect = (id: string, context?: string): ClusterClient => {
     if (context && context !== UNKNOWN)
-      return remember(byContext, context, () => new Cluster({ context, kubeconfig, timeoutSeconds }));
+      return remember(byContext, context, () => new ClusterClient({ context, kubeconfig, timeoutSeconds }));
     throw new CommandError(
       `the report names no kubeconfig context for ${id}, and none is guessed; give --context ${id}=CONTEXT`,
     );
@@ -111,7 +112,7 @@ function profilesOf({ output = [] }: AccessReport, given: readonly string[]): Ma
   );
 }
 
-/** Settles every address and credential before the first request. */
+/** Works out every address and credential before the first request. */
 export function serversFor(
   report: AccessReport,
   grantees: readonly ReportedGrantee[],

@@ -109,7 +109,9 @@ export const run = command({
     const servers = serversFor(report, grantees, {
       vaultAddress: rest['vault-address'],
       awsProfiles: rest['aws-profile'] ?? [],
-      ...{ contexts, kubeconfig, timeoutSeconds: Number(timeout) },
+      contexts,
+      kubeconfig,
+      timeoutSeconds: Number(timeout),
     });
     const verifier = new Verifier(report, servers, issue ? 'issue' : rest['read-only'] ? 'read' : 'login');
     const [results, tally] = [[] as Verified[], new Tally()];

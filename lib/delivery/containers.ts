@@ -47,6 +47,12 @@ export function memoryVolume(name: string): Volume {
   return { name, emptyDir: { medium: 'Memory' } };
 }
 
+/** The bit of a file's mode that lets its group read. */
+export const GROUP_READS = 0o040;
+
+/** Seconds that Kubernetes gives a pod to end, unless told otherwise. */
+export const USUAL_GRACE = 30;
+
 /** The shortest life that Kubernetes gives a projected token. */
 export const SHORTEST_TOKEN = 600;
 

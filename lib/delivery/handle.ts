@@ -42,3 +42,9 @@ export function renamed({ who, options, settings }: Grant, located: GrantHandle)
     );
   return { ...handle, env: Object.fromEntries(env) };
 }
+
+/** For a credential that the application gets in another way than from a file. */
+export function checkNoFileOptions(grant: Grant): void {
+  if (grant.options.path || grant.options.mode)
+    refuseGrant(grant, 'the application reads no file for it', "drop path and mode, or use format 'json'");
+}

@@ -4,6 +4,7 @@ import { goesThroughVault } from '../core/grant/mechanism';
 import type { PodContext, PodIdentity, PodPatch, PodPrincipal } from '../core/grant/pod';
 import { groupBy, sortBy } from '../core/util/collections';
 import { vaultAgent } from './agent/vault-agent';
+import { SPRING_IMPORT } from './formats/spring';
 import { refuseGrant, renamed } from './handle';
 import { variablesOf } from './overlap';
 import { projectedTokens } from './projected-tokens';
@@ -44,9 +45,9 @@ function deliveriesOf(who: Grantee): [Delivery, Grant[]][] {
 
 /** Spring has one variable for the files of all deliveries. */
 function sharedVariables(patches: readonly PodPatch[]): Record<string, string> {
-  const imports = patches.flatMap(({ env }) => env?.SPRING_CONFIG_IMPORT ?? []);
+  const imports = patches.flatMap(({ env }) => env?.[SPRING_IMPORT] ?? []);
   const all = Object.fromEntries(patches.flatMap(({ env = {} }) => Object.entries(env)));
-  return imports.length > 1 ? { ...all, SPRING_CONFIG_IMPORT: imports.join(',') } : all;
+  return imports.length > 1 ? { ...all, [SPRING_IMPORT]: imports.join(',') } : all;
 }
 
 export function deliver(who: Grantee, pod: PodContext): Delivered {

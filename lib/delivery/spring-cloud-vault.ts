@@ -2,6 +2,7 @@ import { EXPRESSION_STARTS } from '../core/cdktf/tokens';
 import { dottedName } from '../core/model/names';
 import { describeTarget } from '../core/model/target';
 import { distinct, groupBy } from '../core/util/collections';
+import { withoutLastSlash } from '../core/util/paths';
 import { toYaml } from '../core/util/yaml';
 import {
   addError,
@@ -91,7 +92,7 @@ function contributionOf(grant: Grant): Contribution {
 function connection({ platform, login }: PodContext): Setting[] {
   const { address, namespace, ca } = platform.vault;
   const settings = {
-    uri: address.replace(/\/$/, ''),
+    uri: withoutLastSlash(address),
     ...(namespace && { namespace }),
     'fail-fast': true,
     // A JWT mount takes the same login request.

@@ -3,13 +3,14 @@ import { ConsulSecretBackendRole } from '@cdktf/provider-vault/lib/consul-secret
 import type { Construct } from 'constructs';
 import { terraformText } from '../core/cdktf/text';
 import { dnsLabel } from '../core/checks/formats';
-import { all, known, when } from '../core/checks/props';
-import { folderOf, literalPath } from '../core/checks/vault';
+import { all, known, oneOrList } from '../core/checks/props';
+import { tidyFolder, literalPath } from '../core/checks/vault';
 import { lifetimeShape } from '../core/model/lifetime';
 import { digest, joinName } from '../core/model/names';
 import { destinationOf } from '../core/model/network';
 import { distinct } from '../core/util/collections';
 import { hclString } from '../core/util/escape';
+import { withoutLastSlash } from '../core/util/paths';
 import { shellCommand } from '../core/util/shell';
 import { slug } from '../core/util/slug';
 import {
@@ -26,7 +27,6 @@ import {
   Issuer,
   type IssuerProps,
   type LeaseOptions,
-  listOf,
   matching,
   resendWith,
   type RoleAccess,
@@ -64,7 +64,7 @@ const shape: Shape<Omit<ConsulProps, keyof IssuerProps>> = {
 };
 
 const folder: Check = (value, field, place) =>
-  literalPath(typeof value === 'string' ? folderOf(value) : value, field, place);
+  literalPath(typeof value === 'string' ? tidyFolder(value) : value, field, place);
 const policyName = all(known, matching('a policy name: up to 128 letters, digits, "_" and "-"', /^[\w-]{1,128}$/));
 
 const TOKENS = { kind: 'consul', route: 'consulRole', keys: ['token'] };
@@ -94,7 +94,7 @@ export class Consul extends Issuer<ConsulRights> {
     super(scope, id, props, shape);
     this.platform.requirePlugin(this, 'consul');
     const { token, ca } = props;
-    const address = props.address.replace(/\/$/, '');
+    const address = withoutLastSlash(props.address);
     const [scheme, server] = address.split('://') as [string, string];
     warnIfPlainHttp(this, 'address', address);
     const { host, port } = destinationOf(this.node.path, address);
@@ -146,9 +146,9 @@ export class Consul extends Issuer<ConsulRights> {
   }
 
   private grantKeys(who: Grantee, verb: keyof typeof DISPOSITIONS, options: ConsulKeyOptions): GrantHandle {
-    checkGrant(this, who, options ?? {}, { ...lifetimeShape, prefix: when(Array.isArray, listOf(folder, 1), folder) });
+    checkGrant(this, who, options ?? {}, { ...lifetimeShape, prefix: oneOrList(folder) });
     const { prefix, ...rest } = options;
-    const folders = distinct([prefix].flat().map((each) => `${folderOf(each)}/`));
+    const folders = distinct([prefix].flat().map((each) => `${tidyFolder(each)}/`));
     const rules = folders.map((each) => `key_prefix ${hclString(each)} { policy = "${DISPOSITIONS[verb]}" }`).join(' ');
     const suffix = [verb, digest(rules)];
     const parts = folders.map((each) => ({ verb, scope: `key/${each}`, encloses: true }));

@@ -5,7 +5,7 @@ import { type Construct, Dependable } from 'constructs';
 import { terraformText } from '../core/cdktf/text';
 import { composedName } from '../core/checks/formats';
 import { checkProps, integer, recordOf, show } from '../core/checks/props';
-import { folderOf, literalPath } from '../core/checks/vault';
+import { tidyFolder, literalPath } from '../core/checks/vault';
 import { fieldsOf } from '../core/model/credential';
 import { digest } from '../core/model/names';
 import { sortedEntries } from '../core/util/collections';
@@ -177,7 +177,7 @@ export class KvStore extends Engine {
   /** Everything below a path, at any depth. Without a path, the whole store. */
   folder(path?: string): KvFolder {
     if (arguments.length === 0) return new KvFolder(this, '', this.mount);
-    const name = this.checkedPath(typeof path === 'string' ? folderOf(path) : path!);
+    const name = this.checkedPath(typeof path === 'string' ? tidyFolder(path) : path!);
     return new KvFolder(this, `${name}/`, this.mount);
   }
 

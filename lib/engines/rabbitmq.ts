@@ -2,11 +2,12 @@ import { RabbitmqSecretBackend } from '@cdktf/provider-vault/lib/rabbitmq-secret
 import { RabbitmqSecretBackendRole } from '@cdktf/provider-vault/lib/rabbitmq-secret-backend-role';
 import type { Construct } from 'constructs';
 import { terraformText } from '../core/cdktf/text';
-import { without } from '../core/checks/addresses';
+import { withoutEnding } from '../core/checks/addresses';
 import { atMostBytes, composedName, hostAndPort } from '../core/checks/formats';
 import { all, orNumberToken, word } from '../core/checks/props';
 import { digest } from '../core/model/names';
 import { distinct } from '../core/util/collections';
+import { withoutLastSlash } from '../core/util/paths';
 import {
   addResource,
   checkGrant,
@@ -34,6 +35,7 @@ import {
   tidyCopy,
   url,
 } from '../extend';
+import { sendSecret } from '../vault/secrets/writes';
 import { type ServerTls, tlsOf, tlsShape, warnIfPlainHttp } from './tls';
 import { usernameTemplate } from './username-template';
 
@@ -92,7 +94,7 @@ const resourceNames = optional(listOf(resourceName, 1));
 /** Vault adds `/api` itself. */
 const managementUrl = all(
   url,
-  without(/^(\w+:\/\/[^/]+)\/api\/?$/, 'the address of the management server without /api'),
+  withoutEnding(/^(\w+:\/\/[^/]+)\/api\/?$/, 'the address of the management server without /api'),
 );
 
 const shape: Shape<Omit<RabbitMqProps, keyof IssuerProps>> = {
@@ -152,7 +154,7 @@ export class RabbitMq extends Issuer<RabbitMqPermissions> {
     const secure = mode !== 'disable';
     const { host, port = secure ? 5671 : 5672, vhost = '/', admin } = props;
     const usual = secure ? `https://${hostAndPort(host, 15671)}` : `http://${hostAndPort(host, 15672)}`;
-    const managementUrl = props.managementUrl?.replace(/\/$/, '') ?? usual;
+    const managementUrl = withoutLastSlash(props.managementUrl ?? usual);
     if (secure) warnIfPlainHttp(this, 'managementUrl', managementUrl);
     this.vhost = vhost;
     this.service = {
@@ -178,11 +180,8 @@ export class RabbitMq extends Issuer<RabbitMqPermissions> {
     });
     const { name, version } = admin.password;
     this.mount.addOverride('password', undefined);
-    this.mount.addOverride('password_wo', admin.password.argument(this));
-    this.mount.addOverride(
-      'password_wo_version',
-      resendWith([managementUrl, admin.username, template, `${name} ${version}`]),
-    );
+    const resent = resendWith([managementUrl, admin.username, template, `${name} ${version}`]);
+    sendSecret(this.mount, 'password_wo', admin.password.argument(this), resent);
   }
 
   /** Publish to exchanges that exist. */

@@ -1,4 +1,4 @@
-import { all, type Check, known, matching } from '../core/checks/props';
+import { all, type Check, known, matching, pasted } from '../core/checks/props';
 import { tidy } from '../core/checks/tidy';
 import type { GrantOptions } from '../core/grant/grant';
 
@@ -40,7 +40,7 @@ export const oauthScope: Check = all(known, (value, field, place) =>
 const ID = /[a-z][a-z0-9-]{4,28}[a-z0-9]/.source;
 
 /** Without what gcloud and IAM print before an address. */
-export function cleanAccountName(name: string): string {
+export function tidyAccountName(name: string): string {
   return tidy(name, (text) =>
     text.replace(/^serviceAccount:|^projects\/[^/]+\/serviceAccounts\/(?=.+@)/, '').toLowerCase(),
   );
@@ -54,17 +54,14 @@ export const accountName: Check = all(
   ),
 );
 
-export function cleanProjectId(id: string): string {
-  return tidy(id, (text) => text.replace(/^projects\//, ''));
-}
-
 /** Old projects have their organisation's domain before the id. */
 const anyProjectId = matching(
   "a project id such as acme-prod, which is neither the project's name nor its number",
   new RegExp(`^([a-z0-9.-]+:)?${ID}$`),
 );
-export const projectId: Check = all(known, (value, field, place) =>
-  anyProjectId(cleanProjectId(value as string), field, place),
+export const projectId: Check = all(
+  known,
+  pasted(anyProjectId, (id) => id.replace(/^projects\//, '')),
 );
 
 /** What follows the id in the address of a project's service account. */

@@ -12,6 +12,7 @@ import type { Grantee, GrantHandle, GrantOptions } from '../core/grant/grant';
 import { type Lifetime, lifetimeOf, type LifetimeProps, lifetimeShape } from '../core/model/lifetime';
 import { distinctLabel } from '../core/model/names';
 import { networkPeers, type NetworkProps } from '../core/model/network';
+import { checkWrites } from '../core/state/write-check';
 import { Program } from '../core/synth/program';
 import { addError, addWarning } from '../core/synth/record';
 import { distinct } from '../core/util/collections';
@@ -23,8 +24,7 @@ import {
   type AccessTokenOptions,
   accountDomain,
   accountName,
-  cleanAccountName,
-  cleanProjectId,
+  tidyAccountName,
   CLOUD_PLATFORM,
   fullScope,
   type GcpServiceAccountProps,
@@ -98,7 +98,7 @@ export class GcpProject extends Engine {
     props = tidyCopy(props);
     super(scope, id, props, shape);
     this.platform.requirePlugin(this, 'gcp');
-    this.projectId = cleanProjectId(props.projectId);
+    this.projectId = props.projectId;
     this.keyLifetime = lifetimeOf(this, props.keys ?? {});
     const { ttl, maxTtl } = this.keyLifetime;
     const key = props.vaultIdentity.mode === 'key' ? props.vaultIdentity : undefined;
@@ -112,6 +112,7 @@ export class GcpProject extends Engine {
       credentialsWo: key && (key.rotate ? this.firstKey(key.credentials) : key.credentials.argument(this)),
       credentialsWoVersion: key?.credentials.version,
     });
+    if (key) checkWrites(this.mount, key.credentials.version);
     // The provider cannot take a key away from a mount.
     this.mountVariant = props.vaultIdentity.mode;
     this.ready = key?.rotate ? this.rotateKey(key.credentials) : this.mount;
@@ -120,7 +121,7 @@ export class GcpProject extends Engine {
   /** A service account that exists, by its id in this project or by its whole address. */
   serviceAccount(name: string, props: GcpServiceAccountProps = {}): GcpServiceAccount {
     this.assertBeforeSynth();
-    return new GcpServiceAccount(this, cleanAccountName(name), props);
+    return new GcpServiceAccount(this, tidyAccountName(name), props);
   }
 
   /** @internal */

@@ -11,8 +11,7 @@ import type { NetworkProps } from '../core/model/network';
 import type { VaultRule } from '../core/model/rules';
 import { describeTarget } from '../core/model/target';
 import { dependOn } from '../core/synth/ordering';
-import { Program } from '../core/synth/program';
-import { addError, addWarning } from '../core/synth/record';
+import { addError, addWarning, singletonOf } from '../core/synth/record';
 import { distinct, remember } from '../core/util/collections';
 import { HOUR } from '../core/util/seconds';
 import { slug } from '../core/util/slug';
@@ -132,7 +131,7 @@ export class VaultAccounts {
       checkAccessRules(project, project.props.rules, who, { serviceAccounts: email });
       checkDefaultCredentials(who);
       warnOfSharedPace(who);
-      if (!impersonate) Program.of(project).singleton(KeyCount).uses.push({ who, email, eachPod: !scopes, otherKeys });
+      if (!impersonate) singletonOf(project, KeyCount).uses.push({ who, email, eachPod: !scopes, otherKeys });
       const resource = this.createAccount(name, account);
       dependOn(resource, [project.ready]);
       who.waitFor(resource);

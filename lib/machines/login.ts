@@ -10,7 +10,7 @@ import { caFileOf, type Site } from '../delivery/agent/vault-access';
 import { createAppRole } from '../vault/auth/approle';
 import { createCertificateRole } from '../vault/auth/cert';
 import type { MachineRole } from '../vault/auth/machine-role';
-import { handover, type LoginSetup } from './handover';
+import { appRoleEnrolment, type MachineLoginSetup } from './enrolment';
 
 /** The machine logs in with an AppRole secret id, which it receives in a single-use wrapping token. */
 export interface AppRoleLogin {
@@ -67,11 +67,11 @@ export function checkLogin(who: Grantee, login: MachineLogin): void {
   }
 }
 
-export function setUpLogin(login: MachineLogin, role: MachineRole, site: Site): LoginSetup {
+export function setUpMachineLogin(login: MachineLogin, role: MachineRole, site: Site): MachineLoginSetup {
   if (login.mode === 'approle') {
     const seconds = secondsOf(login.secretIdTtl) ?? 90 * DAY;
     const mount = createAppRole(role, seconds);
-    return handover(role.who, site, { mount, seconds, inMemory: login.secretId === 'in-memory' });
+    return appRoleEnrolment(role.who, site, { mount, seconds, inMemory: login.secretId === 'in-memory' });
   }
   const {
     ca,

@@ -11,20 +11,19 @@ import type { Grant, GrantHandle } from '../core/grant/grant';
 import { GranteeBase } from '../core/grant/grantee';
 import { goesThroughVault } from '../core/grant/mechanism';
 import type { GranteeDetails } from '../core/report/format';
-import { Program } from '../core/synth/program';
-import { addManualStep } from '../core/synth/record';
+import { addFile, addManualStep } from '../core/synth/record';
 import { sortedEntries } from '../core/util/collections';
 import { shellWord } from '../core/util/shell';
 import { agentFiles } from '../delivery/agent/config';
 import { locateAt, planAgent, supervisedCommand } from '../delivery/agent/plan';
 import type { Site } from '../delivery/agent/vault-access';
-import { nativeFormOf } from '../delivery/formats/formats';
+import { isInVariables, isServed } from '../delivery/formats/formats';
 import { refuseGrant, renamed } from '../delivery/handle';
 import { variablesOf } from '../delivery/overlap';
 import { trustFiles } from '../delivery/trust';
 import { createPolicy } from '../vault/policy';
 import { tokenLifetime, type TokenProps, tokenProps } from '../vault/token';
-import { checkLogin, type MachineLogin, machineLogin, setUpLogin } from './login';
+import { checkLogin, type MachineLogin, machineLogin, setUpMachineLogin } from './login';
 
 export interface MachineProps extends PlatformMemberProps {
   readonly login: MachineLogin;
@@ -61,10 +60,7 @@ const shape: OwnShape<MachineProps> = {
 
 /** A machine has no sidecar for an SDK to fetch from, so such a credential arrives as JSON like any other. */
 function withoutSidecar(grant: Grant): Grant {
-  const native = nativeFormOf(grant);
-  return native?.serve === 'http' || native?.server
-    ? { ...grant, options: { ...grant.options, format: 'json' } }
-    : grant;
+  return isServed(grant) ? { ...grant, options: { ...grant.options, format: 'json' } } : grant;
 }
 
 /** A host outside Kubernetes. Its agent's configuration is written to `cdktf.out/grantline/machines`. */
@@ -124,18 +120,18 @@ export class Machine extends GranteeBase {
     const policy = createPolicy(this);
     const token = tokenLifetime(this, this.props.token);
     const role = { who: this, policy, token, cidrs: this.props.cidrs };
-    const { agent, files, step } = setUpLogin(this.props.login, role, this.site);
+    const { agent, files, step } = setUpMachineLogin(this.props.login, role, this.site);
     const login = { method: agent.type, mount: agent.mount, role: this.name };
     this.vault = { policy: policy.name, rules: policy.rules, login, token };
 
     const variables = sortedEntries(env).map(([name, value]) => `${name}=${shellWord(value)}\n`);
     const settings = { ...agentFiles(this.site, agent, plan, command), ...trustFiles(this.grants) };
     this.write({ ...settings, ...files, 'app.env': variables.join('') });
-    if (step) addManualStep(this, { ...step, command: this.resolved('the handover', step.command) });
+    if (step) addManualStep(this, { ...step, command: this.resolved('the command that enrols it', step.command) });
   }
 
   private application(): readonly string[] | undefined {
-    const supervised = this.grants.find(({ options }) => options.format === 'env');
+    const supervised = this.grants.find(isInVariables);
     if (supervised) return supervisedCommand(supervised, this.props.command);
     if (!this.props.command) return undefined;
     const problem = "command is set, but the agent starts it only for a grant with format 'env'";
@@ -144,7 +140,7 @@ export class Machine extends GranteeBase {
 
   private write(files: Readonly<Record<string, string>>): void {
     for (const [name, content] of Object.entries(files)) {
-      Program.of(this).files.set(`machines/${this.platform.name}/${this.name}/${name}`, this.resolved(name, content));
+      addFile(this, `machines/${this.platform.name}/${this.name}/${name}`, this.resolved(name, content));
     }
   }
 

@@ -10,7 +10,6 @@ import { addGrant, checkGrant } from '../core/grant/add-grant';
 import type { GrantHandle, GrantOptions } from '../core/grant/grant';
 import { defaultMountPath } from '../core/model/names';
 import { destinationOf } from '../core/model/network';
-import { Program } from '../core/synth/program';
 import { DAY, HOUR } from '../core/util/seconds';
 import { Workload } from '../kubernetes/workload/workload';
 import type { DirectoryAuth } from '../vault/auth/directory';
@@ -96,7 +95,7 @@ export class Directory extends Declaration {
 
   /** Calls `visit` for each Person, also for those that are declared later. */
   eachPerson(visit: (person: Person) => void): void {
-    Program.of(this).assertOpen(this);
+    this.assertBeforeSynth();
     callback(visit, 'the visitor', this);
     const declared = [...this.people.values()];
     this.visitors.push(visit);

@@ -2,7 +2,7 @@ import { maskTokens } from '../core/cdktf/tokens';
 import type { Grant } from '../core/grant/grant';
 import { serverBinary } from '../core/model/server';
 import { describeTarget } from '../core/model/target';
-import { Program } from '../core/synth/program';
+import { addFile } from '../core/synth/record';
 import { distinct, type NonEmpty } from '../core/util/collections';
 import { shellCommand } from '../core/util/shell';
 import { printable } from '../core/util/table';
@@ -32,7 +32,8 @@ export function writeInstructions(directory: Directory): void {
   for (const entries of readers) {
     const [entry] = entries;
     const file = `people/${[entry.platform.name, ...entry.nameParts].join('/')}.txt`;
-    Program.of(directory).files.set(
+    addFile(
+      directory,
       file,
       sheet(
         entry,

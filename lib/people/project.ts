@@ -9,8 +9,7 @@ import type { Grant, GrantHandle } from '../core/grant/grant';
 import { GranteeBase } from '../core/grant/grantee';
 import { distinctLabel } from '../core/model/names';
 import type { GranteeDetails } from '../core/report/format';
-import { Program } from '../core/synth/program';
-import { claim } from '../core/synth/record';
+import { claim, singletonOf } from '../core/synth/record';
 import { remember } from '../core/util/collections';
 import { Workload } from '../kubernetes/workload/workload';
 import { type Directory, type DirectoryMemberProps, directoryMemberShape, directoryOf } from './directory';
@@ -71,7 +70,7 @@ export class ProjectMember extends GranteeBase {
   grantActFor(workload: Workload): void {
     checkGrant(this, workload, {});
     instanceOf(Workload)(workload, 'the workload', this);
-    const current = remember(Program.of(this).singleton(ActingFor), workload, () => this);
+    const current = remember(singletonOf(this, ActingFor), workload, () => this);
     if (current !== this) {
       const fix =
         "declare a workload for each, or let it exchange people's own tokens with the directory's grantExchange";

@@ -1,5 +1,5 @@
 import type { Container, Volume } from 'kubernetes-types/core/v1';
-import { dottedName, environmentName, shorten } from '../core/model/names';
+import { dottedName, environmentName, podPaths, shorten } from '../core/model/names';
 import { distinct, groupBy, sortedEntries } from '../core/util/collections';
 import {
   addError,
@@ -39,8 +39,6 @@ export interface AgentSettings {
 }
 
 const CA_FOLDER = '/etc/secrets-safe';
-/** Where Kubernetes' clients look for a pod's token. Only the agent gets one there. */
-const IDENTITY_FOLDER = '/var/run/secrets/kubernetes.io/serviceaccount';
 
 function optionsOf({ options }: Grant): SecretsSafeGrantOptions {
   return options as SecretsSafeGrantOptions;
@@ -78,7 +76,8 @@ function patch(settings: AgentSettings, grants: readonly Grant[], pod: PodContex
   checkFiles(grants);
   const named = (suffix: string): string => shorten(`${settings.name}-${suffix}`, 63);
   const files = { name: named('files'), mountPath: outputPath };
-  const identity = { name: named('identity'), mountPath: IDENTITY_FOLDER, readOnly: true };
+  // Only the agent gets a token there.
+  const identity = { name: named('identity'), mountPath: podPaths.apiToken, readOnly: true };
   const trust = ca ? [{ name: named('ca'), mountPath: CA_FOLDER, readOnly: true }] : [];
   const temporary = { name: named('tmp'), mountPath: '/tmp' };
   const agent = (suffix: string, served: readonly Grant[]): Container => {

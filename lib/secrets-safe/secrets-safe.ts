@@ -24,8 +24,7 @@ import type { Delivery, Grantee, GrantHandle, GrantSpec } from '../core/grant/gr
 import { grantOptionsShape } from '../core/grant/options';
 import { dottedName } from '../core/model/names';
 import { type Destination, networkPeers, type NetworkProps } from '../core/model/network';
-import { Program } from '../core/synth/program';
-import { addRisk } from '../core/synth/record';
+import { addFile, addManualStep, addRisk, FILES_IN_SHELL } from '../core/synth/record';
 import { distinct, distinctBy } from '../core/util/collections';
 import { slug } from '../core/util/slug';
 import { Cluster } from '../kubernetes/cluster/cluster';
@@ -35,7 +34,7 @@ import { secretsAgent, type SecretsSafeGrantOptions } from './agent';
 
 export interface SecretsSafeProps extends DeclarationProps, NetworkProps {
   /**
-   * The namespace's cluster. Set it if the cluster is declared in another stack.
+   * The cluster in which the server runs. Set it if the cluster is declared in another stack.
    * @default the enclosing Cluster
    */
   readonly cluster?: Cluster;
@@ -175,14 +174,14 @@ export class SecretsSafe extends Declaration {
       'provider.json': { Name: this.provider, Type: 'Kubernetes', Enabled: true },
       'access-rules.json': rules,
     };
-    const program = Program.of(this);
+
     const folder = `secrets-safe/${this.platform.name}/${this.cluster.name}/${this.name}`;
     for (const [file, document] of Object.entries(documents)) {
-      program.files.set(`${folder}/${file}`, `${JSON.stringify(document, undefined, 2)}\n`);
+      addFile(this, `${folder}/${file}`, `${JSON.stringify(document, undefined, 2)}\n`);
     }
-    program.manualSteps.push({
+    addManualStep(this, {
       purpose: `Load this provider and these access rules into ${this.name}, and again when its grants change`,
-      command: `cat "\${CDKTF_OUTDIR:-cdktf.out}"/grantline/${folder}/*.json`,
+      command: `cat ${FILES_IN_SHELL}/${folder}/*.json`,
     });
   }
 }

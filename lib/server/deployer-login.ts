@@ -15,6 +15,7 @@ import {
   text,
   word,
 } from '../core/checks/props';
+import { withoutLastSlash } from '../core/util/paths';
 
 /** A CI job logs in with the OIDC token that its CI system gives it. No secret is stored. */
 export interface JwtDeployerLogin {
@@ -60,7 +61,7 @@ const PUBLIC_ISSUERS: Readonly<Record<string, readonly string[]>> = {
 
 /** Refuses claims that the jobs of strangers would have too. */
 export function checkClaims(scope: IConstruct, { issuer, claims }: DeployerLogin): void {
-  const owning = PUBLIC_ISSUERS[issuer.replace(/\/$/, '')];
+  const owning = PUBLIC_ISSUERS[withoutLastSlash(issuer)];
   const binds = (claim: string): boolean =>
     owning ? claim === 'sub' || owning.includes(claim) : claim !== 'iss' && claim !== 'aud';
   if (Object.keys(claims).some(binds)) return;

@@ -36,7 +36,7 @@ const MOUNTED: Table = [
   [/^[a-z]+_secret_backend_role$/, { '{backend}/roles/+': MANAGE }],
   [/^(database|aws)_secret_backend_static_role$/, { '{backend}/static-roles/+': MANAGE }],
   [/^gcp_secret_roleset$/, { '{backend}/roleset/+': MANAGE }],
-  [/^gcp_secret_impersonated_account$/, { '{backend}/impersonated-account/+': MANAGE }],
+
   [/^gcp_secret_static_account$/, { '{backend}/static-account/+': MANAGE }],
   [/^gcp_secret_impersonated_account$/, { '{backend}/impersonated-account/+': MANAGE }],
   [/^transit_secret_backend_key$/, { '{backend}/keys/+': MANAGE, '{backend}/keys/+/config': ['update'] }],

@@ -17,18 +17,17 @@ import { defaultMountPath } from '../core/model/names';
 import { covers, mergeRules, type VaultRule } from '../core/model/rules';
 import { describeTarget } from '../core/model/target';
 import type { GranteeDetails } from '../core/report/format';
-import { dependOn } from '../core/synth/ordering';
-import { Program } from '../core/synth/program';
-import { addError } from '../core/synth/record';
+import { blockTypeOf, dependOn } from '../core/synth/ordering';
+import { addError, addFile } from '../core/synth/record';
 import { remember } from '../core/util/collections';
 import { DAY, HOUR } from '../core/util/seconds';
 import { createJwtMount } from '../vault/auth/jwt';
 import { deployerNeedsOf, type DeployerRule, deployerRules } from '../vault/deployer-needs';
-import { createPolicy, policyDocument, principalName } from '../vault/policy';
+import { createPolicy, policyHcl, principalName } from '../vault/policy';
 import { tokenArguments } from '../vault/token';
 import { checkClaims, type DeployerLogin, deployerLogin } from './deployer-login';
 import { rulesFor, standingRules } from './deployer-rules';
-import { argumentsOf, typeOf, type VaultElement, vaultElementsOf } from './vault-resources';
+import { argumentsOf, type VaultElement, vaultElementsOf } from './vault-resources';
 
 export interface DeployerProps extends PlatformMemberProps, DestroyProps {
   readonly login: DeployerLogin;
@@ -89,7 +88,7 @@ export class Deployer extends GranteeBase {
    * cover all the resources inside it.
    */
   allow(target: IConstruct, rules: readonly DeployerRule[]): void {
-    Program.of(this).assertOpen(this);
+    this.assertBeforeSynth();
     satisfying('a Vault resource, or a construct that contains some', Construct.isConstruct)(
       target,
       'the target',
@@ -139,7 +138,7 @@ export class Deployer extends GranteeBase {
     const stated = [deployerNeedsOf(element), ...element.node.scopes.map((scope) => this.allowed.get(scope))].filter(
       (rules) => rules !== undefined,
     );
-    const type = typeOf(element);
+    const type = blockTypeOf(element);
     const derived = rulesFor(type, argumentsOf(element));
     const rules = stated.flat();
     if (Array.isArray(derived)) return [...derived, ...rules];
@@ -166,6 +165,6 @@ export class Deployer extends GranteeBase {
     // So a rule is added before its resource is created, and removed after that is destroyed.
     for (const { element } of beyond) dependOn(element, [policy.resource]);
     this.rules = policy.rules;
-    Program.of(this).files.set(`deployers/${this.platform.name}/${this.name}/policy.hcl`, policyDocument(policy.rules));
+    addFile(this, `deployers/${this.platform.name}/${this.name}/policy.hcl`, policyHcl(policy.rules));
   }
 }

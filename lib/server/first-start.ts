@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import { serverBinary } from '../core/model/server';
-import { Program } from '../core/synth/program';
+import { addManualStep } from '../core/synth/record';
 import type { Product } from './config';
 
 export interface FirstStart {
@@ -37,7 +37,6 @@ export function addFirstStart(scope: IConstruct, { product, unsealsItself, nodes
       `printf '%s\\n' "$VAULT_TOKEN" | ${onFirst('sh', '-c', enable)}`,
     ]);
   }
-  Program.of(scope).manualSteps.push(
-    ...steps.map(([purpose, command], i) => ({ purpose: `${scope.node.path}, step ${i + 1}: ${purpose}`, command })),
-  );
+  for (const [index, [purpose, command]] of steps.entries())
+    addManualStep(scope, { purpose: `${scope.node.path}, step ${index + 1}: ${purpose}`, command });
 }

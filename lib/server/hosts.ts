@@ -3,13 +3,12 @@ import type { Construct } from 'constructs';
 import { host } from '../core/checks/addresses';
 import { certificates } from '../core/checks/certificates';
 import { throwError } from '../core/checks/findings';
-import { hostAndPort, plainVersion } from '../core/checks/formats';
+import { hostAndPort, tidyVersion } from '../core/checks/formats';
 import { all, integer, known, listOf, matching, optional, pasted, tagged, word } from '../core/checks/props';
 import { tidyCopy } from '../core/checks/tidy';
 import { Declaration, type OwnShape } from '../core/constructs/declaration';
 import type { VaultProps } from '../core/constructs/platform';
-import { Program } from '../core/synth/program';
-import { claim } from '../core/synth/record';
+import { addFile, claim } from '../core/synth/record';
 import { joinSynthesis } from '../core/synth/steps';
 import { distinct } from '../core/util/collections';
 import { shellCommand } from '../core/util/shell';
@@ -59,7 +58,7 @@ const shape: OwnShape<VaultHostsProps> = {
   ...settingsShape,
   hosts: listOf(all(known, host), 1),
   tls: tagged('mode', { files: { ca: optional(all(known, certificates)) }, none: {} }),
-  version: optional(pasted(matching("a version such as '2.6.2'", /^\d+\.\d+(\.\d+)?$/), plainVersion)),
+  version: optional(pasted(matching("a version such as '2.6.2'", /^\d+\.\d+(\.\d+)?$/), tidyVersion)),
   port: optional(all(known, integer(1, 65534))),
   listenAddress: optional(all(known, host)),
   configPath: folder,
@@ -107,8 +106,8 @@ export class VaultHosts extends Declaration {
         extraConfig,
       });
       const output = `servers/${this.name}/${name.replaceAll(':', '-')}`;
-      Program.of(this).files.set(`${output}/server.hcl`, config);
-      if (ca) Program.of(this).files.set(`${output}/ca.crt`, ca);
+      addFile(this, `${output}/server.hcl`, config);
+      if (ca) addFile(this, `${output}/ca.crt`, ca);
     }
     this.vaultProps = { address: props.address ?? apiAddress(hosts[0]!), server: product, ca };
     addFirstStart(this, {

@@ -31,11 +31,6 @@ function literal(template: string): string | undefined {
   return computed ? undefined : text;
 }
 
-/** As in a Terraform address: `vault_mount`, `data.vault_auth_backend`. */
-export function typeOf(element: VaultElement): string {
-  return `${isInstance(element, 'TerraformDataSource') ? 'data.' : ''}${element.terraformResourceType}`;
-}
-
 /** By type, then by name. */
 type Blocks = Record<string, Record<string, Record<string, unknown>>>;
 

@@ -1,5 +1,5 @@
 import type {} from 'expect';
-import { allowing, overlaps, touching } from '../access/levels';
+import { allowing, targetsOverlap, touching } from '../access/levels';
 import { findGrantees } from '../access/query';
 import { type Access, ADMINISTER, describeThrough, describeWhat } from '../access/reach';
 import { actionsOf, KNOWN_VERBS } from '../access/verbs';
@@ -97,7 +97,7 @@ function toRefuse(subject: unknown, ...question: Question): Verdict {
   // Whoever asks that someone is no owner does not mean that it may not read.
   const held = verb === 'owner' ? onResource.filter((row) => row.verb === verb) : onResource;
   const direct = asked.targets.flatMap((what) =>
-    verb === ANYTHING ? held.filter((row) => overlaps(row.what, what)) : touching(held, { verb, what }),
+    verb === ANYTHING ? held.filter((row) => targetsOverlap(row.what, what)) : touching(held, { verb, what }),
   );
   const indirect = rows.filter((row) => row.verb === ADMINISTER || (asked.isReachedBy(row) && mayAct(row, verb)));
   const deciding = direct.length > 0 ? direct : indirect;

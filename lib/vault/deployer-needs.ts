@@ -3,7 +3,7 @@ import type { IConstruct } from 'constructs';
 import { all, type Check, known, listOf, object, text } from '../core/checks/props';
 import { capabilityList } from '../core/checks/vault';
 import type { VaultRule } from '../core/model/rules';
-import { Program } from '../core/synth/program';
+import { singletonOf } from '../core/synth/record';
 import { remember } from '../core/util/collections';
 
 /** A path of a Vault policy, and what is allowed on it. */
@@ -25,10 +25,10 @@ export function allowDeployers(
   rules: readonly DeployerRule[],
 ): void {
   deployerRules(rules, 'rules', resource);
-  remember(Program.of(resource).singleton(DeployerNeeds), resource, () => []).push(...rules);
+  remember(singletonOf(resource, DeployerNeeds), resource, () => []).push(...rules);
 }
 
 /** What `allowDeployers` has said about a resource, if anything. */
 export function deployerNeedsOf(resource: IConstruct): readonly DeployerRule[] | undefined {
-  return Program.of(resource).singleton(DeployerNeeds).get(resource);
+  return singletonOf(resource, DeployerNeeds).get(resource);
 }

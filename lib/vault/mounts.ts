@@ -5,7 +5,7 @@ import { digest } from '../core/model/names';
 import { StackState } from '../core/state/stack-state';
 import { addressOf, dependOnAddress, stackOf } from '../core/synth/ordering';
 import { Program, type SynthSteps } from '../core/synth/program';
-import { addError } from '../core/synth/record';
+import { addError, singletonOf } from '../core/synth/record';
 import { distinct, groupBy } from '../core/util/collections';
 
 const RESERVED = ['sys', 'auth', 'audit', 'cubbyhole', 'identity'];
@@ -62,7 +62,5 @@ export function claimMount(scope: IConstruct, platform: Platform, kind: 'secrets
     );
   }
   platform.claimInVault(scope, `${kind} mount`, path);
-  Program.of(scope)
-    .singleton(MountTable)
-    .mounts.push({ scope, table: `${platform.vaultId} ${kind}`, path });
+  singletonOf(scope, MountTable).mounts.push({ scope, table: `${platform.vaultId} ${kind}`, path });
 }

@@ -16,7 +16,7 @@ const SELF_SERVICE: readonly VaultRule[] = [
   { path: 'sys/capabilities-self', capabilities: ['update'] },
 ];
 
-export function policyDocument(rules: readonly VaultRule[]): string {
+export function policyHcl(rules: readonly VaultRule[]): string {
   const blocks = rules.map(({ path, capabilities, deniedParameters, allowedParameters }) => {
     const denied = deniedParameters?.map((name) => `${hclString(name)} = []`).join(', ');
     const body = [`capabilities = [${capabilities.map(hclString).join(', ')}]`];
@@ -54,7 +54,7 @@ export function createPolicy(who: Grantee, extra: readonly VaultRule[] = []): Gr
   const policy = addResource(who, Policy, [who.platform.name, ...who.nameParts], {
     provider: who.platform.vaultProvider(who),
     name,
-    policy: terraformText(policyDocument(rules)),
+    policy: terraformText(policyHcl(rules)),
   });
   return { name, rules, resource: policy };
 }

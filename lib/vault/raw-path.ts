@@ -9,7 +9,7 @@ import { memberShape, type Platform, type PlatformMemberProps, platformOf } from
 import { addGrant, checkGrant } from '../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions } from '../core/grant/grant';
 import { type Credential, fieldsOf } from '../core/model/credential';
-import type { Capability } from '../core/model/rules';
+import { type Capability, patternStart } from '../core/model/rules';
 import { addRisk, addWarning } from '../core/synth/record';
 import { distinct } from '../core/util/collections';
 
@@ -43,7 +43,7 @@ const shape: OwnShape<VaultPathProps> = { ...memberShape, path: pattern, keys: o
 const ADMINISTRATION = ['sys/', 'auth/', 'identity/'];
 
 function reachesAdministration(path: string): boolean {
-  const start = path.replace(/\*$/, '');
+  const start = patternStart(path);
   const covered = (prefix: string): boolean => start !== path && prefix.startsWith(start);
   return path.startsWith('+/') || ADMINISTRATION.some((prefix) => path.startsWith(prefix) || covered(prefix));
 }
@@ -98,7 +98,7 @@ export class VaultPath extends Declaration {
     const encloses = path.endsWith('*') || undefined;
     const rules = [{ path, capabilities }] as const;
     return addGrant(this, who, {
-      what: { kind: 'vault-path', name, scope: path.replace(/\*$/, ''), encloses },
+      what: { kind: 'vault-path', name, scope: patternStart(path), encloses },
       verb: capabilities.join('+'),
       stem: name,
       ...(credential ? { type: 'credential', rules, credential } : { type: 'vault-api', rules }),

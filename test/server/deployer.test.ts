@@ -19,7 +19,8 @@ import {
 import { synthesize, testApp } from 'grantline/testing';
 import { covers } from '../../lib/core/model/rules';
 import { rulesFor } from '../../lib/server/deployer-rules';
-import { typeOf, vaultElementsOf } from '../../lib/server/vault-resources';
+import { vaultElementsOf } from '../../lib/server/vault-resources';
+import { blockTypeOf } from '../../lib/core/synth/ordering';
 import { deployerNeedsOf } from '../../lib/vault/deployer-needs';
 import { appNames, declareApp, ROOT } from '../support/apps';
 import { admin, findingsOf, fixture, GUARD, MOUNTS } from '../support/fixture';
@@ -137,7 +138,7 @@ describe('the policy', () => {
     const { app, platform } = fixture();
     const parent = new CertificateAuthority(platform, 'root');
     new CertificateAuthority(new TerraformStack(app, 'team'), 'lower', { platform, parent });
-    const stated = vaultElementsOf(platform).filter(deployerNeedsOf).map(typeOf);
+    const stated = vaultElementsOf(platform).filter(deployerNeedsOf).map(blockTypeOf);
     expect(types.filter((type) => !Array.isArray(rulesFor(type, () => 'a')) && !stated.includes(type))).toEqual([]);
   });
 

@@ -1,4 +1,5 @@
 // The rules of NetworkPolicies, as single connections that can be compared.
+import { NAMESPACE_NAME } from '../../core/model/names';
 import type { Json, JsonObject } from '../../core/report/format';
 import { listAt, objectAt, objectsAt, spell, textsAt } from '../../core/report/output/json';
 import { sortedEntries } from '../../core/util/collections';
@@ -15,7 +16,6 @@ export interface Connection {
 }
 
 export const EVERY_CONNECTION: Connection = {};
-export const NAMESPACE_NAME = 'kubernetes.io/metadata.name';
 
 /** What a label selector asks for: `key=value`, or an expression. */
 export function requirementsOf(selector: Json | undefined): string[] {

@@ -1,24 +1,24 @@
 // The changes of a field that are known to be harmless or narrower. Any change that no rule here accepts may widen.
 import type { Json } from '../../core/report/format';
 import { listAt, spell, textsAt } from '../../core/report/output/json';
+import { parseSeconds } from '../../core/util/seconds';
 import { includesRange } from './cidr';
 
-export type Verdict = 'harmless' | 'narrower' | 'wider';
-type Judge = (before: Json | undefined, after: Json | undefined) => Verdict;
+export type Judgement = 'harmless' | 'narrower' | 'wider';
+type Judge = (before: Json | undefined, after: Json | undefined) => Judgement;
 
-const narrowerIf = (holds: boolean): Verdict => (holds ? 'narrower' : 'wider');
+const narrowerIf = (holds: boolean): Judgement => (holds ? 'narrower' : 'wider');
 const harmless: Judge = () => 'harmless';
 /** A limit that did not exist. */
 const onlyAdded: Judge = (before) => narrowerIf(before === undefined);
 
 /** Nothing and zero leave the limit to the server. */
-export function secondsOf(value: Json | undefined): number {
-  const [whole, hours = 0, minutes = 0, seconds = 0] =
-    /^(?:(\d+)h)?(?:(\d+)m)?(?:(\d+)s?)?$/.exec(spell(value ?? '')) ?? [];
-  return whole === undefined ? NaN : Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds) || Infinity;
+export function limitInSeconds(value: Json | undefined): number {
+  const seconds = parseSeconds(spell(value || 0));
+  return seconds === undefined ? NaN : seconds || Infinity;
 }
 
-const shorter: Judge = (before, after) => narrowerIf(secondsOf(after) <= secondsOf(before));
+const shorter: Judge = (before, after) => narrowerIf(limitInSeconds(after) <= limitInSeconds(before));
 
 /** A list of what is given. */
 const fewer: Judge = (before, after) => narrowerIf(textsAt(after).every((each) => textsAt(before).includes(each)));
@@ -115,7 +115,7 @@ const RULES: readonly (readonly [field: RegExp, judge: Judge])[] = [
   [/^Pods containers\.[^.]+\.securityContext\.drop$/, (before, after) => fewer(after, before)],
 ];
 
-export function judgeField(type: string, path: string, before: Json | undefined, after: Json | undefined): Verdict {
+export function judgeField(type: string, path: string, before: Json | undefined, after: Json | undefined): Judgement {
   const field = `${type} ${path}`;
   return RULES.find(([pattern]) => pattern.test(field))?.[1](before, after) ?? 'wider';
 }

@@ -70,7 +70,7 @@ const COMPARISONS: readonly (readonly [field: RegExp, subject: string, compare: 
 
 const LONGEST_VALUE = 300;
 
-export function show(value: Value): string | undefined {
+export function describeValue(value: Value): string | undefined {
   const text = value === undefined ? undefined : Array.isArray(value) ? textsAt(value).join(', ') : spell(value);
   return text && text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE)}...` : text || undefined;
 }
@@ -104,7 +104,7 @@ function compareField(type: string, path: string, before: Value, after: Value): 
   if (UNORDERED.test(path) && `${distinct(textsAt(before))}` === `${distinct(textsAt(after))}`) return [];
   const verdict = judgeField(type, path, before, after);
   if (verdict === 'harmless') return [];
-  const [old = 'none', current = 'none'] = [show(before), show(after)];
+  const [old = 'none', current = 'none'] = [describeValue(before), describeValue(after)];
   return [{ aspect: path, before: old, after: current, mayWiden: verdict === 'wider', path }];
 }
 

@@ -7,7 +7,7 @@ import { prefixSearch } from '../sorted';
 import { type Change, facts, NONE, type Terms } from './change';
 import type { GrantContext } from './context';
 import type { Effects } from './effects';
-import { compareFields, type FieldTerms, show } from './fields';
+import { compareFields, type FieldTerms, describeValue } from './fields';
 import { isDenial, type Permission, permissionsBeyond, permissionsOf } from './iam';
 import { labelFilter } from './labels';
 import { compareNetworks, NETWORK_POLICY } from './network';
@@ -80,7 +80,7 @@ class OutputComparison {
     const fields = this.decidingFields(current, current);
     const harmless = this.fillsGrantedPath(current) ? undefined : harmlessVersion({ ...current, fields });
     if (harmless) return this.changed(undefined, current, harmless).filter(({ mayWiden }) => mayWiden);
-    return facts('it', [`exists, with ${show(without(fields, /^provider$/))}`]);
+    return facts('it', [`exists, with ${describeValue(without(fields, /^provider$/))}`]);
   }
 
   /** Where the new program declares a construct. */

@@ -1,6 +1,6 @@
 // What it means that an object is new, or gone. Unless a rule here says otherwise, either may widen access: an object
 // that grantline does not know may be a way in, or the guard of one.
-import { labelKeys } from '../../core/model/names';
+import { labelKeys, POD_SECURITY } from '../../core/model/names';
 import type { JsonObject, ReportedObject } from '../../core/report/format';
 import { objectAt, only } from '../../core/report/output/json';
 import { PODS } from '../../core/report/output/kubernetes';
@@ -42,7 +42,7 @@ export function harmlessVersion({ type, name, fields, origin }: ReportedObject):
     case 'ServiceAccount':
       return own(/^automountServiceAccountToken$/);
     case 'Namespace':
-      return { labels: { 'pod-security.kubernetes.io/enforce': origin ? 'restricted' : undefined } };
+      return { labels: { [POD_SECURITY]: origin ? 'restricted' : undefined } };
     case 'ConfigMap':
     case 'file':
       return own(/^certificates$/);

@@ -29,7 +29,7 @@ export function allowsParameters(outer: PolicyRule, inner: PolicyRule): boolean 
 }
 
 /** The rules that decide a path. Vault lets the most specific pattern alone decide, and `deny` there refuses all. */
-export function decidingRules(rules: readonly PolicyRule[]): (path: string) => PolicyRule[] {
+function decidingRules(rules: readonly PolicyRule[]): (path: string) => PolicyRule[] {
   const byPath = groupBy(rules, ({ path }) => path);
   const wildcard = (path: string): number => path.search(/[*+]/);
   const isOpen = (path: string): number => Number(path.endsWith('*'));

@@ -4,7 +4,7 @@ import type { AccessReport } from '../../core/report/format';
 import { distinctBy } from '../../core/util/collections';
 import { printable } from '../../core/util/table';
 import { type Access, describeThrough, reachOf } from '../reach';
-import { count, type Exposure, exposureOf, lifetimeOf, routeOf } from '../words';
+import { count, type Exposure, exposureOf, describeCredentialLife, routeOf } from '../words';
 import { type PageChanges, pageChanges, type RowChange } from './changes';
 
 interface PageNode {
@@ -88,7 +88,7 @@ export function pageData(report: AccessReport, before?: AccessReport): PageData 
       what: targetIndex.get(targetKey(row))!,
       verb: row.verb,
       through: describeThrough(row),
-      lifetime: lifetimeOf(row),
+      lifetime: describeCredentialLife(row),
       route: routeOf(row),
       exposure: exposureOf(row),
       source: row.grant.source,

@@ -17,7 +17,7 @@ interface Inline {
 }
 
 /** A role or a user. */
-export interface Identity {
+export interface IamIdentity {
   readonly RoleName?: string;
   readonly UserName?: string;
   readonly AssumeRolePolicyDocument?: object;
@@ -30,8 +30,8 @@ export interface Identity {
 
 /** The answer of GetAccountAuthorizationDetails. */
 export interface Authorizations {
-  readonly RoleDetailList?: readonly Identity[];
-  readonly UserDetailList?: readonly Identity[];
+  readonly RoleDetailList?: readonly IamIdentity[];
+  readonly UserDetailList?: readonly IamIdentity[];
   readonly Policies?: readonly ManagedPolicy[];
 }
 

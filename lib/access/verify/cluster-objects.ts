@@ -8,7 +8,7 @@ import { Redactor } from '../../core/report/output/redact';
 import { distinct } from '../../core/util/collections';
 import { compareFields } from '../gate/fields';
 import { compareNetworks, NETWORK_POLICY } from '../gate/network';
-import type { Cluster } from './cluster';
+import type { ClusterClient } from './cluster';
 import { driftOf, isUnknown, missing, ONLY_TERRAFORM_KNOWS, type Tally, type Task } from './deployed';
 
 const RBAC = 'rbac.authorization.k8s.io/v1';
@@ -50,7 +50,7 @@ export class ClusterObjects {
 
   /** `all` are the report's objects of this cluster. `accounts` gives the grantee for `<namespace>/<ServiceAccount>`. */
   constructor(
-    private readonly cluster: Cluster,
+    private readonly cluster: ClusterClient,
     private readonly tally: Tally,
     all: readonly ReportedObject[],
     private readonly accounts: ReadonlyMap<string, string>,

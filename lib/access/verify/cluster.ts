@@ -10,7 +10,7 @@ import { CannotCheck } from './deployed';
 /** The least that Kubernetes gives. */
 const TOKEN_SECONDS = 600;
 
-export interface ClusterConnection {
+export interface KubectlConnection {
   readonly context: string;
   readonly kubeconfig?: string;
   readonly timeoutSeconds: number;
@@ -22,12 +22,12 @@ type Listed = Pick<Manifest, 'metadata'> & Readonly<Record<string, unknown>>;
 class Forbidden extends CommandError {}
 
 /** A cluster, through kubectl: it knows every way to log in that a kubeconfig can name. */
-export class Cluster {
+export class ClusterClient {
   private readonly lists = new Map<string, Promise<Listed[]>>();
   private accounts?: Promise<Set<string>>;
   private reviewers?: Promise<Set<string>>;
 
-  constructor(private readonly connection: ClusterConnection) {}
+  constructor(private readonly connection: KubectlConnection) {}
 
   /** Every object of a resource. Who may not list the whole cluster may still list `namespaces`. */
   async list(apiVersion: string, resource: string, namespaces?: readonly string[]): Promise<Listed[]> {

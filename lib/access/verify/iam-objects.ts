@@ -4,7 +4,7 @@ import { objectsAt, spell, textsAt } from '../../core/report/output/json';
 import { groupBy } from '../../core/util/collections';
 import { compareFields } from '../gate/fields';
 import { comparePermissions, permissionsOf } from '../gate/iam';
-import type { Authorizations, Identity } from './aws';
+import type { Authorizations, IamIdentity } from './aws';
 import { driftOf, escaped, isUnknown, missing, ONLY_TERRAFORM_KNOWS, type Tally } from './deployed';
 import type { Drift } from './drift';
 
@@ -24,8 +24,8 @@ function compareDocuments(
   );
 }
 
-const inlineOf = ({ RolePolicyList, UserPolicyList }: Identity) => RolePolicyList ?? UserPolicyList ?? [];
-const attachedTo = ({ AttachedManagedPolicies = [] }: Identity): string[] =>
+const inlineOf = ({ RolePolicyList, UserPolicyList }: IamIdentity) => RolePolicyList ?? UserPolicyList ?? [];
+const attachedTo = ({ AttachedManagedPolicies = [] }: IamIdentity): string[] =>
   AttachedManagedPolicies.map(({ PolicyArn }) => PolicyArn);
 
 /** `role api`, for the identity itself and for what is attached to it. */
@@ -41,7 +41,7 @@ export function checkIam(
   selected: readonly ReportedObject[],
   tally: Tally,
 ): void {
-  const identities = new Map<string, Identity>([
+  const identities = new Map<string, IamIdentity>([
     ...(live.RoleDetailList ?? []).map((each) => [`role ${each.RoleName}`, each] as const),
     ...(live.UserDetailList ?? []).map((each) => [`user ${each.UserName}`, each] as const),
   ]);
@@ -51,7 +51,7 @@ export function checkIam(
     identityOf,
   );
 
-  function checkIdentity(object: ReportedObject, identity: Identity, what: string): Drift[] {
+  function checkIdentity(object: ReportedObject, identity: IamIdentity, what: string): Drift[] {
     const { type, fields } = object;
     const own = (parts.get(identityOf(object)) ?? []).map((each) => each.fields);
     const names = [...own, ...objectsAt(fields.inline_policy)].flatMap(({ name, policy_arn: arn }) =>

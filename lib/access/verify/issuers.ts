@@ -4,13 +4,13 @@ import type { ReportedGrant } from '../../core/report/format';
 import { groupBy } from '../../core/util/collections';
 import { DAY } from '../../core/util/seconds';
 import type { Drift } from './drift';
-import type { Vault } from './vault';
+import type { VaultClient } from './vault';
 
 /** Trust in a new issuer takes one certificate's life to spread, and in its last such life an issuer signs nothing. */
 const CERTIFICATES_TO_REPLACE = 2;
 const NOTICE = { most: 30 * DAY, share: 0.1 };
 
-async function checkIssuer(vault: Vault, path: string, ttl: number): Promise<Drift[]> {
+async function checkIssuer(vault: VaultClient, path: string, ttl: number): Promise<Drift[]> {
   // Anyone may read this path. Vault answers 500 for an issuer that it does not have.
   const { data } = await vault.send('GET', `${path}/json`);
   if (typeof data.certificate !== 'string')
@@ -26,7 +26,7 @@ async function checkIssuer(vault: Vault, path: string, ttl: number): Promise<Dri
 }
 
 /** Whether the issuers of one grantee's certificates exist, and will go on signing. */
-export async function checkIssuers(vault: Vault, grants: readonly ReportedGrant[]): Promise<Drift[]> {
+export async function checkIssuers(vault: VaultClient, grants: readonly ReportedGrant[]): Promise<Drift[]> {
   const certificates = grants.filter(({ route }) => route.certificateIssuer);
   const drift: Drift[] = [];
   for (const [path, alike] of groupBy(certificates, ({ route }) => String(route.certificateIssuer)))

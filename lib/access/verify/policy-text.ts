@@ -1,12 +1,10 @@
 import { isRecord } from '../../core/util/collections';
+import type { PolicyRule } from '../gate/vault-rules';
 import { strings } from './drift';
 
 /** One path of a policy as Vault stores it. */
-export interface StoredRule {
-  readonly path: string;
-  readonly capabilities: readonly string[];
+export interface StoredRule extends PolicyRule {
   readonly deniedParameters: readonly string[];
-  readonly allowedParameters?: Readonly<Record<string, readonly string[]>>;
 }
 
 const TOKEN = /#.*|\/\/.*|\/\*[^]*?\*\/|"(?:[^"\\]|\\.)*"|[{}[\]]|[^\s"{}[\],=:#]+/g;

@@ -4,7 +4,7 @@ import { distinct, groupBy } from '../../core/util/collections';
 import { allowsParameters, describeParameters, type PolicyRule } from '../gate/vault-rules';
 import { type Drift, quoted, strings } from './drift';
 import { parsePolicy, type StoredRule } from './policy-text';
-import type { Vault } from './vault';
+import type { VaultClient } from './vault';
 
 type Rule = Pick<StoredRule, 'path' | 'capabilities'>;
 
@@ -36,7 +36,7 @@ function compare(subject: string, declared: readonly Rule[], actual: ReadonlyMap
   });
 }
 
-export async function readPolicy(vault: Vault, name: string): Promise<StoredRule[] | undefined> {
+export async function readPolicy(vault: VaultClient, name: string): Promise<StoredRule[] | undefined> {
   const stored = await vault.inspect(`sys/policies/acl/${name}`);
   return stored && parsePolicy(String(stored.policy));
 }
@@ -74,7 +74,7 @@ export function checkPolicy({ policy, rules }: VaultDetails, stored: readonly St
 }
 
 /** Asks Vault what a token may do on each path, which reads nothing there. */
-export async function checkToken(vault: Vault, token: string, rules: readonly Rule[]): Promise<Drift[]> {
+export async function checkToken(vault: VaultClient, token: string, rules: readonly Rule[]): Promise<Drift[]> {
   // Vault fills in a template for each token, so the text of one is no path to ask about.
   const paths = distinct(rules.map(({ path }) => path)).filter((path) => !path.includes('{{'));
   const actual = new Map<string, string[]>();
@@ -93,7 +93,7 @@ export async function checkToken(vault: Vault, token: string, rules: readonly Ru
 }
 
 /** Names a policy that the token should not have, and what it opens. */
-export async function describeExtraPolicy(vault: Vault, name: string, holder: string): Promise<Drift> {
+export async function describeExtraPolicy(vault: VaultClient, name: string, holder: string): Promise<Drift> {
   // The operator need not be allowed to read policies of others.
   const paths = distinct(((await readPolicy(vault, name).catch(() => undefined)) ?? []).map(({ path }) => path));
   const opens =

@@ -1,9 +1,12 @@
 import type { KubernetesDetails, VaultDetails } from '../../core/report/format';
-import type { Cluster } from './cluster';
+import type { ClusterClient } from './cluster';
 import type { Drift } from './drift';
-import type { Reply, Vault } from './vault';
+import type { Reply, VaultClient } from './vault';
 
-async function reviewerFault(cluster: Cluster, { reviewer, loginMode }: KubernetesDetails): Promise<Drift | undefined> {
+async function reviewerDrift(
+  cluster: ClusterClient,
+  { reviewer, loginMode }: KubernetesDetails,
+): Promise<Drift | undefined> {
   if (!reviewer) return undefined;
   const { user, binding } = reviewer;
   if (!(await cluster.mayReviewTokens(user))) {
@@ -30,13 +33,13 @@ const SUSPECTS = new Map([
 
 /** Why a login was refused although the role is as declared. Vault answers every failed review with a bare 403. */
 export async function explainRefusal(
-  vault: Vault,
-  cluster: Cluster,
+  vault: VaultClient,
+  cluster: ClusterClient,
   { login }: VaultDetails,
   account: KubernetesDetails,
   reply: Reply,
 ): Promise<Drift> {
-  const fault = await reviewerFault(cluster, account);
+  const fault = await reviewerDrift(cluster, account);
   if (fault) return fault;
   const path = `auth/${login.mount}/config`;
   const config = await vault.inspect(path);

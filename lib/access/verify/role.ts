@@ -1,10 +1,11 @@
+import { serviceAccountUser } from '../../core/model/names';
 import type { KubernetesDetails, VaultDetails } from '../../core/report/format';
 import { formatSeconds } from '../../core/util/seconds';
 import { describeLifetime } from '../words';
 import { type Drift, quoted, strings } from './drift';
 import type { Reply } from './vault';
 
-export type Role = Reply['data'];
+export type LoginRole = Reply['data'];
 
 /** Where each auth method keeps its roles. LDAP has none. */
 const ROLE_FOLDERS = new Map([
@@ -20,10 +21,10 @@ export function roleFolder({ method, mount }: VaultDetails['login']): string | u
 }
 
 export function userOf({ namespace, serviceAccount }: KubernetesDetails): string {
-  return `system:serviceaccount:${namespace}:${serviceAccount}`;
+  return serviceAccountUser(namespace, serviceAccount);
 }
 
-export function policiesOf(role: Role): string[] {
+export function policiesOf(role: LoginRole): string[] {
   return [...new Set([...strings(role.token_policies), ...(role.token_no_default_policy ? [] : ['default'])])];
 }
 
@@ -43,7 +44,7 @@ function matchesAny(patterns: unknown, name: string): boolean {
 }
 
 /** Whether a role may let this ServiceAccount in. Selectors and claims are not evaluated, and so may. */
-export function mayAdmit(role: Role, account: KubernetesDetails): boolean {
+export function mayAdmit(role: LoginRole, account: KubernetesDetails): boolean {
   if (!('bound_service_account_names' in role)) return !role.bound_subject || role.bound_subject === userOf(account);
   const inNamespace = matchesAny(role.bound_service_account_namespaces, account.namespace);
   return (
@@ -52,7 +53,7 @@ export function mayAdmit(role: Role, account: KubernetesDetails): boolean {
   );
 }
 
-function checkBinding(name: string, role: Role, { login }: VaultDetails, account: KubernetesDetails): Drift[] {
+function checkBinding(name: string, role: LoginRole, { login }: VaultDetails, account: KubernetesDetails): Drift[] {
   const fields: Record<string, string | undefined> =
     login.method === 'jwt'
       ? { bound_subject: userOf(account) }
@@ -74,7 +75,7 @@ function checkBinding(name: string, role: Role, { login }: VaultDetails, account
   return [...drift, { cause: 'role-audience', problem: `${name} has ${actual}; it should be "${login.audience}"` }];
 }
 
-function checkLifetime(name: string, role: Role, { token }: VaultDetails): Drift[] {
+function checkLifetime(name: string, role: LoginRole, { token }: VaultDetails): Drift[] {
   const seconds = (field: string): number => Number(role[field] ?? 0);
   const ttl = seconds('token_period') || seconds('token_ttl');
   // A periodic token heeds only the explicit maximum.
@@ -87,6 +88,6 @@ function checkLifetime(name: string, role: Role, { token }: VaultDetails): Drift
 }
 
 /** Whom the role admits, and for how long. `name` stands for it in messages. */
-export function checkRole(name: string, role: Role, vault: VaultDetails, kubernetes?: KubernetesDetails): Drift[] {
+export function checkRole(name: string, role: LoginRole, vault: VaultDetails, kubernetes?: KubernetesDetails): Drift[] {
   return [...(kubernetes ? checkBinding(name, role, vault, kubernetes) : []), ...checkLifetime(name, role, vault)];
 }

@@ -3,11 +3,11 @@ import type { Json, JsonObject, ReportedObject } from '../../core/report/format'
 import { objectAt, objectsAt, parseObject, spell, textsAt, without } from '../../core/report/output/json';
 import { Redactor, SECRET } from '../../core/report/output/redact';
 import { distinct, groupBy, isRecord, sortedEntries } from '../../core/util/collections';
-import { secondsOf } from '../gate/field-rules';
+import { limitInSeconds } from '../gate/field-rules';
 import { compareFields } from '../gate/fields';
 import { driftOf, escaped, isUnknown, missing, ONLY_TERRAFORM_KNOWS, type Tally, type Task } from './deployed';
 import { strings } from './drift';
-import type { Vault } from './vault';
+import type { VaultClient } from './vault';
 
 /** Where each type is read. `{backend}` stands for that field. */
 const PATHS: readonly (readonly [type: RegExp, path: string])[] = [
@@ -58,7 +58,7 @@ function pathOf(object: ReportedObject): string | undefined {
 function normal(key: string, value: Json | undefined): Json | undefined {
   if (value === undefined || value === '' || (typeof value === 'object' && Object.keys(value).length === 0))
     return undefined;
-  if (/(ttl|period)$/.test(key)) return Number.isFinite(secondsOf(value)) ? secondsOf(value) : undefined;
+  if (/(ttl|period)$/.test(key)) return Number.isFinite(limitInSeconds(value)) ? limitInSeconds(value) : undefined;
   if (key.endsWith('_cidrs')) return distinct(textsAt(value).map((each) => each.replace(/(?<=\.\d+)\/32$|\/128$/, '')));
   if (/^(hosts|tags)$/.test(key)) return distinct(textsAt(value).flatMap((each) => each.split(',')));
   if (key === 'service_identities') return distinct(textsAt(value).map((each) => each.replace(/:$/, '')));
@@ -80,7 +80,7 @@ export class VaultObjects {
 
   /** `loginRoles` has the paths of the roles that the check of the grantees reads, each with whether it is a workload's. */
   constructor(
-    private readonly vault: Vault,
+    private readonly vault: VaultClient,
     private readonly tally: Tally,
     private readonly all: readonly ReportedObject[],
     private readonly loginRoles: ReadonlyMap<string, boolean>,

@@ -1,6 +1,8 @@
 import { request as httpRequest } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { isRecord } from '../../core/util/collections';
+import { tryParseJson } from '../../core/util/json';
+import { withoutLastSlash } from '../../core/util/paths';
 import { MIB, readAtMost } from '../bounded';
 import { CommandError } from '../errors';
 import { CannotCheck } from './deployed';
@@ -37,12 +39,7 @@ const UNAVAILABLE = [307, 429, 501, 502, 503, 504];
 const LARGEST_REPLY = 32 * MIB;
 
 function parseReply(status: number, text: string): Reply | undefined {
-  let body: unknown;
-  try {
-    body = status === 204 ? {} : JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+  const body = status === 204 ? {} : tryParseJson(text);
   if (!isRecord(body)) return undefined;
   const error = (Array.isArray(body.errors) ? body.errors.join('; ') : '').replace(/\s+/g, ' ').trim();
   const auth = (body.auth ?? undefined) as Reply['auth'];
@@ -50,7 +47,7 @@ function parseReply(status: number, text: string): Reply | undefined {
 }
 
 /** The little of Vault's API that verifying needs. Whatever is no answer from Vault is thrown. */
-export class Vault {
+export class VaultClient {
   constructor(private readonly connection: VaultConnection) {}
 
   /** With the operator's token. `undefined` if it does not exist; a refusal is an error. */
@@ -102,7 +99,7 @@ export class Vault {
   private exchange(method: string, path: string, token?: string, body?: object): Promise<[number, string]> {
     const { address, namespace, ca, timeoutSeconds } = this.connection;
     const encoded = path.split('/').map(encodeURIComponent).join('/');
-    const url = `${address.replace(/\/$/, '')}/v1/${encoded}${method === 'LIST' ? '?list=true' : ''}`;
+    const url = `${withoutLastSlash(address)}/v1/${encoded}${method === 'LIST' ? '?list=true' : ''}`;
     const headers = {
       'X-Vault-Request': 'true',
       ...(token && { 'X-Vault-Token': token }),

@@ -7,20 +7,20 @@ import type {
 } from '../../core/report/format';
 import { distinct, groupBy, remember } from '../../core/util/collections';
 import type { AwsConnection } from './aws';
-import type { Cluster } from './cluster';
+import type { ClusterClient } from './cluster';
 import type { Drift } from './drift';
 import { checkIssuers } from './issuers';
 import { checkPolicy, checkToken, describeExtraPolicy, readPolicy } from './policy';
 import { explainRefusal } from './refusal';
-import { checkRole, mayAdmit, policiesOf, type Role, roleFolder, userOf } from './role';
-import type { Session, Vault } from './vault';
+import { checkRole, mayAdmit, policiesOf, type LoginRole, roleFolder, userOf } from './role';
+import type { Session, VaultClient } from './vault';
 
 export interface Servers {
-  vault(who: ReportedGrantee): Vault;
-  cluster(who: ReportedWorkload): Cluster;
+  vault(who: ReportedGrantee): VaultClient;
+  cluster(who: ReportedWorkload): ClusterClient;
   /** Nothing for a platform or a cluster that none of the checked grantees uses. */
-  vaultOf(platform: string): Vault | undefined;
-  clusterNamed(id: string): Cluster | undefined;
+  vaultOf(platform: string): VaultClient | undefined;
+  clusterNamed(id: string): ClusterClient | undefined;
   aws(accountId: string): AwsConnection;
 }
 
@@ -50,7 +50,7 @@ export class Verifier {
   /** Ids of the workloads that review their callers' tokens. */
   private readonly reviewing: Set<string>;
   private readonly clusterLogins: Map<string, VaultDetails['login']>;
-  private readonly foreignRoles = new Map<string, Promise<[string, Role][]>>();
+  private readonly foreignRoles = new Map<string, Promise<[string, LoginRole][]>>();
   private readonly refusals = new Map<string, Promise<Drift>>();
 
   constructor(
@@ -109,7 +109,7 @@ export class Verifier {
     const [vault, { mount }, folder] = [this.servers.vault(who), login, roleFolder(login)!];
     const roles = await remember(this.foreignRoles, `${who.platform} ${folder}`, async () => {
       const names = ((await vault.inspect(folder, 'LIST'))?.keys ?? []) as string[];
-      const found: [string, Role][] = [];
+      const found: [string, LoginRole][] = [];
       for (const name of names.filter((each) => !this.declaredRoles.has(`${mount} ${each}`))) {
         const role = await vault.inspect(`${folder}/${name}`);
         if (role) found.push([name, role]);

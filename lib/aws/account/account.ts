@@ -25,7 +25,7 @@ import { checkPartition, parseArn } from '../policy/arns';
 import { checkConditionValues } from '../policy/conditions';
 import { checkAgainstReference } from '../policy/reference';
 import { partitionOf } from '../policy/regions';
-import { cleanStatement, mergeStatements, type Statement, statement } from '../policy/statements';
+import { tidyStatement, mergeStatements, type Statement, statement } from '../policy/statements';
 import { vaultUserName } from '../vault/identity';
 import { createMount } from '../vault/mount';
 import { vaultGrant } from '../vault/session';
@@ -39,7 +39,7 @@ import {
   credentialShape,
   withDefaults,
 } from './credentials';
-import { accountShape, type AwsAccountProps, checkAgainstAccount, cleanProps, isDirect } from './props';
+import { accountShape, type AwsAccountProps, checkAgainstAccount, isDirect } from './props';
 import { checkProviderSettings, createProvider } from './provider';
 
 /** What a resource of the account allows a grantee. */
@@ -93,7 +93,7 @@ export class AwsAccount extends Engine {
   private readonly accessByGrantee = new Map<Grantee, GranteeAccess>();
 
   constructor(scope: Construct, id: string, props: AwsAccountProps) {
-    props = tidyCopy(cleanProps(props));
+    props = tidyCopy(props);
     super(scope, id, props, accountShape);
     checkAgainstAccount(this, props);
     this.props = props;
@@ -151,7 +151,7 @@ export class AwsAccount extends Engine {
   /** Grants a raw IAM statement, for anything that grantline has no construct for. */
   grantStatement(who: Grantee, given: Statement, options: GrantOptions = {}): GrantHandle {
     checkGrant(this, who, options);
-    const cleaned = cleanStatement(given);
+    const cleaned = tidyStatement(given);
     statement(cleaned, 'statement', this);
     const statements = mergeStatements([cleaned]);
     const { actions, resources, conditions } = statements[0]!;

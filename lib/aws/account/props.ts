@@ -16,10 +16,10 @@ import {
   matching,
   object,
   optional,
+  pasted,
   tagged,
   when,
 } from '../../core/checks/props';
-import { tidy } from '../../core/checks/tidy';
 import { type DestroyProps } from '../../core/constructs/ownership';
 import { networkPeers, type NetworkProps } from '../../core/model/network';
 import { isRecord } from '../../core/util/collections';
@@ -27,9 +27,9 @@ import { HOUR } from '../../core/util/seconds';
 import { Cluster } from '../../kubernetes/cluster/cluster';
 import { globs, type NamespaceRule } from '../../kubernetes/namespace/access-rules';
 import type { EngineProps, EngineShape } from '../../vault/secrets/engine';
-import { accountId, checkBoundaryArn, checkPartition, cleanAccountId, orReference, roleArn } from '../policy/arns';
+import { accountId, checkBoundaryArn, checkPartition, orTextToken, roleArn } from '../policy/arns';
 import { foreignPolicy } from '../policy/coverage';
-import { cleanRegion, partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
+import { partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
 import { actionPattern } from '../policy/statements';
 
 /** Vault's identity in an AWS account. */
@@ -149,7 +149,9 @@ const boundary: Check = when(
     ),
   }),
   object<ExistingBoundary>({
-    arn: orReference(matching("a managed policy's ARN", /^arn:aws[a-z-]*:iam::(\d{12}|aws):policy\/[\w+=,.@/-]+$/)),
+    arn: orTextToken(
+      pasted(matching("a managed policy's ARN", /^arn:aws[a-z-]*:iam::(\d{12}|aws):policy\/[\w+=,.@/-]+$/)),
+    ),
     policy: foreignPolicy,
   }),
 );
@@ -159,7 +161,7 @@ export const accountShape: EngineShape<AwsAccountProps> = {
   allowDestroy: optional(flag),
   accountId,
   region,
-  vaultIdentity: tagged('mode', { role: { arn: orReference(roleArn) }, user: {}, none: {} }),
+  vaultIdentity: tagged('mode', { role: { arn: orTextToken(roleArn) }, user: {}, none: {} }),
   ttl: optional(duration(SHORTEST_SESSION, LONGEST_ROLE_SESSION)),
   boundary: optional(boundary),
   rules: optional(listOf(object<AwsRule>({ namespaces: globs, roles: optional(globs), accounts: optional(globs) }))),
@@ -175,19 +177,6 @@ export const accountShape: EngineShape<AwsAccountProps> = {
   existingOidcProviders: optional(listOf(instanceOf(Cluster))),
   network: optional(networkPeers),
 };
-
-/** With the values that people paste in their clean spelling. */
-export function cleanProps(props: AwsAccountProps): AwsAccountProps {
-  if (!isRecord(props)) return props;
-  const withArn = <T>(part: T): T => (isRecord(part) && 'arn' in part ? { ...part, arn: tidy(part.arn) } : part);
-  return {
-    ...props,
-    accountId: cleanAccountId(props.accountId),
-    region: cleanRegion(props.region),
-    vaultIdentity: withArn(props.vaultIdentity),
-    boundary: withArn(props.boundary),
-  };
-}
 
 /** Refuses what is valid alone, and which IAM would refuse in this account. */
 export function checkAgainstAccount(scope: IConstruct, props: AwsAccountProps): void {

@@ -5,7 +5,7 @@ import { joinName } from '../../core/model/names';
 import { addError, addWarning } from '../../core/synth/record';
 import { distinct, remember } from '../../core/util/collections';
 import { dataActions, DISPENSABLE, ESCALATION, serviceOf } from '../policy/actions';
-import { coverage, type Verdict } from '../policy/coverage';
+import { coverage, type Coverage } from '../policy/coverage';
 import { includes } from '../policy/patterns';
 import { policyOf, type Statement } from '../policy/statements';
 import type { Iam } from './iam';
@@ -49,7 +49,7 @@ export function createBoundary(iam: Iam, granted: readonly Statement[]): Boundar
   const names = [...iam.names, 'boundary'];
   const shorter = "list wider patterns in boundary: { allow: ['ses:*'] }";
   const policy = iam.policy(account, names, joinName(names), document, shorter);
-  const fix = (verdict: Verdict): string =>
+  const fix = (verdict: Coverage): string =>
     verdict === 'denied'
       ? 'name the actions that are needed: grantees never manage identities or who may use a resource'
       : 'add it to boundary.allow';
@@ -59,11 +59,11 @@ export function createBoundary(iam: Iam, granted: readonly Statement[]): Boundar
 function checker(
   { account }: Iam,
   document: object,
-  fix: (verdict: Verdict) => string,
+  fix: (verdict: Coverage) => string,
 ): Pick<Boundary, 'check' | 'withheld'> {
-  const verdicts = new Map<string, Verdict>();
+  const verdicts = new Map<string, Coverage>();
   const byResource = /"(NotResource|Resource)":(?!\["\*"\])/.test(JSON.stringify(document));
-  const judge = (statements: readonly Statement[]): { action: string; resource: string; verdict: Verdict }[] =>
+  const judge = (statements: readonly Statement[]): { action: string; resource: string; verdict: Coverage }[] =>
     statements.flatMap(({ actions, resources }) =>
       actions.flatMap((action) =>
         resources.map((resource) => {

@@ -3,8 +3,7 @@ import type { Construct } from 'constructs';
 import { terraformJson } from '../../core/cdktf/text';
 import { addResource } from '../../core/constructs/resources';
 import { joinName } from '../../core/model/names';
-import { Program } from '../../core/synth/program';
-import { addError, claim } from '../../core/synth/record';
+import { addError, claim, singletonOf } from '../../core/synth/record';
 import { remember } from '../../core/util/collections';
 import type { AccountContext } from '../account/context';
 import { POLICY_LIMITS, policySize, sizeOf, spread } from '../policy/size';
@@ -35,7 +34,7 @@ export class Iam {
     this.names = [account.platform.name, account.name];
     this.tag = ['grantline.dev/owner', this.names.join('/')];
     this.userPath = `/grantline/${this.names.join('/')}/`;
-    const accounts = Program.of(account).singleton(Usage);
+    const accounts = singletonOf(account, Usage);
     this.used = remember(accounts, account.accountId, () => ({ roles: 0, policies: 0 }));
   }
 

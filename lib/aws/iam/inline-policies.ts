@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
-import { Program, type SynthSteps } from '../../core/synth/program';
-import { addError } from '../../core/synth/record';
+import { type SynthSteps } from '../../core/synth/program';
+import { addError, singletonOf } from '../../core/synth/record';
 import { groupBy, sortBy } from '../../core/util/collections';
 import { lastName, parseArn } from '../policy/arns';
 import { POLICY_LIMITS, sizeOf } from '../policy/size';
@@ -33,7 +33,5 @@ class InlinePolicies implements SynthSteps {
 
 export function countOnVaultRole(scope: IConstruct, roleArn: string, document: object): void {
   const role = `${lastName(roleArn)} in account ${parseArn(roleArn).account}`;
-  Program.of(scope)
-    .singleton(InlinePolicies)
-    .all.push({ scope, role, size: sizeOf(document) });
+  singletonOf(scope, InlinePolicies).all.push({ scope, role, size: sizeOf(document) });
 }

@@ -7,8 +7,7 @@ import { addResource } from '../../core/constructs/resources';
 import type { Grantee, GrantRecord, ViaToken } from '../../core/grant/grant';
 import type { Destination } from '../../core/model/network';
 import { dependOn } from '../../core/synth/ordering';
-import { Program } from '../../core/synth/program';
-import { addError, claim, inTreeOrder } from '../../core/synth/record';
+import { addError, claim, inTreeOrder, singletonOf } from '../../core/synth/record';
 import { distinct, remember } from '../../core/util/collections';
 import { HOUR } from '../../core/util/seconds';
 import type { Cluster } from '../../kubernetes/cluster/cluster';
@@ -87,7 +86,7 @@ const OTHER_TYPES = "use type: 'assumed_role' or 'web_identity'";
 
 /** EKS associates only roles of the cluster's own account. */
 function checkOneAccount(account: AccountContext, cluster: Cluster): void {
-  const other = remember(Program.of(account).singleton(ClusterAccounts), cluster, () => account);
+  const other = remember(singletonOf(account, ClusterAccounts), cluster, () => account);
   if (other.accountId === account.accountId) return;
   const ids = inTreeOrder(other, account).map(({ accountId }) => accountId);
   const problem = `its workloads use EKS Pod Identity in the accounts ${ids.join(' and ')}, and a cluster is in only one`;

@@ -2,8 +2,7 @@ import { Token } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { maskTokens, mayHoldToken } from '../../core/cdktf/tokens';
 import { throwError } from '../../core/checks/findings';
-import { all, type Check, known, matching, show } from '../../core/checks/props';
-import { tidy } from '../../core/checks/tidy';
+import { all, type Check, known, matching, pasted, show, tidied, tidying } from '../../core/checks/props';
 
 export interface Arn {
   readonly partition: string;
@@ -28,23 +27,32 @@ export function isFifo(arn: string): boolean | undefined {
   return Token.isUnresolved(arn) ? undefined : arn.endsWith('.fifo');
 }
 
-/** The console shows an account's id in groups of four. */
-export function cleanAccountId<T>(value: T): T {
-  return tidy(value, (text) => text.replace(/^(\d{4})[- ](\d{4})[- ](\d{4})$/, '$1$2$3'));
-}
+export const accountId: Check = all(
+  known,
+  // The console shows it in groups of four.
+  pasted(matching('twelve digits, as a string', /^\d{12}$/), (id) =>
+    id.replace(/^(\d{4})[- ](\d{4})[- ](\d{4})$/, '$1$2$3'),
+  ),
+);
 
-export const accountId: Check = all(known, matching('twelve digits, as a string', /^\d{12}$/));
-
-/** Lets a reference to a string through. The value is spliced into a policy, which no other reference survives. */
-export function orReference(check: Check): Check {
-  return (value, field, place) => {
-    const isText = typeof value === 'string';
-    if (isText ? mayHoldToken(maskTokens(value)) : Token.isUnresolved(value)) {
-      const fix = "give each value by itself, as a string: a variable's stringValue, or Token.asString(...)";
-      throwError(place, 'unresolved-token', `${field} is a Terraform reference to something other than a string`, fix);
-    }
-    if (!Token.isUnresolved(value)) check(value, field, place);
-  };
+/** `orToken` for a value that is spliced into a policy, which only a reference to a string survives. */
+export function orTextToken(check: Check): Check {
+  return tidying(
+    (value) => tidied(check, value),
+    (value, field, place) => {
+      const isText = typeof value === 'string';
+      if (isText ? mayHoldToken(maskTokens(value)) : Token.isUnresolved(value)) {
+        const fix = "give each value by itself, as a string: a variable's stringValue, or Token.asString(...)";
+        throwError(
+          place,
+          'unresolved-token',
+          `${field} is a Terraform reference to something other than a string`,
+          fix,
+        );
+      }
+      if (!Token.isUnresolved(value)) check(value, field, place);
+    },
+  );
 }
 
 /** No principal or policy reaches from one partition into another. */
@@ -73,15 +81,17 @@ export function checkBoundaryArn(
   );
 }
 
-export const roleArn: Check = matching(
-  "an IAM role's ARN, such as arn:aws:iam::123456789012:role/reader",
-  /^arn:aws[a-z-]*:iam::\d{12}:role(\/[\w+=,.@-]+)*\/[\w+=,.@-]{1,64}$/,
+export const roleArn: Check = pasted(
+  matching(
+    "an IAM role's ARN, such as arn:aws:iam::123456789012:role/reader",
+    /^arn:aws[a-z-]*:iam::\d{12}:role(\/[\w+=,.@-]+)*\/[\w+=,.@-]{1,64}$/,
+  ),
 );
 
 /** The ARN of one thing in a region, or a Terraform reference. `example` is its last part, which must match `resource`. */
 export function regionalArn(service: string, resource: RegExp, example: string): Check {
   const pattern = new RegExp(`^arn:aws[a-z-]*:${service}:[a-z0-9-]+:\\d{12}:(${resource.source})$`);
-  return orReference(
+  return orTextToken(
     matching(`an ARN without wildcards, such as arn:aws:${service}:eu-west-1:123456789012:${example}`, pattern),
   );
 }

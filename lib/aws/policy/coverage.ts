@@ -5,12 +5,11 @@ import {
   anyObject,
   anyText,
   type Check,
-  listOf,
   object,
   oneOf,
+  oneOrList,
   optional,
   satisfying,
-  when,
 } from '../../core/checks/props';
 import { isRecord } from '../../core/util/collections';
 import { includes, overlaps } from './patterns';
@@ -33,7 +32,6 @@ interface Policy {
   readonly Statement: PolicyStatement | readonly PolicyStatement[];
 }
 
-const oneOrList = (check: Check): Check => when(Array.isArray, listOf(check, 1), check);
 const patterns = optional(oneOrList(anyText));
 const fields = object<PolicyStatement>({
   Sid: optional(anyText),
@@ -68,9 +66,9 @@ function lowerCase(given?: Patterns): Patterns | undefined {
 }
 
 /** `unknown` where the answer turns on a condition, or on a value that only Terraform knows. */
-export type Verdict = 'inside' | 'denied' | 'not-allowed' | 'unknown';
+export type Coverage = 'inside' | 'denied' | 'not-allowed' | 'unknown';
 
-export function coverage(document: object, action: string, resource: string): Verdict {
+export function coverage(document: object, action: string, resource: string): Coverage {
   const unresolved = Token.isUnresolved(resource);
   const applying = (effect: string, how: 'all' | 'some', resources = how): PolicyStatement[] =>
     [(document as Policy).Statement]

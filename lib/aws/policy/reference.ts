@@ -3,8 +3,7 @@ import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { maskTokens } from '../../core/cdktf/tokens';
 import type { Grantee } from '../../core/grant/grant';
-import { Program } from '../../core/synth/program';
-import { addWarning } from '../../core/synth/record';
+import { addWarning, singletonOf } from '../../core/synth/record';
 import { remember } from '../../core/util/collections';
 import { suggesting } from '../../core/util/spelling';
 import { serviceOf } from './actions';
@@ -97,7 +96,7 @@ function checkConditionKey(reference: Reference, who: Grantee, key: string): voi
 
 /** Warnings only: AWS adds actions every week. */
 export function checkAgainstReference(who: Grantee, { actions, resources, conditions = {} }: Statement): void {
-  const reference = Program.of(who).singleton(Reference);
+  const reference = singletonOf(who, Reference);
   for (const action of actions) checkAction(reference, who, action, resources);
   for (const key of Object.values(conditions).flatMap(Object.keys)) checkConditionKey(reference, who, key);
 }

@@ -1,6 +1,5 @@
 import type { IConstruct } from 'constructs';
-import { all, type Check, known, matching } from '../../core/checks/props';
-import { tidy } from '../../core/checks/tidy';
+import { all, type Check, known, matching, pasted } from '../../core/checks/props';
 import { addWarning } from '../../core/synth/record';
 
 /** A group of regions with accounts, an IAM and a domain of its own. */
@@ -48,13 +47,12 @@ export function isOptIn(region: string): boolean {
   return partitionOf(region) === COMMERCIAL && !ALWAYS_ENABLED.test(region);
 }
 
-export function cleanRegion<T>(value: T): T {
-  return tidy(value, (text) => text.toLowerCase());
-}
-
 export const region: Check = all(
   known,
-  matching('a region such as eu-west-1, which is neither a zone nor the name of a city', new RegExp(`^${REGION}$`)),
+  pasted(
+    matching('a region such as eu-west-1, which is neither a zone nor the name of a city', new RegExp(`^${REGION}$`)),
+    (name) => name.toLowerCase(),
+  ),
 );
 
 /** AWS opens new regions, so this goes by the form of their names and not by a list. */

@@ -16,7 +16,7 @@ import {
 } from '../../core/checks/props';
 import { tidy } from '../../core/checks/tidy';
 import { groupBy, isRecord, sortBy, sortedEntries } from '../../core/util/collections';
-import { orReference } from './arns';
+import { orTextToken } from './arns';
 
 /** By operator, then by key: `{ StringLike: { 's3:prefix': 'daily/*' } }`. */
 export type Conditions = Readonly<Record<string, Readonly<Record<string, string | readonly string[]>>>>;
@@ -44,7 +44,7 @@ export const actionPattern: Check = all(
 );
 
 /** IAM ignores case in an action, and its console writes `SQS:SendMessage`. */
-export function cleanStatement(given: Statement): Statement {
+export function tidyStatement(given: Statement): Statement {
   if (!isRecord(given) || !Array.isArray(given.actions)) return given;
   const cleanAction = (text: string): string => text.replace(/^[^:]+/, (service) => service.toLowerCase());
   const actions = given.actions.map((action: string) => tidy(action, cleanAction));
@@ -62,7 +62,7 @@ function asText(value: unknown): unknown {
 const OPERATOR =
   /^(For(AnyValue|AllValues):)?(String(Not)?(Equals(IgnoreCase)?|Like)|(Numeric|Date)((Not)?Equals|(Less|Greater)Than(Equals)?)|Bool|BinaryEquals|(Not)?IpAddress|Arn(Not)?(Equals|Like))(IfExists)?$|^Null$/;
 
-const conditionValue = all(orReference(policyText), policyText);
+const conditionValue = all(orTextToken(policyText), policyText);
 
 const resource = all(
   policyText,
@@ -72,7 +72,7 @@ const resource = all(
 
 export const statement: Check = object<Statement>({
   actions: listOf(actionPattern, 1),
-  resources: all(known, listOf(orReference(resource), 1)),
+  resources: all(known, listOf(orTextToken(resource), 1)),
   conditions: optional(
     recordOf(
       matching('a condition operator, such as StringEquals', OPERATOR),

@@ -10,14 +10,14 @@ import { checkGrant } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { takeOver } from '../../core/state/moves';
 import { dependOn } from '../../core/synth/ordering';
-import { slug } from '../../core/util/slug';
+import { kebabCase } from '../../core/util/slug';
 import { Directory } from '../../people/directory';
 import { Group } from '../../people/group';
 import { ACTIONS } from '../policy/actions';
-import { orReference } from '../policy/arns';
+import { orTextToken } from '../policy/arns';
 import { iamText, type Statement } from '../policy/statements';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
-import { folderOf, prefix } from './prefix';
+import { tidyPrefix, prefix } from './prefix';
 import type { ResourceKind } from './resource';
 
 export interface BucketProps extends EncryptedProps {
@@ -60,7 +60,7 @@ const kind: ResourceKind = {
     'a bucket name: 3 to 63 lower-case letters, digits, and inner "-" or ".", and no IP address or name that S3 reserves',
     /^(?!.*\.\.|(\d+\.){3}\d+$|xn--|sthree-|.*(-s3alias|--ol-s3|--x-s3)$)[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/,
   ),
-  arn: orReference(
+  arn: orTextToken(
     matching("a bucket's ARN, such as arn:aws:s3:::acme-reports", /^arn:aws[a-z-]*:s3:::[\w.-]{3,255}$/),
   ),
   resource: (name) => name,
@@ -83,7 +83,7 @@ const VERBS = {
 /** A bucket's name has no capitals, so the id `AcmeReports` gives `acme-reports`. */
 function withName(id: string, props: BucketProps): BucketProps {
   if (props?.name !== undefined || !/^(?=.*[A-Z])[A-Za-z0-9]+$/.test(id)) return props;
-  return { ...props, name: slug(id.replace(/([a-z0-9])([A-Z])|([A-Z])([A-Z][a-z])/g, '$1$3-$2$4')) };
+  return { ...props, name: kebabCase(id) };
 }
 
 /** A private, encrypted S3 bucket. */
@@ -133,14 +133,14 @@ export class Bucket extends EncryptedResource {
       this,
     );
     checkProps(this, options, { under: prefix });
-    const under = folderOf(options.under);
+    const under = tidyPrefix(options.under);
     people.eachPerson((person) => this.grantReadWrite(person, { prefix: `${under}${person.home}/` }));
   }
 
   private grant(who: Grantee, verb: 'read' | 'write', options: BucketGrantOptions): GrantHandle {
     checkGrant(this, who, options, { prefix, versions: optional(flag) });
     const { prefix: given, versions, ...delivery } = options;
-    const scope = folderOf(given);
+    const scope = tidyPrefix(given);
     const allow = (each: keyof typeof VERBS): GrantHandle => {
       const permissions = { statements: () => this.statements(each, scope), ceiling: this.statements(each, '') };
       return this.allow(who, each, permissions, delivery, { scope, encloses: true });

@@ -1,18 +1,18 @@
 // The folder of a bucket that a grant is limited to.
 import { throwError } from '../../core/checks/findings';
-import { all, type Check, known, optional, show, text } from '../../core/checks/props';
+import { all, type Check, known, optional, type Problem, show, text } from '../../core/checks/props';
 import { policyText } from '../policy/statements';
 
 const LONGEST = 1023;
 
 /** `daily/`, from `daily/` or `daily/*`. Empty for the whole bucket. */
-export function folderOf(given: string = ''): string {
+export function tidyPrefix(given: string = ''): string {
   return given.replace(/(^|\/)\*{1,2}$/, '$1');
 }
 
-function flawOf(folder: string): [problem: string, fix: string] | undefined {
+function problemIn(folder: string): Problem | undefined {
   const instead = (better: string): string => {
-    const fixed = folderOf(better).replace(/[^/]$/, '$&/');
+    const fixed = tidyPrefix(better).replace(/[^/]$/, '$&/');
     return fixed ? `write ${show(fixed)}` : 'leave it out for the whole bucket';
   };
   if (/[*?]/.test(folder))
@@ -27,7 +27,7 @@ function flawOf(folder: string): [problem: string, fix: string] | undefined {
 /** An empty text is refused: it is more likely a variable that was not set than a wish for the whole bucket. */
 export const prefix: Check = optional(
   all(known, text, policyText, (value, field, place) => {
-    const [problem, fix] = flawOf(folderOf(value as string)) ?? [];
+    const [problem, fix] = problemIn(tidyPrefix(value as string)) ?? [];
     if (problem && fix) throwError(place, 'invalid-prop', `${field} is ${show(value)}, but ${problem}`, fix);
   }),
 );

@@ -2,15 +2,13 @@ import type { IConstruct } from 'constructs';
 import type { Grant, Grantee } from '../../core/grant/grant';
 import { granteesOf } from '../../core/grant/grantee';
 import { environmentName } from '../../core/model/names';
-import { Program, type SynthSteps } from '../../core/synth/program';
-import { addWarning } from '../../core/synth/record';
+import { type SynthSteps } from '../../core/synth/program';
+import { addWarning, singletonOf } from '../../core/synth/record';
 import { groupBy } from '../../core/util/collections';
-import { renderingsOf } from '../../delivery/formats/formats';
+import { isInVariables, renderingsOf } from '../../delivery/formats/formats';
 
 function secretVariables(grant: Grant): string[] {
-  return grant.type === 'credential' && grant.options.format === 'env'
-    ? renderingsOf(grant).map(({ name }) => name)
-    : [];
+  return isInVariables(grant) ? renderingsOf(grant).map(({ name }) => name) : [];
 }
 
 /** Two things of one name share `<NAME>_REGION`. It is then left out, since a program may never read it. */
@@ -47,6 +45,6 @@ export function regionVariable(
 ): Record<string, string> {
   const name = environmentName(resource.name, 'region');
   if (/^AWS_(DEFAULT_)?REGION$/.test(name)) return {};
-  Program.of(resource).singleton(RegionVariables).set(name, resource);
+  singletonOf(resource, RegionVariables).set(name, resource);
   return { [name]: region };
 }

@@ -1,7 +1,7 @@
 import { TerraformResource, Token } from 'cdktf';
 import type { Construct } from 'constructs';
 import { throwError } from '../../core/checks/findings';
-import { all, anyObject, type Check, flag, instanceOf, known, optional } from '../../core/checks/props';
+import { all, anyObject, type Check, flag, instanceOf, known, optional, tidied } from '../../core/checks/props';
 import { tidy } from '../../core/checks/tidy';
 import { ancestor, Declaration, type DeclarationProps } from '../../core/constructs/declaration';
 import { type DestroyProps, type Ownership } from '../../core/constructs/ownership';
@@ -16,7 +16,7 @@ import { claim } from '../../core/synth/record';
 import { AwsAccount } from '../account/account';
 import type { Permissions } from '../account/build';
 import { type Arn, checkPartition, lastName, parseArn } from '../policy/arns';
-import { cleanRegion, partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
+import { partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
 import { regionVariable } from './region-variables';
 
 /** How a resource was declared before an edit. Give only what has changed. */
@@ -82,7 +82,7 @@ export interface ResourceKind {
 }
 
 /** With the values that people paste in their clean spelling. */
-function cleanProps<Props extends ExistingProps>(
+function tidyProps<Props extends ExistingProps>(
   id: string,
   props: Props,
   kind: ResourceKind,
@@ -93,7 +93,7 @@ function cleanProps<Props extends ExistingProps>(
   const clean = {
     ...props,
     arn: tidy(props.arn),
-    ...(props.region !== undefined && { region: cleanRegion(props.region) }),
+    ...(props.region !== undefined && { region: tidied(region, props.region) }),
   };
   // The id is not converted to a name, which could be that of someone else's resource.
   if (props.arn !== undefined || !/^arn:/.test(name)) return { ...clean, name };
@@ -123,7 +123,7 @@ export abstract class AwsResource extends Declaration {
     ownership?: Ownership,
   ) {
     anyObject(props, 'props', `${scope?.node?.path}/${id}`);
-    props = cleanProps(id, props, kind, ownership);
+    props = tidyProps(id, props, kind, ownership);
     const rest: ResourceKind['shape'] = ownership
       ? { arn: optional(kind.arn), ...(kind.service !== 'iam' && { region: optional(region) }) }
       : { allowDestroy: optional(flag), takeOver: optional(flag), ...kind.ownShape };

@@ -7,7 +7,7 @@ import { checkGrant } from '../../core/grant/add-grant';
 import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant';
 import { HOUR } from '../../core/util/seconds';
 import { LONGEST_ROLE_SESSION, SHORTEST_SESSION } from '../account/props';
-import { orReference, roleArn } from '../policy/arns';
+import { orTextToken, roleArn } from '../policy/arns';
 import { AwsResource, type ExistingProps, type ResourceKind } from './resource';
 
 export interface ExistingRoleProps extends Omit<ExistingProps, 'region'> {
@@ -32,7 +32,7 @@ const kind: ResourceKind = {
     'a role name: up to 64 letters, digits and "_+=,.@-". For a role with a path, give arn too',
     /^[\w+=,.@-]{1,64}$/,
   ),
-  arn: orReference(roleArn),
+  arn: orTextToken(roleArn),
   resource: (name) => `role/${name}`,
   shape: { maxSessionDuration: optional(duration(HOUR, LONGEST_ROLE_SESSION)) },
 };

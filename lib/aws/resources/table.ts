@@ -10,7 +10,7 @@ import type { Grantee, GrantHandle, GrantOptions } from '../../core/grant/grant'
 import { takeOver } from '../../core/state/moves';
 import { stackOf } from '../../core/synth/ordering';
 import { ACTIONS } from '../policy/actions';
-import { lastName, orReference, regionalArn } from '../policy/arns';
+import { lastName, orTextToken, regionalArn } from '../policy/arns';
 import type { Statement } from '../policy/statements';
 import { type EncryptedProps, EncryptedResource, type ExistingEncryptedProps } from './encrypted';
 import type { Key } from './key';
@@ -31,7 +31,7 @@ export interface TableProps extends EncryptedProps {
 }
 
 const attribute = object<TableAttribute>({
-  name: orReference(all(text, atMostBytes(255))),
+  name: orTextToken(all(text, atMostBytes(255))),
   type: optional(oneOf(...Object.keys(TYPES))),
 });
 

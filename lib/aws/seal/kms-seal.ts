@@ -27,8 +27,8 @@ import { Seal, type SealedPods, type SealedServer, type SealSetup } from '../../
 import { countOnVaultRole } from '../iam/inline-policies';
 import { podIdentityGrant, podIdentityTrust } from '../iam/pod-identity';
 import { serviceAccountTrust, warnOfUnreachableIssuer, webIdentityGrant } from '../iam/web-identity';
-import { accountId, checkBoundaryArn, cleanAccountId, orReference, parseArn } from '../policy/arns';
-import { cleanRegion, partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
+import { accountId, checkBoundaryArn, orTextToken, parseArn } from '../policy/arns';
+import { partitionOf, region, warnOfUnusualRegion } from '../policy/regions';
 import { policyArgument, policyDocument, policyOf } from '../policy/statements';
 
 /** How the nodes assume the seal's role. No mode uses an access key. */
@@ -87,11 +87,11 @@ const shape: OwnShape<KmsSealProps> = {
   region,
   identity: tagged('mode', {
     'web-identity': { issuer: all(httpsUrl, issuerPath), existingProvider: optional(flag) },
-    'pod-identity': { clusterName: orReference(matching('the name of an EKS cluster', /^[A-Za-z0-9][\w-]{0,99}$/)) },
+    'pod-identity': { clusterName: orTextToken(matching('the name of an EKS cluster', /^[A-Za-z0-9][\w-]{0,99}$/)) },
     'instance-profile': {},
   }),
   endpoint: optional(all(known, url)),
-  permissionsBoundary: optional(orReference(matching("an IAM policy's ARN", /^arn:aws[a-z-]*:iam::\w+:policy\/\S+$/))),
+  permissionsBoundary: optional(orTextToken(matching("an IAM policy's ARN", /^arn:aws[a-z-]*:iam::\w+:policy\/\S+$/))),
   provider: optional(instanceOf(AwsProvider)),
   allowDestroy: optional(flag),
   formerly: formerly({ name: dnsLabel() }),
@@ -121,7 +121,7 @@ export class KmsSeal extends Seal {
   private server?: SealedServer;
 
   constructor(scope: Construct, id: string, props: KmsSealProps) {
-    props = tidyCopy({ ...props, accountId: cleanAccountId(props?.accountId), region: cleanRegion(props?.region) });
+    props = tidyCopy(props);
     super(scope, id, props, shape);
     this.props = props;
     const home = { partition: partitionOf(props.region).name, account: props.accountId };

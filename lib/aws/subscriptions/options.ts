@@ -15,7 +15,7 @@ import {
   show,
 } from '../../core/checks/props';
 import { isRecord } from '../../core/util/collections';
-import { orReference } from '../policy/arns';
+import { orTextToken } from '../policy/arns';
 
 export interface SubscriptionOptions {
   /**
@@ -38,7 +38,7 @@ export interface SubscriptionOptions {
 const MOST_KEYS = 5;
 const MOST_COMBINATIONS = 150;
 const OPERATORS = ['anything-but', 'cidr', 'equals-ignore-case', 'exists', 'numeric', 'prefix', 'suffix', 'wildcard'];
-const anyValue = orReference(() => undefined);
+const anyValue = orTextToken(() => undefined);
 
 /** One entry of a key's list: a plain value, or an operator such as `{ prefix: 'a' }`. */
 const accepted: Check = (value, field, place) => {

@@ -5,12 +5,15 @@ import { terraformJson } from '../../core/cdktf/text';
 import { maskTokens } from '../../core/cdktf/tokens';
 import { throwError } from '../../core/checks/findings';
 import { addResource } from '../../core/constructs/resources';
+import { reportPlatform } from '../../core/grant/report-rows';
+import { singletonOf } from '../../core/synth/record';
+import { comparableJson } from '../../core/util/json';
 import { captureSource, type Source } from '../../core/util/source';
 import { digest } from '../../core/model/names';
 import type { ReportRows } from '../../core/report/build';
 import { dependOn, stackOf } from '../../core/synth/ordering';
 import { Program, type SynthSteps } from '../../core/synth/program';
-import { groupBy, isRecord, type NonEmpty, sortBy, sortedEntries } from '../../core/util/collections';
+import { groupBy, type NonEmpty, sortBy } from '../../core/util/collections';
 import { isFifo } from '../policy/arns';
 import { AwsResource } from '../resources/resource';
 import { checkOptions, type SubscriptionOptions } from './options';
@@ -28,13 +31,10 @@ function idOf({ platform, account, name }: Party): string {
 /** A topic appears as a grantee that may send to its queues. */
 function reportRows(subscriptions: NonEmpty<Subscription>, withSources: boolean): ReportRows {
   const [{ topic }] = subscriptions;
-  const { name, vault } = topic.platform;
+
   return {
-    platform: {
-      name,
-      vault: { address: vault.deployAddress ?? vault.address, server: vault.server, namespace: vault.namespace },
-    },
-    grantee: { id: idOf(topic), kind: 'topic', platform: name },
+    platform: reportPlatform(topic.platform, withSources),
+    grantee: { id: idOf(topic), kind: 'topic', platform: topic.platform.name },
     grants: subscriptions.map(({ queue, options, source }) => ({
       who: idOf(topic),
       verb: 'send',
@@ -119,14 +119,13 @@ function checkRoute({ topic, queue }: Route): void {
 
 function canonical(options: SubscriptionOptions): string {
   const { rawMessageDelivery = false, filterPolicy, filterPolicyScope = 'MessageAttributes' } = options;
-  const sorted = (_key: string, value: unknown): unknown => (isRecord(value) ? sortedEntries(value) : value);
-  return JSON.stringify([rawMessageDelivery, filterPolicy, filterPolicyScope], sorted);
+  return comparableJson([rawMessageDelivery, filterPolicy, filterPolicyScope]);
 }
 
 export function subscribe(topic: Party, queue: Party, options: SubscriptionOptions): void {
   checkOptions(topic, options);
   checkRoute({ topic, queue });
-  const subscriptions = Program.of(topic).singleton(Subscriptions);
+  const subscriptions = singletonOf(topic, Subscriptions);
   const key = `${topic.arn} ${queue.arn}`;
   const earlier = subscriptions.get(key);
   if (!earlier) return void subscriptions.set(key, { topic, queue, options, source: captureSource() });

@@ -17,7 +17,7 @@ import { countOnVaultRole } from '../iam/inline-policies';
 import { SHARING } from '../policy/actions';
 import { lastName, parseArn } from '../policy/arns';
 import { mergeStatements, policyOf, type Statement } from '../policy/statements';
-import { handOverKey } from './key-handover';
+import { addKeyScript } from './key-script';
 import { issuingRights, rotatingOwnKey, SELF_PROMOTION, type VaultNeeds } from './rights';
 
 export function vaultUserName({ names }: Iam): string {
@@ -78,7 +78,7 @@ export function createVaultUser(iam: Iam, mount: AwsMount, needs: VaultNeeds): V
     });
   // Unmounting deletes the users that Vault created, so its rights must outlast the mount.
   dependOn(mount, rights);
-  handOverKey(account, name);
+  addKeyScript(account, name);
   return { principal: [user], rights };
 }
 

@@ -5,7 +5,7 @@ import { isRecord } from '../util/collections';
  * From the oldest release that the live suite runs, up to the next major one. The bindings would pin their own
  * version: Vault's 5.6.0 lacks several write-only arguments, and Kubernetes' 2.38.0 lacks native sidecars.
  */
-export const PROVIDER_VERSIONS = {
+const PROVIDER_VERSIONS = {
   aws: '>= 6.25.0, < 7.0.0',
   kubernetes: '>= 3.1.0, < 4.0.0',
   vault: '>= 5.8.0, < 6.0.0',

@@ -52,7 +52,7 @@ export const url: Check = orToken(plainUrl);
 export const httpsUrl: Check = orToken(all(plainUrl, matching('an https URL', /^https:/)));
 
 /** Refuses a URL that ends in a path which its reader adds by itself. The first group of `ending` is the rest. */
-export function without(ending: RegExp, expected: string): Check {
+export function withoutEnding(ending: RegExp, expected: string): Check {
   const base = (address: string): string => address.replace(ending, '$1');
   return orToken(
     correcting(
@@ -66,7 +66,7 @@ export function without(ending: RegExp, expected: string): Check {
 export const vaultAddress: Check = pasted(
   all(
     url,
-    without(
+    withoutEnding(
       /^(\w+:\/\/[^/]+(?:\/.*?)??)\/(?:v1(?:\/sys\/.*)?|ui(?:\/vault\/.*)?)\/?$/,
       "Vault's address without /v1 or /ui",
     ),
@@ -75,7 +75,7 @@ export const vaultAddress: Check = pasted(
 );
 
 /** Add it to the check of a URL that tokens carry as `iss`. A last slash is part of an issuer, and is kept. */
-export const issuerPath: Check = without(
+export const issuerPath: Check = withoutEnding(
   /^(.+)\/\.well-known\/(?:openid-configuration|jwks(?:\.json)?)\/?$/,
   'the "issuer" that the discovery document states, not the address of a document',
 );
@@ -85,7 +85,12 @@ function isRange(value: unknown): boolean {
   return isIP(address) !== 0 && Number(bits) <= (isIP(address) === 4 ? 32 : 128);
 }
 
+/** The range that holds one IP address. */
+export function rangeOf(address: string): string {
+  return `${address}/${isIP(address) === 4 ? 32 : 128}`;
+}
+
 export const cidr: Check = pasted(satisfying('an address range such as 10.0.0.0/16', isRange), (range) =>
   // 0.0.0.0 alone is written for "any address" as often as for none.
-  isIP(range) && /[1-9a-f]/i.test(range) ? `${range}/${isIP(range) === 4 ? 32 : 128}` : range,
+  isIP(range) && /[1-9a-f]/i.test(range) ? rangeOf(range) : range,
 );

@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { withoutLastSlash } from '../util/paths';
 import { kebabCase } from '../util/slug';
 import { throwError } from './findings';
 import { all, type Check, correcting, known, matching, pasted, satisfying, show, text, tidying, word } from './props';
@@ -67,8 +68,6 @@ export function dnsLabel(limit: number = 63): Check {
   return all(word, known, correcting(kebabCase, label));
 }
 
-const withoutLastSlash = (path: string): string => path.replace(/(?<=[^/])\/$/, '');
-
 export const absolutePath: Check = all(
   known,
   tidying(
@@ -93,6 +92,6 @@ export const plainPath: Check = all(
 );
 
 /** A version as tools print it, `v1.33.2-eks-5e0fdde` or `1.33+`, without what surrounds its numbers. */
-export function plainVersion(printed: string): string {
+export function tidyVersion(printed: string): string {
   return printed.replace(/^v?(\d+(?:\.\d+){1,2})(?:[-+][\w.+-]*)?$/, '$1');
 }

@@ -1,5 +1,5 @@
 import { Construct, type IConstruct } from 'constructs';
-import { isRecord } from '../util/collections';
+import { type ClassOf, isOfClass, isRecord } from '../util/collections';
 import { suggesting } from '../util/spelling';
 import { GrantlineError, throwError } from './findings';
 import {
@@ -92,6 +92,9 @@ export function satisfying(expected: string, test: (value: unknown) => boolean):
     throwError(place, 'invalid-prop', `${field} is ${show(value)}`, `give ${expected}`);
   };
 }
+
+/** What is wrong with a value, in words that follow the value, and what to do. */
+export type Problem = readonly [problem: string, fix: string];
 
 export function matching(expected: string, pattern: RegExp): Check {
   return satisfying(expected, (value) => typeof value === 'string' && pattern.test(value));
@@ -208,8 +211,8 @@ export function oneOf(...choices: readonly (string | boolean)[]): Check {
   );
 }
 
-export function instanceOf(type: { readonly name: string; readonly prototype: object }): Check {
-  return satisfying(`a ${type.name}`, (value) => Object.prototype.isPrototypeOf.call(type.prototype, value as object));
+export function instanceOf(type: ClassOf<object>): Check {
+  return satisfying(`a ${type.name}`, (value) => isOfClass(value, type));
 }
 
 /** A Terraform token may stand for the whole list if one may stand for an item. */
@@ -227,6 +230,11 @@ export function listOf(item: Check, least: number = 0): Check {
       for (const [index, entry] of (value as unknown[]).entries()) item(entry, `${field}[${index}]`, place);
     },
   );
+}
+
+/** One value, or a list of at least one. */
+export function oneOrList(item: Check): Check {
+  return when(Array.isArray, listOf(item, 1), item);
 }
 
 export function recordOf(key: Check, item: Check): Check {

@@ -62,6 +62,6 @@ export const plainUsername: Check = all(
 );
 
 /** `shop/` and `shop/*` both mean the folder `shop`. */
-export function folderOf(path: string): string {
+export function tidyFolder(path: string): string {
   return path.replace(/(?<=.)\/\*?$/, '');
 }

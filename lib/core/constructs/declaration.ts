@@ -3,6 +3,7 @@ import { Construct, type IConstruct } from 'constructs';
 import { type Acknowledgement, throwError } from '../checks/findings';
 import { dnsLabel } from '../checks/formats';
 import { accepts, type Check, checkProps, matching, optional, type Shape, show, text } from '../checks/props';
+import { type ClassOf, isOfClass } from '../util/collections';
 import { kebabCase } from '../util/slug';
 import { captureSource, type Source } from '../util/source';
 import { Program } from '../synth/program';
@@ -84,13 +85,9 @@ export abstract class Declaration extends Construct {
 }
 
 /** The nearest enclosing construct of a type. `prop` is the one that names it from elsewhere. */
-export function ancestor<T extends IConstruct>(
-  scope: IConstruct,
-  type: { readonly name: string; readonly prototype: T },
-  prop: string,
-): T {
+export function ancestor<T extends IConstruct>(scope: IConstruct, type: ClassOf<T>, prop: string): T {
   for (let node = scope.node.scope; node; node = node.node.scope) {
-    if (Object.prototype.isPrototypeOf.call(type.prototype, node)) return node as T;
+    if (isOfClass(node, type)) return node;
   }
   return throwError(
     scope,

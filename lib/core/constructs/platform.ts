@@ -62,6 +62,11 @@ export interface VaultProps extends NetworkProps {
   readonly provider?: (stack: TerraformStack) => VaultProvider;
 }
 
+/** Where Terraform, and whoever deploys, reaches Vault. */
+export function deployAddressOf({ address, deployAddress }: VaultProps): string {
+  return deployAddress ?? address;
+}
+
 /** The images that grantline adds to pods. Replace them to use a private registry. */
 export interface Images {
   /** @default the server's own image: hashicorp/vault:1.21.4 or openbao/openbao:2.7.2 */
@@ -172,12 +177,12 @@ export class Platform extends Declaration {
   }
 
   private createProvider(stack: TerraformStack): VaultProvider {
-    const { address, deployAddress, namespace, provider } = this.vault;
+    const { namespace, provider } = this.vault;
     requireTerraform(stack);
     requireProvider(stack, 'vault');
     if (provider) return provider(stack);
     Program.of(this).needsVaultToken = true;
-    const config = { alias: logicalId([this.name]), address: terraformText(deployAddress ?? address), namespace };
+    const config = { alias: logicalId([this.name]), address: terraformText(deployAddressOf(this.vault)), namespace };
     return new VaultProvider(stack, `vault-provider-${this.node.path}`, config);
   }
 }

@@ -3,6 +3,7 @@ import { Construct } from 'constructs';
 import { throwError } from '../checks/findings';
 import { type Check, object, show } from '../checks/props';
 import { Program } from '../synth/program';
+import { singletonOf } from '../synth/record';
 import { remember, sortBy } from '../util/collections';
 import type { Grant, Grantee, GrantHandle, Grantor, GrantSpec } from './grant';
 import { GranteeBase } from './grantee';
@@ -63,12 +64,12 @@ export function addGrant(
     route,
     source: captureSource(),
   });
-  remember(Program.of(from).singleton(Holders), from, () => new Set()).add(who);
+  remember(singletonOf(from, Holders), from, () => new Set()).add(who);
   return handle;
 }
 
 /** Who holds a grant from this resource, in a stable order, each with its effective grants. */
 export function holdersOf(from: Grantor): [Grantee, readonly Grant[]][] {
-  const holders = Program.of(from).singleton(Holders).get(from) ?? [];
+  const holders = singletonOf(from, Holders).get(from) ?? [];
   return sortBy(holders, ({ id }) => id).map((who) => [who, who.grantsFrom(from)]);
 }

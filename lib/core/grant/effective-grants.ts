@@ -1,4 +1,5 @@
-import { distinctBy, groupBy, isRecord, sortedEntries } from '../util/collections';
+import { distinctBy, groupBy } from '../util/collections';
+import { comparableJson } from '../util/json';
 import type { Grant } from './grant';
 
 function targetKey({ what, from }: Grant): string {
@@ -6,8 +7,7 @@ function targetKey({ what, from }: Grant): string {
 }
 
 function optionsKey({ options: { name, format, rename, delivery, ...rest } }: Grant): string {
-  const sorted = (_key: string, value: unknown): unknown => (isRecord(value) ? sortedEntries(value) : value);
-  return JSON.stringify({ ...rest, name, format, rename, delivery: delivery?.name }, sorted);
+  return comparableJson({ ...rest, name, format, rename, delivery: delivery?.name });
 }
 
 /** A lower rank is lifted to the highest one, so that one role and one lease serve every file that was asked for. */

@@ -1,7 +1,8 @@
 import { maskTokens } from '../cdktf/tokens';
 import { withLiveNumbers } from '../checks/references';
+import { deployAddressOf, Platform } from '../constructs/platform';
 import type { ReportRows } from '../report/build';
-import type { ReportedGrant } from '../report/format';
+import { type ReportedGrant, type ReportedPlatform } from '../report/format';
 import { fingerprint } from '../report/output/redact';
 import { distinct, distinctBy, sortBy, sortedEntries, unlessEmpty } from '../util/collections';
 import type { Grant, Grantee } from './grant';
@@ -34,21 +35,25 @@ function reportGrants(who: Grantee, sources: boolean): ReportedGrant[] {
   );
 }
 
+export function reportPlatform({ name, vault, declaredAt }: Platform, withSources: boolean): ReportedPlatform {
+  return {
+    name,
+    vault: {
+      address: deployAddressOf(vault),
+      server: vault.server,
+      namespace: vault.namespace,
+      loginAddress: vault.address,
+      ca: vault.ca && fingerprint(vault.ca),
+    },
+    source: withSources ? declaredAt() : undefined,
+  };
+}
+
 export function reportRowsOf(who: Grantee, withSources: boolean): ReportRows {
-  const { name, vault } = who.platform;
+  const { name } = who.platform;
   const { inherits = [], ...details } = who.describe();
   return {
-    platform: {
-      name,
-      vault: {
-        address: vault.deployAddress ?? vault.address,
-        server: vault.server,
-        namespace: vault.namespace,
-        loginAddress: vault.address,
-        ca: vault.ca && fingerprint(vault.ca),
-      },
-      source: withSources ? who.platform.declaredAt() : undefined,
-    },
+    platform: reportPlatform(who.platform, withSources),
     grantee: { id: who.id, kind: who.kind, platform: name, ...details, inherits: unlessEmpty(distinct(inherits)) },
     grants: reportGrants(who, withSources),
   };

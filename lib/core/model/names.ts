@@ -58,7 +58,23 @@ export const podPaths = {
   loginToken: '/var/run/secrets/vault',
   agentConfig: '/etc/grantline',
   trust: '/etc/grantline-trust',
+  /** Where Kubernetes' clients look for a pod's token. */
+  apiToken: '/var/run/secrets/kubernetes.io/serviceaccount',
 } as const;
+
+/** The parts of a pod that its agent brings. The access report tells them from the user's own. */
+export const agentNames = {
+  container: 'vault-agent',
+  credentialsVolume: 'grantline-credentials',
+  homeVolume: 'grantline-agent-home',
+  /** Out of the application's sight. */
+  home: '/home/agent',
+} as const;
+
+/** The label that Kubernetes gives each namespace, with its name. */
+export const NAMESPACE_NAME = 'kubernetes.io/metadata.name';
+/** The label of a namespace that says which Pod Security Standard it enforces. */
+export const POD_SECURITY = 'pod-security.kubernetes.io/enforce';
 
 export const labelKeys = {
   /** Selects the pods of one workload. */

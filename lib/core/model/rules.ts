@@ -4,7 +4,7 @@ import { distinct, groupBy, sortBy, unlessEmpty } from '../util/collections';
 export function covers(outer: string, inner: string): boolean {
   const open = outer.endsWith('*');
   if (inner.endsWith('*') && !open) return false;
-  const [wanted, given] = [outer.replace(/\*$/, '').split('/'), inner.replace(/\*$/, '').split('/')];
+  const [wanted, given] = [patternStart(outer).split('/'), patternStart(inner).split('/')];
   if (open ? given.length < wanted.length : given.length !== wanted.length) return false;
   return wanted.every((segment, index) => {
     const other = given[index]!;

@@ -7,6 +7,7 @@ import { maskTokens } from '../cdktf/tokens';
 import { logicalId } from '../model/names';
 import { addressOf, dependOnAddress, stackOf } from '../synth/ordering';
 import { Program } from '../synth/program';
+import { singletonOf } from '../synth/record';
 import { groupBy } from '../util/collections';
 import { recordAddress, StackState } from './stack-state';
 
@@ -47,16 +48,12 @@ class Disownings extends Array<Disowned & { readonly scope: IConstruct }> {}
 
 /** Makes a plan fail that would lose this thing, unless an earlier deploy had `allowDestroy`. */
 export function protect(scope: IConstruct, protection: Protection): void {
-  Program.of(scope)
-    .singleton(Protections)
-    .push({ ...protection, scope });
+  singletonOf(scope, Protections).push({ ...protection, scope });
 }
 
 /** Makes Terraform forget a thing if it is in state, and leave it on its server. */
 export function disown(scope: IConstruct, disowned: Disowned): void {
-  Program.of(scope)
-    .singleton(Disownings)
-    .push({ ...disowned, scope });
+  singletonOf(scope, Disownings).push({ ...disowned, scope });
 }
 
 function overriddenAddresses({ scope, resources }: Protection & { readonly scope: IConstruct }): string[] {

@@ -2,7 +2,7 @@
 import type { TerraformResource } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { terraformText } from '../cdktf/text';
-import { type Check, listOf, object, optional, when } from '../checks/props';
+import { type Check, object, oneOrList, optional } from '../checks/props';
 import { logicalId } from '../model/names';
 import { addLifecycle, addressOf, stackOf } from '../synth/ordering';
 import { Program } from '../synth/program';
@@ -13,7 +13,7 @@ import { StackState } from './stack-state';
 /** The check of a prop `formerly`: one earlier declaration, or several. */
 export function formerly(shape: Readonly<Record<string, Check>>): Check {
   const one = object<object>(shape);
-  return optional(when(Array.isArray, listOf(one, 1), one));
+  return optional(oneOrList(one));
 }
 
 /** What `formerly` lists, and then the present declaration, which differs from itself in nothing. */

@@ -26,11 +26,15 @@ export function stackOf(scope: IConstruct): TerraformStack {
   return TerraformStack.of(scope);
 }
 
+/** As in a Terraform address: `vault_mount`, `data.vault_auth_backend`, `module`. */
+export function blockTypeOf(block: TerraformBlock): string {
+  if (isInstance(block, 'TerraformModule')) return 'module';
+  return `${isInstance(block, 'TerraformDataSource') ? 'data.' : ''}${block.terraformResourceType}`;
+}
+
 /** A Terraform address, such as `vault_policy.prod_eu-1_shop_api`. */
 export function addressOf(block: TerraformBlock): string {
-  if (isInstance(block, 'TerraformModule')) return `module.${block.friendlyUniqueId}`;
-  const prefix = isInstance(block, 'TerraformDataSource') ? 'data.' : '';
-  return `${prefix}${block.terraformResourceType}.${block.friendlyUniqueId}`;
+  return `${blockTypeOf(block)}.${block.friendlyUniqueId}`;
 }
 
 /** Deploys the stack of `scope` after the stack of `earlier`. */

@@ -4,7 +4,7 @@ import { type FromCopy, LIBRARY_FOLDER, throwTwoCopies } from '../checks/copies'
 import { throwError } from '../checks/findings';
 import type { Manifest } from '../model/manifest';
 import type { ReportSource } from '../report/build';
-import { remember } from '../util/collections';
+import { type ClassOf, isOfClass, remember } from '../util/collections';
 import { FindingLog } from './finding-log';
 
 /** The objects of one cluster. */
@@ -114,8 +114,8 @@ export class Program {
   }
 
   /** The app's declarations of one class. */
-  all<T extends SynthSteps>(type: { readonly prototype: T }): T[] {
-    return this.participants.filter((each): each is T => Object.prototype.isPrototypeOf.call(type.prototype, each));
+  all<T extends SynthSteps>(type: ClassOf<T>): T[] {
+    return this.participants.filter((each) => isOfClass(each, type));
   }
 
   /** What is declared or granted once the synth has started would be left out of the output. */

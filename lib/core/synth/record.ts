@@ -32,6 +32,14 @@ export function addManualStep(scope: IConstruct, step: ManualStep): void {
   Program.of(scope).manualSteps.push(step);
 }
 
+/** Has the synth write a file, at a path below `cdktf.out/grantline`. */
+export function addFile(scope: IConstruct, path: string, content: string): void {
+  Program.of(scope).files.set(path, content);
+}
+
+/** Where a printed command finds what `addFile` wrote. */
+export const FILES_IN_SHELL = '"${CDKTF_OUTDIR:-cdktf.out}"/grantline';
+
 /** Runs `check` at synth, when everything has been declared. It reports with `addError` and the like. */
 export function checkAtSynth(scope: IConstruct, check: () => void): void {
   Program.of(scope).participants.push({ finishSynth: check });
@@ -48,7 +56,7 @@ class Claims extends Map<string, IConstruct> {}
 
 /** Reserves a name. `within` says where it must be unique: a Vault, a cluster, an account. */
 export function claim(scope: IConstruct, kind: string, name: string, within: string): void {
-  const claims = Program.of(scope).singleton(Claims);
+  const claims = singletonOf(scope, Claims);
   const key = `${within}\n${kind}\n${name}`;
   const holder = claims.get(key);
   if (!holder) return void claims.set(key, scope);

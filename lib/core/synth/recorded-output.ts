@@ -3,7 +3,6 @@
 import { TerraformElement, TerraformProvider, type TerraformResource, type TerraformStack } from 'cdktf';
 import type { IConstruct } from 'constructs';
 import { givenArguments } from '../cdktf/arguments';
-import { isInstance } from '../cdktf/frameworks';
 import type { Manifest } from '../model/manifest';
 import { logicalId } from '../model/names';
 import type { JsonObject, ReportedObject } from '../report/format';
@@ -14,6 +13,7 @@ import { Redactor } from '../report/output/redact';
 import { type Block, blocksOf, differences, recordBlock, recordPatches } from '../report/output/terraform';
 import type { Source } from '../util/source';
 import { groupBy, remember, sortBy } from '../util/collections';
+import { addressOf, isBlock } from './ordering';
 import type { DeployedObject, Program } from './program';
 
 /** The arguments of the resources that follow from the grants, before any Aspect has seen them. */
@@ -61,7 +61,7 @@ export class OutputRecorder {
       stack.node
         .findAll()
         .filter(TerraformElement.isTerraformElement)
-        .map((each) => [addressOf(each), each]),
+        .map((each) => [blockKeyOf(each), each]),
     );
     for (const block of blocksOf(json as JsonObject)) {
       if (REFERRED.test(block.type)) this.values.push(block);
@@ -204,9 +204,9 @@ function declarationOf(construct: IConstruct): Declared | undefined {
 }
 
 /** The type and name of its block. */
-function addressOf(element: TerraformElement): string {
-  if (TerraformProvider.isTerraformProvider(element))
-    return `provider.${element.terraformResourceType}.${element.alias ?? 'default'}`;
-  const { terraformResourceType: type = 'module' } = element as Partial<TerraformResource>;
-  return `${isInstance(element, 'TerraformDataSource') ? 'data.' : ''}${type}.${(element as TerraformElement).friendlyUniqueId}`;
+function blockKeyOf(element: TerraformElement): string | undefined {
+  if (isBlock(element)) return addressOf(element);
+  return TerraformProvider.isTerraformProvider(element)
+    ? `provider.${element.terraformResourceType}.${element.alias ?? 'default'}`
+    : undefined;
 }

@@ -62,3 +62,13 @@ export function sortedEntries<T>(record: Readonly<Record<string, T>>): [string, 
 export function unlessEmpty<T>(items: readonly T[]): T[] | undefined {
   return items.length > 0 ? [...items] : undefined;
 }
+
+/** A class, also one whose constructor is private or abstract. */
+export interface ClassOf<T> {
+  readonly name: string;
+  readonly prototype: T;
+}
+
+export function isOfClass<T>(value: unknown, type: ClassOf<T>): value is T {
+  return Object.prototype.isPrototypeOf.call(type.prototype, value as object);
+}

@@ -1,19 +1,20 @@
 // What an agent does for its grants, wherever it runs.
 import { patternStart } from '../../core/model/rules';
 import { describeTarget } from '../../core/model/target';
-import { distinct, distinctBy, sortBy } from '../../core/util/collections';
+import { distinctBy, sortBy } from '../../core/util/collections';
 import { type CredentialGrant, type Grant, type GrantHandle, refuseGrant, secondsOf } from '../../extend';
 import { PLACED } from '../containers';
 import {
   fileNameOf,
   fileVariableOf,
   isInVariables,
+  isServed,
   nativeFormOf,
   type Rendering,
   renderingsOf,
 } from '../formats/formats';
-import { warnOfSingleRead } from '../formats/spring';
-import { checkNothingRendered } from '../handle';
+import { springImport, warnOfSingleRead } from '../formats/spring';
+import { checkNoFileOptions, checkNothingRendered } from '../handle';
 import type { FileSet } from './swap';
 import { type AccessPlan, accessPlan, type Site } from './vault-access';
 
@@ -79,12 +80,11 @@ export function locateAt(grant: Grant, site: Site): GrantHandle {
   }
   // A bad format or key throws at the call.
   renderingsOf(grant);
-  const { format, refresh, path, mode } = grant.options;
+  const { format, refresh, path } = grant.options;
   if (refresh && grant.credential.lease && !grant.credential.polled)
     refuseGrant(grant, 'its lease decides when it is replaced', 'drop refresh, and set ttl or maxTtl');
   const native = nativeFormOf(grant);
-  if ((path || mode) && (format === 'env' || native?.server || native?.serve === 'http'))
-    refuseGrant(grant, 'the application reads no file for it', "drop path and mode, or use format 'json'");
+  if (format === 'env' || isServed(grant)) checkNoFileOptions(grant);
   if (format === 'env') return { env: {} };
   const [reserved] = filesOf(grant, site)[0]?.set?.names.filter((name) => name.startsWith('..')) ?? [];
   if (reserved)
@@ -138,14 +138,14 @@ export function planAgent(grants: readonly Grant[], site: Site): AgentPlan {
 
   const forSpring = inFiles.filter(({ options }) => options.format === 'spring');
   forSpring.forEach(warnOfSingleRead);
-  const imports = distinct(forSpring.map((grant) => `file:${pathOf(grant, site)}`)).join(',');
+
   return {
     files: distinctBy(files, ({ name }) => name),
     variables: distinctBy(inVariables.flatMap(renderingsOf), ({ name }) => name),
     access,
     refresh: refreshOf(rendered),
     replacesEarly: rendered.some((grant) => grant.credential.lease?.renewable === false && !restartsOnRead(grant)),
-    env: { ...(site.vaultAccess && access?.env), ...(imports && { SPRING_CONFIG_IMPORT: imports }) },
+    env: { ...(site.vaultAccess && access?.env), ...springImport(forSpring.map((grant) => pathOf(grant, site))) },
   };
 }
 

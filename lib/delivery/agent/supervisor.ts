@@ -3,13 +3,13 @@
 import type { Container, VolumeMount } from 'kubernetes-types/core/v1';
 import { isListReference } from '../../core/checks/references';
 import { addError, addWarning, type Grant, type PodContext, refuseGrant } from '../../extend';
+import { USUAL_GRACE } from '../containers';
 import { supervisedCommand } from './plan';
 import type { Site } from './vault-access';
 
 export const SUPERVISOR: VolumeMount = { name: 'grantline-bin', mountPath: '/opt/grantline' };
 const BIN = SUPERVISOR.mountPath;
 export const VARIABLES_FOLDER = `${BIN}/variables`;
-const USUAL_GRACE = 30;
 
 /**
  * Copies the shell of the agent's image, with its loader and libraries, so the application's image needs none.

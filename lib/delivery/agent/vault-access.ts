@@ -1,3 +1,4 @@
+import { agentNames } from '../../core/model/names';
 import type { Platform, VaultAccess, VaultRule } from '../../extend';
 
 /** Where an agent runs: in a pod, or on a machine. */
@@ -16,7 +17,7 @@ export interface Site {
 export const PROXY_PORT = 8100;
 /** Writable by the application, and kept while the pod lives. */
 export const UNWRAPPED_FOLDER = '/var/run/secrets/grantline-unwrapped';
-export const AGENT_HOME = '/home/agent';
+export const AGENT_HOME: string = agentNames.home;
 /** Out of the application's sight. It shows that the agent has logged in, and is revoked when the pod ends. */
 export const OWN_TOKEN = `${AGENT_HOME}/token`;
 /** Owner and group: the application shares a group with the agent. */

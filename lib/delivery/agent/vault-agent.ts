@@ -1,5 +1,5 @@
 import type { Container, VolumeMount } from 'kubernetes-types/core/v1';
-import { digest, dottedName, podPaths } from '../../core/model/names';
+import { agentNames, digest, dottedName, podPaths } from '../../core/model/names';
 import { serverBinary } from '../../core/model/server';
 import { distinctBy } from '../../core/util/collections';
 import {
@@ -14,6 +14,7 @@ import {
   type PodPatch,
   sidecar,
 } from '../../extend';
+import { GROUP_READS } from '../containers';
 import { isInVariables, renderingsOf, variablesScriptOf } from '../formats/formats';
 import { agentFiles, type AgentLogin } from './config';
 import { endpointsOf } from './endpoints';
@@ -23,16 +24,15 @@ import { INSTALL_SHELL, SUPERVISE_SCRIPT, supervised, SUPERVISOR, VARIABLES_FOLD
 import { AGENT_HOME, PROXY_PORT, type Site, UNWRAPPED_FOLDER } from './vault-access';
 
 const mounts = {
-  credentials: { name: 'grantline-credentials', mountPath: podPaths.credentials },
+  credentials: { name: agentNames.credentialsVolume, mountPath: podPaths.credentials },
   config: { name: 'grantline-agent', mountPath: podPaths.agentConfig, readOnly: true },
   login: { name: 'grantline-login', mountPath: podPaths.loginToken, readOnly: true },
-  home: { name: 'grantline-agent-home', mountPath: AGENT_HOME },
+  home: { name: agentNames.homeVolume, mountPath: AGENT_HOME },
   unwrapped: { name: 'grantline-unwrapped', mountPath: UNWRAPPED_FOLDER },
 };
 
 /** The longest pause between two retries of a read, with some slack. */
 const RETRY_PAUSE = 75;
-const GROUP_READS = 0o040;
 
 function siteOf({ platform, vaultAccess }: PodIdentity): Site {
   return { platform, vaultAccess, inPod: true, credentials: podPaths.credentials, config: podPaths.agentConfig };
@@ -50,7 +50,7 @@ function agentSidecar(pod: PodContext, { files, access, refresh = USUAL_REFRESH 
   const script = (name: string, ...words: string[]): string[] => ['sh', `${podPaths.agentConfig}/${name}`, ...words];
   const binary = serverBinary(pod.platform.vault.server);
   const container: Container = {
-    name: 'vault-agent',
+    name: agentNames.container,
     image: pod.platform.images.agent,
     // Not the image's entrypoint, which needs rights that a restricted pod lacks.
     command: script('run.sh', binary, 'agent', `-config=${podPaths.agentConfig}/agent.json`),

@@ -17,7 +17,7 @@ export interface Value {
 }
 
 /** A value under the name by which the application finds it. */
-export interface Entry extends Value {
+export interface KeyedValue extends Value {
   readonly key: string;
 }
 
@@ -72,7 +72,12 @@ function checkKeys({ who, what }: Grant, keys: readonly (readonly [string, strin
 }
 
 /** What a grant delivers, sorted by key. `keys` names fields; where the secret's keys are unknown, it declares them. */
-export function entriesOf(grant: CredentialGrant, stem: string, naming: Naming, keys = grant.options.keys): Entry[] {
+export function entriesOf(
+  grant: CredentialGrant,
+  stem: string,
+  naming: Naming,
+  keys = grant.options.keys,
+): KeyedValue[] {
   const { credential } = grant;
   const target = describeTarget(grant.what);
   if (!keys && !credential.fields) {

@@ -1,11 +1,11 @@
 import type { CredentialGrant, Format, Grant } from '../../core/grant/grant';
 import type { Credential, NativeForm } from '../../core/model/credential';
 import { environmentName } from '../../core/model/names';
-import { Program } from '../../core/synth/program';
+import { singletonOf } from '../../core/synth/record';
 import { distinct, remember } from '../../core/util/collections';
 import { baseNameOf, refuseGrant } from '../handle';
 import { AS_TEXT, DOTENV_LINE, PROPERTIES_LINE, SHELL_LINE, SPRING_LINE, VARIABLE, VERBATIM } from './encoders';
-import { dataOf, entriesOf, type Entry, type Naming, valuesOf } from './entries';
+import { dataOf, entriesOf, type KeyedValue, type Naming, valuesOf } from './entries';
 import { goString, withSecret } from './go-template';
 import { ownTemplate } from './own-template';
 import { DATA_SOURCE } from './spring';
@@ -46,7 +46,7 @@ const EXTENSIONS: Record<Extract<Format, string>, string> = {
 };
 
 /** The agent renders a missing key as `<no value>`, even when told to fail. These checks fail the template instead. */
-function template(credential: Credential, entries: readonly Entry[], body: string): string {
+function template(credential: Credential, entries: readonly KeyedValue[], body: string): string {
   const { path, nested } = credential;
   const unless = (condition: string, problem: string): string =>
     `{{ if not ${condition} }}{{ sprig_fail ${goString(`grantline: ${path} ${problem}`)} }}{{ end }}`;
@@ -60,12 +60,12 @@ function template(credential: Credential, entries: readonly Entry[], body: strin
   );
 }
 
-function dictionary(entries: readonly Entry[]): string {
+function dictionary(entries: readonly KeyedValue[]): string {
   return `sprig_dict ${entries.map(({ key, expression }) => `${goString(key)} ${expression}`).join(' ')}`;
 }
 
 /** `encoder` once for each entry. */
-function encoded(credential: Credential, entries: readonly Entry[], encoder: string): string {
+function encoded(credential: Credential, entries: readonly KeyedValue[], encoder: string): string {
   return template(
     credential,
     entries,
@@ -98,6 +98,12 @@ export function nativeFormOf({ credential, options }: Grant): NativeForm | undef
   return options.format || options.keys ? undefined : credential?.native;
 }
 
+/** Whether the application's SDK fetches the credential from a sidecar. */
+export function isServed(grant: Grant): boolean {
+  const native = nativeFormOf(grant);
+  return Boolean(native?.server) || native?.serve === 'http';
+}
+
 /** The name of the grant's file, or of its folder. */
 export function fileNameOf(grant: Grant): string {
   const { format = 'json' } = grant.options;
@@ -123,16 +129,16 @@ class Renderings extends Map<Grant, Rendering[]> {}
 
 /** The templates of a grant that has a credential. Throws if its format cannot hold that credential. */
 export function renderingsOf(grant: CredentialGrant): Rendering[] {
-  return remember(Program.of(grant.who).singleton(Renderings), grant, () => render(grant));
+  return remember(singletonOf(grant.who, Renderings), grant, () => render(grant));
 }
 
 function render(grant: CredentialGrant): Rendering[] {
   const { credential } = grant;
   const { format = 'json', keys } = grant.options;
-  const entries = (naming: Naming, chosen = keys): Entry[] => entriesOf(grant, baseNameOf(grant), naming, chosen);
+  const entries = (naming: Naming, chosen = keys): KeyedValue[] => entriesOf(grant, baseNameOf(grant), naming, chosen);
   const file = (contents: string): Rendering[] => [{ name: fileNameOf(grant), contents }];
-  const lines = (all: readonly Entry[], encoder: string): Rendering[] => file(encoded(credential, all, encoder));
-  const apart = (all: readonly Entry[], encoder: string, prefix: string): Rendering[] =>
+  const lines = (all: readonly KeyedValue[], encoder: string): Rendering[] => file(encoded(credential, all, encoder));
+  const apart = (all: readonly KeyedValue[], encoder: string, prefix: string): Rendering[] =>
     all.map((entry) => ({ name: prefix + entry.key, contents: encoded(credential, [entry], encoder) }));
 
   const native = nativeFormOf(grant);

@@ -1,4 +1,5 @@
 import { throwError } from '../../core/checks/findings';
+import type { Problem } from '../../core/checks/props';
 import type { Grant } from '../../core/grant/grant';
 import type { ServerKind } from '../../core/model/server';
 import { describeTarget } from '../../core/model/target';
@@ -7,8 +8,6 @@ import { ACTION, LITERAL } from './go-template';
 /** The Sprig functions that depend on the clock, chance or the host. OpenBao's agent has them. */
 const NOT_IN_VAULT =
   /(?<![\w.$])sprig_(date(_in_zone|_modify|InZone|Modify)?|htmlDate(InZone)?|now|rand(Alpha(Num)?|Ascii|Numeric|Bytes)|uuidv4|(expand)?env|getHostByName)\b/;
-
-type Problem = [problem: string, fix: string];
 
 function problemIn(
   template: string,

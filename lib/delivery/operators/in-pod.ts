@@ -12,6 +12,8 @@ import {
 } from '../../extend';
 import { FILE_MODE } from '../agent/vault-access';
 import { fileNameOf, fileVariableOf, isInVariables, nativeFormOf, renderingsOf } from '../formats/formats';
+import { springImport } from '../formats/spring';
+import { checkNoFileOptions } from '../handle';
 
 /** The template of each key that a grant puts into its Secret. */
 export function secretKeysOf(grant: CredentialGrant): Record<string, string> {
@@ -29,13 +31,13 @@ function fileOf(secret: string, grant: CredentialGrant): string {
 }
 
 export function locateInSecret(secret: string, grant: CredentialGrant): GrantHandle {
-  const { format, path, mode } = grant.options;
   const odd = Object.keys(secretKeysOf(grant)).find((key) => key.startsWith('..') || key.length > 253);
   if (odd)
     refuseGrant(grant, `a Secret cannot have the key "${odd}"`, 'name it in { keys }, with at most 253 characters');
-  if (format === 'env' && (path || mode))
-    refuseGrant(grant, 'the application reads no file for it', "drop path and mode, or use format 'json'");
-  if (format === 'env') return { env: {} };
+  if (grant.options.format === 'env') {
+    checkNoFileOptions(grant);
+    return { env: {} };
+  }
   const file = fileOf(secret, grant);
   const variable = nativeFormOf(grant)?.variable ?? fileVariableOf(grant);
   return { file, env: { [variable]: file } };
@@ -65,9 +67,7 @@ export function secretInPod(secret: string, grants: readonly CredentialGrant[], 
     valueFrom: { secretKeyRef: { name: secret, key } },
   }));
   const files = inFiles.map((grant) => mounted(secret, grant, pod));
-  const imports = inFiles.flatMap((grant) =>
-    grant.options.format === 'spring' ? `file:${fileOf(secret, grant)}` : [],
-  );
+  const forSpring = inFiles.filter(({ options }) => options.format === 'spring');
   return {
     references,
     volumes: distinctBy(
@@ -78,6 +78,6 @@ export function secretInPod(secret: string, grants: readonly CredentialGrant[], 
       files.map(({ mount }) => mount),
       ({ name, mountPath }) => `${name} ${mountPath}`,
     ),
-    env: imports.length > 0 ? { SPRING_CONFIG_IMPORT: distinct(imports).join(',') } : undefined,
+    env: springImport(forSpring.map((grant) => fileOf(secret, grant))),
   };
 }

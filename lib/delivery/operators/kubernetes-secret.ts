@@ -18,9 +18,9 @@ import {
   refuseGrant,
 } from '../../extend';
 import { USUAL_REFRESH } from '../agent/plan';
-import { nativeFormOf } from '../formats/formats';
+import { isServed } from '../formats/formats';
 import { locateInSecret, secretInPod, secretKeysOf } from './in-pod';
-import { isRotated, issuedFor, type Operator, type Source, type WantedSecret } from './operator';
+import { isRotated, issuedFor, type Operator, type SecretSource, type WantedSecret } from './operator';
 import { OPERATORS } from './operators';
 import { operatorTemplates } from './templates';
 
@@ -40,13 +40,12 @@ function operatorOf(grant: Grant, { secretsOperator }: PodIdentity): Operator {
   return refuseGrant(grant, 'kubernetesSecret needs an operator to fill the Secret, and the cluster names none', fix);
 }
 
-function checkGrant(grant: Grant, pod: PodIdentity): asserts grant is CredentialGrant {
+function checkDeliverable(grant: Grant, pod: PodIdentity): asserts grant is CredentialGrant {
   if (grant.type !== 'credential')
     refuseGrant(grant, 'it has no credential that a Secret could hold', 'drop the delivery, or grant a single secret');
   operatorOf(grant, pod).check(grant);
   const { credential, options } = grant;
-  const native = nativeFormOf(grant);
-  if (native?.server || native?.serve === 'http')
+  if (isServed(grant))
     refuseGrant(
       grant,
       'by default its SDK fetches it from a sidecar, which kubernetesSecret does not add',
@@ -63,7 +62,7 @@ function checkGrant(grant: Grant, pod: PodIdentity): asserts grant is Credential
 }
 
 /** Grants of one credential share one read, and so one lease. */
-function sourcesOf(secret: string, grants: readonly CredentialGrant[]): Source[] {
+function sourcesOf(secret: string, grants: readonly CredentialGrant[]): SecretSource[] {
   const taken = new Map<string, string>();
   for (const grant of grants) {
     for (const [key, template] of Object.entries(secretKeysOf(grant))) {
@@ -81,8 +80,8 @@ function sourcesOf(secret: string, grants: readonly CredentialGrant[]): Source[]
 }
 
 /** Ingress controllers and many charts take a certificate only from a Secret of this type, which must have both keys. */
-function typeOf(sources: readonly Source[]): WantedSecret['type'] {
-  const isPair = ({ grant, templates }: Source): boolean =>
+function typeOf(sources: readonly SecretSource[]): WantedSecret['type'] {
+  const isPair = ({ grant, templates }: SecretSource): boolean =>
     Boolean(grant.credential.inseparable) && 'tls.crt' in templates && 'tls.key' in templates;
   return sources.some(isPair) ? 'kubernetes.io/tls' : undefined;
 }
@@ -133,12 +132,12 @@ export function kubernetesSecret(props: KubernetesSecretProps): Delivery {
     route: { kubernetesSecret: name },
     readsOutsidePod: true,
     locate(grant, pod): GrantHandle {
-      checkGrant(grant, pod);
+      checkDeliverable(grant, pod);
       return locateInSecret(name, grant);
     },
     patch(all, pod): PodPatch {
       const grants = all as readonly [CredentialGrant, ...CredentialGrant[]];
-      const sources = sourcesOf(name, grants) as [Source, ...Source[]];
+      const sources = sourcesOf(name, grants) as [SecretSource, ...SecretSource[]];
       const secret = { name, type: typeOf(sources), restart, refresh: Math.min(...grants.map(refreshOf)), sources };
       // A certificate is one grant for each of its names.
       for (const grant of distinctBy(grants, (each) => JSON.stringify([each.credential.path, each.options])))

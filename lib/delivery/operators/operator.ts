@@ -1,7 +1,7 @@
 import type { CredentialGrant, Manifest, PodContext, PodPatch } from '../../extend';
 
 /** One credential, as a Secret holds it. */
-export interface Source {
+export interface SecretSource {
   /** Any of the grants that deliver it. */
   readonly grant: CredentialGrant;
   /** The agent's template for each key of the Secret. */
@@ -11,7 +11,7 @@ export interface Source {
 /** A Secret that an operator is to fill. */
 export interface WantedSecret {
   readonly name: string;
-  readonly sources: readonly [Source, ...Source[]];
+  readonly sources: readonly [SecretSource, ...SecretSource[]];
   /** Left out for `Opaque`. */
   readonly type?: 'kubernetes.io/tls';
   /** Seconds between two reads of a credential without a lease. */

@@ -2,7 +2,7 @@
 import { describeTarget } from '../../core/model/target';
 import { throwError } from '../../extend';
 import { ACTION, LITERAL } from '../formats/go-template';
-import type { Source } from './operator';
+import type { SecretSource } from './operator';
 
 const BUILT_IN = new Set(
   `and break continue else end eq false ge gt html if index js le len lt ne nil not or print printf println range true
@@ -31,7 +31,7 @@ const UNREPEATABLE =
 
 const WORD = new RegExp(`${LITERAL.source}|(?<![\\w.$])([A-Za-z_]\\w*)`, 'g');
 
-function functionFor({ grant }: Source, name: string): string {
+function functionFor({ grant }: SecretSource, name: string): string {
   const sprig = /^sprig_(\w+)$/.exec(name)?.[1];
   const found = BUILT_IN.has(name) ? name : sprig && !UNREPEATABLE.test(sprig) ? sprig : RENAMED.get(name);
   if (found) return found;
@@ -47,7 +47,7 @@ function withoutNulls(values: string): string {
 }
 
 /** The source's templates for an operator, in which the expression `values` gives the credential's keys. */
-export function operatorTemplates(source: Source, values: string): Record<string, string> {
+export function operatorTemplates(source: SecretSource, values: string): Record<string, string> {
   const { credential, options } = source.grant;
   const isOwn = typeof options.format === 'object';
   const data = isOwn ? '$values' : values;

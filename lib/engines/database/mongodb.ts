@@ -3,6 +3,7 @@ import { hostAndPort } from '../../core/checks/formats';
 import { all, known, pasted, word } from '../../core/checks/props';
 import { plainUsername } from '../../core/checks/vault';
 import { isRecord } from '../../core/util/collections';
+import { tryParseJson } from '../../core/util/json';
 import {
   type Check,
   Database,
@@ -59,14 +60,6 @@ const TLS_OPTIONS: Record<TlsMode, string> = {
 /** Where all users live. Vault changes passwords in one database only, and the URL can name only one. */
 export const AUTH_SOURCE = 'admin';
 
-function parsed(json: string): unknown {
-  try {
-    return JSON.parse(json);
-  } catch {
-    return undefined;
-  }
-}
-
 /** A server that Vault's MongoDB plugin manages. */
 export abstract class MongoCompatible extends Database {
   protected readonly dialect: Dialect;
@@ -113,7 +106,7 @@ export abstract class MongoCompatible extends Database {
 
   /** The roles that a user's own statement asks for. @internal */
   protected customRoles({ creation, revocation, renewal }: Statements): readonly MongoRole[] {
-    const document = parsed(creation[0]!);
+    const document = tryParseJson(creation[0]!);
     if (creation.length > 1 || revocation || renewal || !isRecord(document)) {
       const fix = 'give only creation, with one JSON document: {"roles": [{"role": "...", "db": "..."}]}';
       throwError(

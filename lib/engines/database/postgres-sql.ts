@@ -117,7 +117,7 @@ const TAKE_AWAY = `
   FOR item IN ${UNLISTED_SCHEMAS}
   LOOP EXECUTE item.command; END LOOP;`;
 
-/** Brings the lasting roles up to date. It changes only what is missing, so it is cheap and needs few rights. */
+/** Brings the group roles up to date. It changes only what is missing, so it is cheap and needs few rights. */
 const SET_UP = ROLES_AND_SCHEMAS + forEach([DEFAULTS, TABLES, FUNCTIONS].join('\n    UNION ALL')) + TAKE_AWAY;
 
 const CREATE_USER = `
@@ -132,7 +132,7 @@ const CREATE_USER = `
   END IF;
   EXECUTE format('CREATE ROLE %I LOGIN PASSWORD %L VALID UNTIL %L IN ROLE %I', '{{name}}', '{{password}}', '{{expiration}}', member_of);`;
 
-/** What an owner creates then belongs to the lasting role, whose default privileges reach every reader. */
+/** What an owner creates then belongs to the group role, whose default privileges reach every reader. */
 const ACT_AS_OWNER = `
   EXECUTE format('ALTER ROLE %I SET role = %L', '{{name}}', owner);`;
 

@@ -1,5 +1,6 @@
 // The ACL rules of Valkey's users. Vault's plugin passes them to ACL SETUSER, which applies them from left to right.
-import { all, known, show } from '../../core/checks/props';
+import { all, known, type Problem, show } from '../../core/checks/props';
+import { tryParseJson } from '../../core/util/json';
 import { type Check, type Declaration, listOf, type Statements, text, throwError } from '../../extend';
 
 export type ValkeyLevel = 'read' | 'read-write';
@@ -23,11 +24,11 @@ const NO_ADMINISTRATION = ['-@admin', '-@dangerous', '-function', '-script|flush
 const NO_LISTING = ['-scan', '-randomkey', '-dbsize', '-pubsub', '-client|tracking'];
 
 /** `web:*` is how people write the keys that start with `web:`. */
-export function plainPrefix(prefix: string): string {
+export function tidyKeyPrefix(prefix: string): string {
   return prefix.replace(/\*$/, '');
 }
 
-function faultOf(prefix: string): [problem: string, fix: string] | undefined {
+function problemIn(prefix: string): Problem | undefined {
   if (prefix === '') return ['covers every key', 'leave prefix out'];
   if (/[\s\p{Control}]/u.test(prefix)) return ['holds white space, which an ACL rule cannot', 'end it before that'];
   if (prefix.includes('*')) return ['holds a "*" before its end', 'give the text that the keys start with'];
@@ -39,8 +40,8 @@ function faultOf(prefix: string): [problem: string, fix: string] | undefined {
 }
 
 export const keyPrefix: Check = all(text, known, (value, field, place) => {
-  const fault = faultOf(plainPrefix(value as string));
-  if (fault) throwError(place, 'invalid-prop', `${field} ${show(value)} ${fault[0]}`, fault[1]);
+  const [problem, fix] = problemIn(tidyKeyPrefix(value as string)) ?? [];
+  if (problem && fix) throwError(place, 'invalid-prop', `${field} ${show(value)} ${problem}`, fix);
 });
 
 function statementsOf(rules: readonly string[]): Statements {
@@ -77,21 +78,13 @@ const ADMINISTRATIVE = new RegExp(
   'i',
 );
 
-function parsed(json: string): unknown {
-  try {
-    return JSON.parse(json);
-  } catch {
-    return undefined;
-  }
-}
-
 /** A user's own rules: one in each statement, or all in one JSON list as Vault's manual writes them. */
 export function customStatements(scope: Declaration, { creation, revocation, renewal }: Statements): Statements {
   if (revocation || renewal) {
     const problem = `Vault's plugin ignores ${revocation ? 'revocation' : 'renewal'}, and deletes the user itself`;
     throwError(scope, 'invalid-statement', problem, 'give only creation');
   }
-  const listed = creation.length === 1 ? parsed(creation.join()) : undefined;
+  const listed = creation.length === 1 ? tryParseJson(creation.join()) : undefined;
   const rules = Array.isArray(listed) ? (listed as string[]) : creation;
   listOf(text, 1)(rules, 'creation', scope);
   const index = rules.findIndex((rule) => !OWN_RULE.test(rule));

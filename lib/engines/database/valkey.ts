@@ -1,7 +1,7 @@
 import { rootCertificates } from 'node:tls';
 import type { Construct } from 'constructs';
 import { hostAndPort } from '../../core/checks/formats';
-import { all, known, when } from '../../core/checks/props';
+import { all, known, oneOrList } from '../../core/checks/props';
 import { digest } from '../../core/model/names';
 import { distinct } from '../../core/util/collections';
 import {
@@ -15,7 +15,6 @@ import {
   type Grantee,
   type GrantHandle,
   type GrantOptions,
-  listOf,
   matching,
   object,
   oneOf,
@@ -24,7 +23,7 @@ import {
   tidyCopy,
 } from '../../extend';
 import { type ServerTls, tlsOf, tlsShape } from '../tls';
-import { customStatements, keyPrefix, levelStatements, plainPrefix, type ValkeyLevel } from './valkey-acl';
+import { customStatements, keyPrefix, levelStatements, tidyKeyPrefix, type ValkeyLevel } from './valkey-acl';
 
 export interface ValkeyProps extends DatabaseProps {
   /** Without `ca`, Vault trusts the public CAs that Node.js ships: its plugin cannot read the system's trust store. */
@@ -51,7 +50,7 @@ const shape: DatabaseShape<ValkeyProps> = {
   topology: optional(oneOf('standalone', 'replicated', 'sentinel', 'cluster')),
 };
 
-const ownOptions = { prefix: optional(when(Array.isArray, listOf(keyPrefix, 1), keyPrefix)) };
+const ownOptions = { prefix: optional(oneOrList(keyPrefix)) };
 const username = all(known, matching('a user name without white space', /^\S+$/));
 
 const SENTINEL_PORT = 26379;
@@ -108,7 +107,7 @@ export class Valkey extends Database {
     checkGrant(this, who, options, ownOptions);
     const { prefix, ...rest } = options;
     if (prefix === undefined) return verb === 'read' ? super.grantRead(who, rest) : super.grantReadWrite(who, rest);
-    const prefixes = distinct([prefix].flat().map(plainPrefix));
+    const prefixes = distinct([prefix].flat().map(tidyKeyPrefix));
     return this.grantOwnRole(who, [verb, digest(JSON.stringify(prefixes))], levelStatements(verb, prefixes), {
       parts: prefixes.map((scope) => ({ verb, scope, encloses: true })),
       // One user serves a whole list, so a higher grant on one of its prefixes cannot take its place.

@@ -4,6 +4,7 @@ import type { Construct } from 'constructs';
 import { satisfying } from '../../core/checks/props';
 import { digest, joinName } from '../../core/model/names';
 import { distinct, remember } from '../../core/util/collections';
+import { withoutLastSlash } from '../../core/util/paths';
 import { DAY, formatSeconds } from '../../core/util/seconds';
 import {
   addError,
@@ -28,7 +29,7 @@ import {
   tidyCopy,
 } from '../../extend';
 import { createIssuers, ISSUER_TYPES, type Issuers } from './issuers';
-import { NameTable, plainDnsName } from './names';
+import { NameTable, tidyDnsName } from './names';
 import {
   type CertificateOptions,
   type CertificateProps,
@@ -134,7 +135,7 @@ export class CertificateAuthority extends Engine {
       throwError(this, 'not-a-grantee', problem, 'grant it to a Workload or a Machine');
     }
     const { dnsNames = [], ttl, format = 'files', ...rest } = options;
-    const further = distinct(dnsNames.map(plainDnsName)).filter((name) => !who.hostNames.includes(name));
+    const further = distinct(dnsNames.map(tidyDnsName)).filter((name) => !who.hostNames.includes(name));
     const certificate: Certificate = {
       spiffeId: this.spiffeIdOf(who),
       dnsNames: [...who.hostNames, ...further],
@@ -174,7 +175,7 @@ export class CertificateAuthority extends Engine {
 
   private get mountId(): string {
     const { address, namespace } = this.platform.vault;
-    return JSON.stringify([address.replace(/\/$/, ''), namespace, this.path]);
+    return JSON.stringify([withoutLastSlash(address), namespace, this.path]);
   }
 
   /** What follows the certificate in `tls.crt`. Java refuses a chain with a root in it that did not sign. */

@@ -44,7 +44,7 @@ export interface Signer {
   readonly issuers?: Issuers;
 }
 
-export interface Issuer {
+export interface PkiIssuer {
   readonly name: string;
   readonly id: string;
   readonly certificate: string;
@@ -55,7 +55,7 @@ export interface Issuer {
 
 export interface Issuers {
   /** The one that signs comes first. */
-  readonly all: readonly Issuer[];
+  readonly all: readonly PkiIssuer[];
   /** Once this exists, the mount issues certificates. */
   readonly ready: TerraformResource;
   /** Makes Vault hand out every root with each certificate, as its `ca_chain`. */
@@ -96,7 +96,7 @@ function subjectOf(site: IssuerSite, name: string): { commonName: string; exclud
   return { commonName: shorten(`${site.subject} ${name}`, 64), excludeCnFromSans: true };
 }
 
-function createRoot(site: IssuerSite, name: string): Issuer {
+function createRoot(site: IssuerSite, name: string): PkiIssuer {
   const key = createKey(site, name);
   const root = addResource(site.scope, PkiSecretBackendRootCert, [...site.names, name], {
     ...inMount(site),
@@ -121,7 +121,7 @@ function importCertificates(site: IssuerSite, names: readonly string[], pem: str
   return Token.asString(Fn.element(imported.importedIssuers, 0));
 }
 
-function createIntermediate(site: IssuerSite, name: string, parent: Signer): Issuer {
+function createIntermediate(site: IssuerSite, name: string, parent: Signer): PkiIssuer {
   const [key, names] = [createKey(site, name), [...site.names, name]];
   const request = addResource(site.scope, PkiSecretBackendIntermediateCertRequest, names, {
     ...inMount(site),
@@ -155,7 +155,7 @@ function trackIssuer(site: IssuerSite, names: readonly string[], id: string): Pk
   return calling(issuer, site, [], ['issuer/+']);
 }
 
-type Root = Pick<Issuer, 'name' | 'certificate'>;
+type Root = Pick<PkiIssuer, 'name' | 'certificate'>;
 
 /** The roots of a parent in another stack are read from Vault, so that no stack reads another's state. */
 function rootsOf(site: IssuerSite, { scope, path, issuers }: Signer): readonly Root[] | undefined {
@@ -180,7 +180,7 @@ function importRoots(site: IssuerSite, roots: readonly Root[]): string[] {
 }
 
 /** Fails the plan that removes a root while an issuer that it signed is still listed. */
-function requireSigner(resource: TerraformResource, { name, source }: Issuer, roots: readonly Root[]): void {
+function requireSigner(resource: TerraformResource, { name, source }: PkiIssuer, roots: readonly Root[]): void {
   const signer = Fn.trimspace(source.getStringAttribute('issuing_ca'));
   const known = roots.map(({ certificate }) => Fn.trimspace(certificate));
   const errorMessage = `The issuer "${name}" was signed by a root that its parent no longer lists. Replace this issuer before you remove that root.`;

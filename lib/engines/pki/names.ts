@@ -1,18 +1,18 @@
 // The names in certificates, and the rule that each belongs to one grantee.
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { all, known, show } from '../../core/checks/props';
+import { all, known, type Problem, show } from '../../core/checks/props';
 import { distinct, groupBy, remember, sortBy } from '../../core/util/collections';
 import { addError, type Check, type Grantee, text, throwError } from '../../extend';
 
 const LABEL = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
 
 /** As it stands in a certificate: in lower case, in Punycode, and without a final dot. */
-export function plainDnsName(name: string): string {
+export function tidyDnsName(name: string): string {
   return (/^[ -~]*$/.test(name) ? name.toLowerCase() : domainToASCII(name)).replace(/\.$/, '');
 }
 
-function faultOf(name: string): [problem: string, fix: string] | undefined {
+function problemIn(name: string): Problem | undefined {
   if (name.includes('*')) return ['is a wildcard, which would cover the names of others', 'list each name'];
   if (isIP(name)) return ['is an IP address, which may pass to another host', 'give a host name'];
   if (/(^|\.)local(host|domain)$/.test(name)) return ['refers to every host', 'give a name of its own'];
@@ -21,8 +21,8 @@ function faultOf(name: string): [problem: string, fix: string] | undefined {
 }
 
 export const dnsName: Check = all(text, known, (value, field, place) => {
-  const fault = faultOf(plainDnsName(value as string));
-  if (fault) throwError(place, 'invalid-certificate-name', `${field} ${show(value)} ${fault[0]}`, fault[1]);
+  const [problem, fix] = problemIn(tidyDnsName(value as string)) ?? [];
+  if (problem && fix) throwError(place, 'invalid-certificate-name', `${field} ${show(value)} ${problem}`, fix);
 });
 
 /** `web.shop.svc` is also reached as `web.shop`, and in its namespace as `web`. */

@@ -1,14 +1,13 @@
 import type { IConstruct } from 'constructs';
 import type { PolicyRule } from 'kubernetes-types/rbac/v1';
 import { throwError } from '../../core/checks/findings';
-import { listOf, when } from '../../core/checks/props';
+import { oneOrList } from '../../core/checks/props';
 import { addGrant, checkGrant } from '../../core/grant/add-grant';
 import type { Grantee, Grantor } from '../../core/grant/grant';
 import type { Manifest } from '../../core/model/manifest';
 import { dottedName } from '../../core/model/names';
 import type { Target } from '../../core/model/target';
-import { Program } from '../../core/synth/program';
-import { addRisk } from '../../core/synth/record';
+import { addRisk, singletonOf } from '../../core/synth/record';
 import { distinct, distinctBy, groupBy, remember, sortBy } from '../../core/util/collections';
 import { roleWithBinding } from '../objects/rbac';
 import { escalationOf } from './risks';
@@ -60,12 +59,12 @@ function grantRule(from: Grantor, { cluster, namespace }: Reach, who: Grantee, r
     resourceNames: resourceNames && distinct(resourceNames),
     verbs,
   };
-  remember(Program.of(from).singleton(ApiRights), who, () => []).push({ namespace, rule: policyRule });
+  remember(singletonOf(from, ApiRights), who, () => []).push({ namespace, rule: policyRule });
 }
 
 export function grantApi(from: Grantor, reach: Reach, who: Grantee, given: ApiRule | readonly ApiRule[]): void {
   checkGrant(from, who, {});
-  when(Array.isArray, listOf(apiRule, 1), apiRule)(given, 'rules', from);
+  oneOrList(apiRule)(given, 'rules', from);
   if (!('cluster' in who) || who.cluster !== reach.cluster) {
     const problem = `${who.node.path} has no ServiceAccount in cluster "${reach.cluster.name}"`;
     throwError(from, 'not-a-grantee', problem, 'grant it to a workload of that cluster');
@@ -77,7 +76,7 @@ export function grantApi(from: Grantor, reach: Reach, who: Grantee, given: ApiRu
 
 /** A role and a binding for each place in which the ServiceAccount was granted something. */
 export function apiRolesOf(who: Grantee, account: { readonly namespace: string; readonly name: string }): Manifest[] {
-  const rights = Program.of(who).singleton(ApiRights).get(who) ?? [];
+  const rights = singletonOf(who, ApiRights).get(who) ?? [];
   const byPlace = groupBy(rights, ({ namespace = '' }) => namespace);
   return sortBy(byPlace, ([namespace]) => namespace).flatMap(([namespace, inPlace]) => {
     const rules = distinctBy(

@@ -2,7 +2,7 @@ import type { Chart } from 'cdk8s';
 import type { Construct } from 'constructs';
 import { httpsUrl, issuerPath } from '../../core/checks/addresses';
 import { throwError } from '../../core/checks/findings';
-import { plainVersion, serviceAccountName } from '../../core/checks/formats';
+import { tidyVersion, serviceAccountName } from '../../core/checks/formats';
 import { all, matching, oneOf, optional, orToken, pasted } from '../../core/checks/props';
 import { tidyCopy } from '../../core/checks/tidy';
 import { mountPath } from '../../core/checks/vault';
@@ -75,7 +75,7 @@ const shape: OwnShape<ClusterProps> = {
   secretsOperatorAccount: optional(serviceAccountName),
   network: optional(clusterNetwork),
   sidecars: optional(sidecarProps),
-  version: optional(pasted(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/), plainVersion)),
+  version: optional(pasted(matching("a version such as '1.33'", /^1\.\d+(\.\d+)?$/), tidyVersion)),
 };
 
 /** Native sidecars are on from 1.29, and admission policies from 1.30. */

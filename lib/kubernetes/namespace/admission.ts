@@ -1,6 +1,6 @@
 import type { ValidatingAdmissionPolicySpec, Validation } from 'kubernetes-types/admissionregistration/v1';
 import type { Manifest } from '../../core/model/manifest';
-import { labelKeys, serviceAccountUser } from '../../core/model/names';
+import { labelKeys, NAMESPACE_NAME, serviceAccountUser } from '../../core/model/names';
 import { distinct } from '../../core/util/collections';
 import type { Subjects } from '../cluster/deployers';
 import { type Identity, literal, on, type Reserved } from './identity';
@@ -160,7 +160,7 @@ export function admissionPolicy(name: string, spec: unknown): Manifest {
 
 /** Puts the policy of the same name in force in one namespace. */
 export function admissionBinding(name: string, namespace: string): Manifest {
-  const matchResources = { namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': namespace } } };
+  const matchResources = { namespaceSelector: { matchLabels: { [NAMESPACE_NAME]: namespace } } };
   const spec = { policyName: name, validationActions: ['Deny'], matchResources };
   return { apiVersion: API_VERSION, kind: 'ValidatingAdmissionPolicyBinding', metadata: { name }, spec };
 }

@@ -7,7 +7,7 @@ import { type DestroyProps, EXISTING, type Ownership, type TakeOverProps } from 
 import type { Platform } from '../../core/constructs/platform';
 import type { Grantee } from '../../core/grant/grant';
 import type { Manifest } from '../../core/model/manifest';
-import { dottedName, labelKeys } from '../../core/model/names';
+import { dottedName, labelKeys, POD_SECURITY } from '../../core/model/names';
 import { formerly } from '../../core/state/moves';
 import { grantApi } from '../api/grant';
 import type { ApiRule } from '../api/rule';
@@ -54,8 +54,6 @@ export interface NamespaceProps extends ExistingNamespaceProps, DestroyProps, Ta
   readonly labels?: Readonly<Record<string, string>>;
 }
 
-const ENFORCE = 'pod-security.kubernetes.io/enforce';
-
 const existingShape: OwnShape<ExistingNamespaceProps> = {
   cluster: optional(instanceOf(Cluster)),
   egress: optional(oneOf('open', 'closed')),
@@ -72,7 +70,7 @@ const shape: OwnShape<NamespaceProps> = {
 
 export function namespaceObject(name: string, props: Pick<NamespaceProps, 'labels' | 'allowDestroy'>): Manifest {
   const all = {
-    [ENFORCE]: 'restricted',
+    [POD_SECURITY]: 'restricted',
     ...props.labels,
     ...(props.allowDestroy && { [labelKeys.disposable]: 'true' }),
   };
@@ -121,7 +119,7 @@ export class Namespace extends Declaration {
       manifests.disown(manifest, this);
       return;
     }
-    this.restricted = manifest.metadata.labels?.[ENFORCE] === 'restricted';
+    this.restricted = manifest.metadata.labels?.[POD_SECURITY] === 'restricted';
     this.apiObject = manifests.add(manifest, { owner: this, takeOver: props.takeOver });
   }
 
@@ -150,7 +148,7 @@ export class Namespace extends Declaration {
   }
 
   /** Keeps an identity for the deployers, if there are any. Returns the objects that do so. @internal */
-  guard(identity: Identity): string[] {
+  reserveIdentity(identity: Identity): string[] {
     if (!this.hasDeployers) return [];
     const { platform, manifests } = this.cluster;
     const name = dottedName([platform.name, this.cluster.name, this.name, 'identities']);

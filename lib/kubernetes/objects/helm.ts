@@ -1,7 +1,7 @@
 // Helm does more with a chart's objects than apply them: it orders them, and keeps hooks for their occasions.
 import { type ApiObject, Include } from 'cdk8s';
 import type { Manifest } from '../../core/model/manifest';
-import { addError, addWarning } from '../../core/synth/record';
+import { addWarning } from '../../core/synth/record';
 import { groupBy } from '../../core/util/collections';
 import { describeObject, jobName, runsPods } from './kinds';
 import type { PlacedObject } from './terraform/bridge';
@@ -10,19 +10,6 @@ type Placed = PlacedObject & { readonly object: ApiObject };
 
 /** What a pod cannot start or work without. */
 const BEFORE_PODS = /^(ConfigMap|PersistentVolumeClaim|Secret|ServiceAccount|(Cluster)?Role(Binding)?)$/;
-
-/** The beta versions that Kubernetes had removed by 1.26, which a chart falls back to when Helm knows no cluster. */
-const REMOVED =
-  /^(extensions|apps|autoscaling|batch|policy|(apiextensions|discovery|rbac\.authorization|scheduling)\.k8s\.io)\/v\dbeta\d\/|^networking\.k8s\.io\/v1beta1\/Ingress/;
-
-function checkVersion({ manifest, owner }: Placed): void {
-  const { apiVersion, kind } = manifest;
-  if (!REMOVED.test(`${apiVersion}/${kind}`)) return;
-  const current = kind === 'Ingress' ? 'networking.k8s.io/v1' : apiVersion.replace(/beta\d$/, '');
-  const problem = `${describeObject(manifest)} has apiVersion ${apiVersion}, which Kubernetes no longer serves`;
-  const fix = `use ${current}. For a Helm chart, add helmFlags: ['--api-versions', '${current}/${kind}']`;
-  addError(owner, 'removed-api-version', problem, fix);
-}
 
 function hooksOf({ metadata }: Manifest): string[] {
   return metadata.annotations?.['helm.sh/hook']?.split(',').map((hook) => hook.trim()) ?? [];
@@ -46,7 +33,7 @@ function turnOf(manifest: Manifest): number {
 }
 
 /** Helm deletes a hook's Job to run it again. Here the Job stays until it changes, so that the next plan is empty. */
-function asLastingJob(manifest: Manifest, apply: string): Manifest {
+function asKeptJob(manifest: Manifest, apply: string): Manifest {
   if (manifest.kind !== 'Job' || !isHook(manifest)) return manifest;
   const spec = { ...(manifest.spec as object), ttlSecondsAfterFinished: undefined };
   // Terraform replaces a changed Job, and kubectl cannot.
@@ -75,9 +62,9 @@ export function asHelmInstalls(all: readonly Placed[], apply: string): { install
     addWarning(owner, 'helm-hook-left-out', problem, fix, describeObject(manifest));
   }
   const kept = all.flatMap((each) =>
-    isInstalled(each.manifest) ? { ...each, manifest: asLastingJob(each.manifest, apply) } : [],
+    isInstalled(each.manifest) ? { ...each, manifest: asKeptJob(each.manifest, apply) } : [],
   );
-  kept.forEach(checkVersion);
+
   const included = kept.filter(({ object }) => object.node.scope instanceof Include);
   const releases = [...groupBy(included, ({ object }) => object.node.scope).values()];
   const ordered = new Map(releases.flatMap(inHelmsOrder).map((each) => [each.object, each]));

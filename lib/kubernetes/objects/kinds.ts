@@ -1,8 +1,9 @@
 import type { CronJobSpec, JobSpec } from 'kubernetes-types/batch/v1';
-import type { PodSpec, PodTemplateSpec } from 'kubernetes-types/core/v1';
+import { type Container, type PodSpec, type PodTemplateSpec } from 'kubernetes-types/core/v1';
 import { maskTokens } from '../../core/cdktf/tokens';
 import type { Manifest } from '../../core/model/manifest';
 import { digest } from '../../core/model/names';
+import { isRecord } from '../../core/util/collections';
 
 /** The kinds that grantline writes into namespaces, as `<group>/<version>/<Kind>`. kubectl prunes only what it is told. */
 export const NAMESPACED_KINDS = [
@@ -55,9 +56,28 @@ export function podOf(manifest: Manifest): PodSpec | undefined {
   return Array.isArray(pod?.containers) ? pod : undefined;
 }
 
+/** In the order in which they start. */
+export function containersOf({ initContainers = [], containers }: PodSpec): Container[] {
+  return [...initContainers, ...containers];
+}
+
+export function withChangedContainers(pod: PodSpec, change: (container: Container) => Container): PodSpec {
+  return { ...pod, containers: pod.containers.map(change), initContainers: pod.initContainers?.map(change) };
+}
+
+/** A copy of an object in which `change` has been applied to the spec of its pods, if it has any. */
+export function withChangedPod<T>(value: T, change: (pod: PodSpec) => PodSpec): T {
+  if (!isRecord(value)) return value;
+  if (Array.isArray(value.containers)) return change(value as unknown as PodSpec) as T;
+  const nested = ['spec', 'template', 'jobTemplate'].filter((field) => field in value);
+  return { ...value, ...Object.fromEntries(nested.map((field) => [field, withChangedPod(value[field], change)])) };
+}
+
+export const PROBES = ['readinessProbe', 'livenessProbe', 'startupProbe'] as const;
+
 /** A Job's template cannot be changed, so each version is a Job of its own, and pruning removes the last. */
-export function jobName(stem: string, spec: unknown): string {
-  return `${stem.slice(0, 54).replace(/\W+$/, '')}-${digest(maskTokens(JSON.stringify(spec)))}`;
+export function jobName(name: string, spec: unknown): string {
+  return `${name.slice(0, 54).replace(/\W+$/, '')}-${digest(maskTokens(JSON.stringify(spec)))}`;
 }
 
 /** `Deployment shop/api`. */

@@ -1,6 +1,6 @@
 import { maskTokens } from '../../core/cdktf/tokens';
 import type { Manifest } from '../../core/model/manifest';
-import { labelKeys } from '../../core/model/names';
+import { labelKeys, NAMESPACE_NAME } from '../../core/model/names';
 import { distinct } from '../../core/util/collections';
 import { shellCommand, shellWord } from '../../core/util/shell';
 import { CLUSTER_KINDS, DATA_KINDS, kindId, NAMESPACED_KINDS } from './kinds';
@@ -68,5 +68,5 @@ function keptNamespaces(objects: readonly Manifest[]): string {
   const names = distinct(
     objects.flatMap(({ kind, metadata }) => (kind === 'Namespace' ? metadata.name : (metadata.namespace ?? []))),
   );
-  return names.length > 0 ? `,kubernetes.io/metadata.name notin (${names.join(',')})` : '';
+  return names.length > 0 ? `,${NAMESPACE_NAME} notin (${names.join(',')})` : '';
 }

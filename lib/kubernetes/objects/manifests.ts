@@ -13,6 +13,7 @@ import { Program } from '../../core/synth/program';
 import { addError, claim } from '../../core/synth/record';
 import { groupBy, isRecord, sortBy } from '../../core/util/collections';
 import { toYaml } from '../../core/util/yaml';
+import { checkApiVersion } from './api-versions';
 import { asHelmInstalls } from './helm';
 import { applyOrder, describeObject, isClusterScoped, LARGEST_CONFIG_MAP, runsPods } from './kinds';
 import { applyCommand } from './kubectl';
@@ -272,6 +273,7 @@ export class Manifests {
     const json = JSON.stringify(manifest);
     const bytes = Buffer.byteLength(json);
     checkObject(owner, manifest, apply === 'kubectl' ? bytes : 0);
+    checkApiVersion(owner, manifest);
     checkSizes(owner, manifest, bytes);
     // A text of one byte for each character has nothing to compose.
     if (apply === 'terraform' && bytes > json.length) checkComposed({ manifest, owner }, json);

@@ -10,7 +10,7 @@ import { addError, claim } from '../../core/synth/record';
 import type { Namespace } from '../namespace/namespace';
 import { kubernetesFields } from '../objects/fields';
 import { isHook } from '../objects/helm';
-import { hasLabels } from '../objects/labels';
+import { serviceSelects } from '../objects/labels';
 import { KINDS, templateIn, type WorkloadKind } from './controller';
 import type { ServingProps } from './network/service';
 import type { PodTemplate } from './pod/pod';
@@ -119,12 +119,12 @@ export function withheldFrom(scope: IConstruct, { spec }: PodTemplate, granted?:
 /** Callers are told the Service's port and NetworkPolicy opens the pod's, so the one must lead to the other. */
 export function checkOwnService(scope: IConstruct, service: ApiObject, props: ServingProps, pod: PodTemplate): void {
   const { port, servicePort = port } = props;
-  const { ports = [], selector = {} } = (service.toJson().spec ?? {}) as ServiceSpec;
+  const { ports = [], selector } = (service.toJson().spec ?? {}) as ServiceSpec;
   const named = pod.spec.containers.flatMap((each) => each.ports ?? []).find((each) => each.containerPort === port);
   const leads = ports.some(
     ({ port: from, targetPort = from }) => from === servicePort && [port, named?.name].includes(targetPort),
   );
-  const selects = Object.keys(selector).length > 0 && hasLabels(pod.metadata?.labels, selector);
+  const selects = serviceSelects(selector, pod.metadata?.labels);
   if (leads && selects) return;
   const problem = `the Service "${service.name}" does not lead from port ${servicePort} to port ${port} of these pods`;
   addError(scope, 'service-mismatch', problem, selects ? 'correct port or servicePort' : 'correct its selector');

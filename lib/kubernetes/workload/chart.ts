@@ -2,7 +2,8 @@
 import type { ApiObject } from 'cdk8s';
 import type { PodSpec, PodTemplateSpec, ServiceSpec } from 'kubernetes-types/core/v1';
 import type { Subject } from 'kubernetes-types/rbac/v1';
-import { hasLabels } from '../objects/labels';
+import { containersOf } from '../objects/kinds';
+import { serviceSelects } from '../objects/labels';
 import { templateIn, type WorkloadKind } from './controller';
 import type { AccountHolder } from './identity';
 import type { PortProps } from './network/ports';
@@ -51,10 +52,7 @@ export function chartPartsOf(who: AccountHolder, { port, servicePort }: PortProp
   // Without either sign of a chart, the workload gets a Service of its own name, which callers may use already.
   const candidates =
     serviceAccount || port ? declared('Service').filter(({ name }) => serviceAccount ?? name === who.name) : [];
-  const services = candidates.filter((each) => {
-    const { selector = {} } = specOf(each);
-    return Object.keys(selector).length > 0 && hasLabels(metadata?.labels, selector);
-  });
+  const services = candidates.filter((each) => serviceSelects(specOf(each).selector, metadata?.labels));
   const leading = services.filter(portOf);
   const service =
     leading.find(({ name }) => name === who.name) ??
@@ -64,9 +62,9 @@ export function chartPartsOf(who: AccountHolder, { port, servicePort }: PortProp
 }
 
 /** Whether each container has its user already, from the chart or from its image. */
-export function choosesItsUser({ securityContext, containers, initContainers = [] }: PodSpec): boolean {
-  return [...containers, ...initContainers].every((each) => {
-    const { runAsNonRoot, runAsUser } = { ...securityContext, ...each.securityContext };
+export function choosesItsUser(pod: PodSpec): boolean {
+  return containersOf(pod).every((each) => {
+    const { runAsNonRoot, runAsUser } = { ...pod.securityContext, ...each.securityContext };
     return runAsNonRoot || runAsUser !== undefined;
   });
 }

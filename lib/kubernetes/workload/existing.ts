@@ -108,7 +108,7 @@ export class ExistingWorkload extends WorkloadBase {
     const controller = props.controller?.name ?? name;
     const selectors = props.podLabels ? [props.podLabels] : [];
     const secrets = filledSecretsOf(patches);
-    this.namespace.guard({
+    this.namespace.reserveIdentity({
       name,
       serviceAccount,
       networkPolicy: this.policyName,

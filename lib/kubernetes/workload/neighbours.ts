@@ -1,7 +1,6 @@
 // Other pods of the namespace that would pass for a workload's.
 import type { Manifest } from '../../core/model/manifest';
-import { Program } from '../../core/synth/program';
-import { addError, addRisk, addWarning } from '../../core/synth/record';
+import { addError, addRisk, addWarning, singletonOf } from '../../core/synth/record';
 import { groupBy, remember } from '../../core/util/collections';
 import type { Namespace } from '../namespace/namespace';
 import { describeObject, podOf, templateOf } from '../objects/kinds';
@@ -13,7 +12,7 @@ import { accountOf } from './pod/pod';
 class PodsByAccount extends Map<Namespace, ReadonlyMap<string | undefined, readonly PlacedObject[]>> {}
 
 function podsByAccount(namespace: Namespace): ReadonlyMap<string | undefined, readonly PlacedObject[]> {
-  return remember(Program.of(namespace).singleton(PodsByAccount), namespace, () => {
+  return remember(singletonOf(namespace, PodsByAccount), namespace, () => {
     const running = namespace.cluster.manifests.finishedIn(namespace.name).filter(({ manifest }) => podOf(manifest));
     return groupBy(running, ({ manifest }) => accountOf(podOf(manifest)));
   });

@@ -30,7 +30,7 @@ import { type Admitted, describeAdmitted, ingressRules, type PodSelection } from
 import { containerPortsOf } from './network/ports';
 import { checkRoutes } from './network/routes';
 import { addObject, adoptedObjects, declaredObjects, isTakenOver, policyNameOf, type WorkloadObjects } from './objects';
-import { checkPod, checkRestricted } from './pod/checks';
+import { checkPod, checkRestricted, warnOfPrivateFiles } from './pod/checks';
 import { filesPatch } from './pod/files';
 import { applicationIn, configMapsOf, optedOut, type PodTemplate, withGrants } from './pod/pod';
 import { withShutdown } from './pod/shutdown';
@@ -183,8 +183,10 @@ export class Workload extends WorkloadBase {
     const needs = this.createAccess(pod, patches);
     const policy = this.limitConnections(callers, template);
     for (const [name, data] of configMaps) addObject(this, props, 'v1', 'ConfigMap', { data }, name);
-    this.setPodTemplate(optedOut(withGrants(this, template, additions), this.webhookOptOuts));
-    const guards = this.namespace.guard({
+    const equipped = withGrants(this, template, additions);
+    if (additions.user === 'image') warnOfPrivateFiles(this, equipped.spec, pod.container);
+    this.setPodTemplate(optedOut(equipped, this.webhookOptOuts));
+    const guards = this.namespace.reserveIdentity({
       name: this.name,
       serviceAccount: this.serviceAccountName,
       networkPolicy: policy.name,

@@ -21,6 +21,7 @@ import {
 import { addResource } from '../../core/constructs/resources';
 import { type SecretInput, secretInput } from '../../core/constructs/secret-input';
 import { dependOn } from '../../core/synth/ordering';
+import { withoutLastSlash } from '../../core/util/paths';
 import { claimMount } from '../mounts';
 import { sendSecret } from '../secrets/writes';
 import {
@@ -84,7 +85,7 @@ const ldapUrl: Check = (value, field, place) => {
 export const ldapLogin: Check = object<LdapLogin>({
   url: all(
     known,
-    pasted(ldapUrl, (url) => lowerCaseScheme(url).replace(/\/$/, '')),
+    pasted(ldapUrl, (url) => withoutLastSlash(lowerCaseScheme(url))),
   ),
   startTls: optional(flag),
   ca: optional(certificates),

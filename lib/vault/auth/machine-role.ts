@@ -2,7 +2,7 @@ import type { Platform } from '../../core/constructs/platform';
 import type { Grantee } from '../../core/grant/grant';
 import type { Lifetime } from '../../core/model/lifetime';
 import { defaultMountPath } from '../../core/model/names';
-import { Program } from '../../core/synth/program';
+import { singletonOf } from '../../core/synth/record';
 import { remember } from '../../core/util/collections';
 import type { GranteePolicy } from '../policy';
 import { type TokenArguments, tokenArguments } from '../token';
@@ -24,7 +24,7 @@ class MachineMounts extends Map<string, MachineMount> {}
 
 /** The platform's one mount of a method, made when the first machine needs it. */
 export function machineMount(platform: Platform, type: 'approle' | 'cert'): MachineMount {
-  return remember(Program.of(platform).singleton(MachineMounts), `${platform.node.path} ${type}`, () => {
+  return remember(singletonOf(platform, MachineMounts), `${platform.node.path} ${type}`, () => {
     const path = defaultMountPath(platform.name, type);
     return { path, ...createAuthMount({ scope: platform, platform, names: [platform.name, type], path }, type) };
   });

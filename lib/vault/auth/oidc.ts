@@ -10,6 +10,7 @@ import { addResource, perStack } from '../../core/constructs/resources';
 import { joinName } from '../../core/model/names';
 import { dependOn, stackOf } from '../../core/synth/ordering';
 import { distinct } from '../../core/util/collections';
+import { withoutLastSlash } from '../../core/util/paths';
 import { HOUR } from '../../core/util/seconds';
 import { claimMount } from '../mounts';
 import { sendSecret } from '../secrets/writes';
@@ -83,7 +84,7 @@ export class OidcAuth implements DirectoryAuth {
       throwError(scope, 'invalid-prop', problem, 'remove it there');
     }
     if (issuer.startsWith('http:')) checkUnencrypted(scope, issuer, 'use an https address');
-    const web = `${platform.vault.address.replace(/\/$/, '')}/ui/vault/auth`;
+    const web = `${withoutLastSlash(platform.vault.address)}/ui/vault/auth`;
     this.browser = this.createFlow('oidc', [], seconds, (path) => ({
       roleType: 'oidc',
       boundAudiences: [clientId],
@@ -130,7 +131,9 @@ export class OidcAuth implements DirectoryAuth {
     const [mount, openPath] = [this.createMount(type, names, path, seconds), `${path}-open`];
     let openMount: OidcMount | undefined;
     return {
-      ...{ suffix, mount, openPath },
+      suffix,
+      mount,
+      openPath,
       accessor: perStack((stack) =>
         stack === stackOf(scope)
           ? mount.resource.accessor

@@ -33,7 +33,7 @@ import type { Grantee, GrantHandle } from '../../core/grant/grant';
 import { digest } from '../../core/model/names';
 import { checkWrites } from '../../core/state/write-check';
 import { addressOf, dependOn, replaceWith } from '../../core/synth/ordering';
-import { Program } from '../../core/synth/program';
+import { singletonOf } from '../../core/synth/record';
 import { distinct } from '../../core/util/collections';
 import { DAY } from '../../core/util/seconds';
 import type { IssuerProps, LeaseOptions, RoleAccess, Service } from './credential-engine';
@@ -307,8 +307,6 @@ export abstract class Database extends Issuer<Statements> {
   }
 
   private useAccount(use: Omit<AccountUse, 'by'>): void {
-    Program.of(this)
-      .singleton(ServerAccounts)
-      .add(this.settings.host, this.dialect.port, { ...use, by: this });
+    singletonOf(this, ServerAccounts).add(this.settings.host, this.dialect.port, { ...use, by: this });
   }
 }

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { checkPolicy } from '../../../lib/access/verify/policy';
 import { parsePolicy } from '../../../lib/access/verify/policy-text';
 import type { VaultRule } from '../../../lib/core/model/rules';
-import { policyDocument } from '../../../lib/vault/policy';
+import { policyHcl } from '../../../lib/vault/policy';
 import { seeded } from '../../support/fixture';
 
 const rules: VaultRule[] = [
@@ -18,7 +18,7 @@ test('every policy that grantline writes is read back as its rules', () => {
   );
   const property = fc.property(odd, (parts) => {
     const rule = { path: `kv/${parts.join('')}`, capabilities: ['list', 'read'] as const, deniedParameters: ['a'] };
-    expect(parsePolicy(policyDocument([rule, rule]))).toEqual([rule, rule]);
+    expect(parsePolicy(policyHcl([rule, rule]))).toEqual([rule, rule]);
   });
   fc.assert(property, seeded);
 });
@@ -33,19 +33,19 @@ test.each([
 });
 
 test('another spelling of the same rights is no drift', () => {
-  expect(
-    problems(`# edited\n${policyDocument(rules.toReversed())} path "kv/data/a/b" { capabilities = ["read"] }`),
-  ).toEqual([]);
+  expect(problems(`# edited\n${policyHcl(rules.toReversed())} path "kv/data/a/b" { capabilities = ["read"] }`)).toEqual(
+    [],
+  );
 });
 
 test('a wider pattern, a deny inside a folder and a lifted parameter ban are each named', () => {
-  expect(problems(policyDocument(rules).replace('a/*', 'a*'))).toEqual([
+  expect(problems(policyHcl(rules).replace('a/*', 'a*'))).toEqual([
     'the policy p allows read on kv/data/a*, which was not granted',
   ]);
-  expect(problems(`${policyDocument(rules)} path "kv/data/a/b" { capabilities = ["deny"] }`)).toEqual([
+  expect(problems(`${policyHcl(rules)} path "kv/data/a/b" { capabilities = ["deny"] }`)).toEqual([
     'the policy p refuses read on kv/data/a/b, which was granted',
   ]);
-  expect(problems(policyDocument(rules).replace('= []', '= ["root"]'))).toEqual([
+  expect(problems(policyHcl(rules).replace('= []', '= ["root"]'))).toEqual([
     'the policy p no longer denies the parameter "role_session_name" on aws/sts/api',
   ]);
 });

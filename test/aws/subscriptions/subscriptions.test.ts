@@ -1,5 +1,5 @@
 import { TerraformStack, TerraformVariable } from 'cdktf';
-import { Key, Queue, type SubscriptionOptions, Topic } from 'grantline/aws';
+import { AwsAccount, Key, Queue, type SubscriptionOptions, Topic } from 'grantline/aws';
 import { accessMatchers } from 'grantline/testing';
 import { ACCOUNT, awsFixture, refusal } from '../fixture';
 import { admits } from '../policy/evaluate';
@@ -177,4 +177,17 @@ test.each<[string, object, RegExp]>([
   const { aws } = awsFixture();
   const deliver = () => new Topic(aws, 'events').deliverTo(Queue.existing(aws, name), options as SubscriptionOptions);
   expect(refusal(deliver)).toMatch(expected);
+});
+
+test("a topic in the report leaves the platform's row as it is, so that the gate sees a change of Vault", () => {
+  const { platform, api, aws, synth } = awsFixture();
+  new Queue(aws, 'jobs').grantSend(api);
+  // Its topic is the last grantee of the report.
+  const last = new AwsAccount(platform, 'zz', {
+    accountId: OTHER,
+    region: 'eu-west-1',
+    vaultIdentity: { mode: 'none' },
+  });
+  new Topic(last, 'events').deliverTo(new Queue(last, 'work'));
+  expect(synth().access.platforms[0]!.vault.loginAddress).toBe(platform.vault.address);
 });

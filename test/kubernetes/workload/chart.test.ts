@@ -2,6 +2,7 @@ import { type ClusterProps, Namespace, Workload } from 'grantline';
 import { AwsAccount, Bucket } from 'grantline/aws';
 import { withResources } from '../../delivery/setup';
 import { DEFINITION, hook, include, object, panel } from '../release';
+import { findingsOf } from '../../support/fixture';
 import { refusal } from '../support';
 
 function adopted(more: object[] = [], cluster: Partial<ClusterProps> = {}) {
@@ -112,6 +113,16 @@ test("a claim passes Terraform with Kubernetes' own finalizer, and nothing waits
   const metadata = { name: 'data', finalizers: ['kubernetes.io/pvc-protection'] };
   const output = adopted([{ apiVersion: 'v1', kind: 'PersistentVolumeClaim', metadata, spec }]).synth();
   expect(output.resource('kubernetes_persistent_volume_claim_v1.prod_eu-1_shop_data').wait_until_bound).toBe(false);
+});
+
+test.each([
+  ['ReplicaSet', 'use apps/v1.'],
+  ['NetworkPolicy', 'use networking.k8s.io/v1.'],
+  ['Ingress', 'use networking.k8s.io/v1.'],
+  ['PodSecurityPolicy', 'remove it'],
+])('a %s of the group extensions is told a version that exists', (kind, fix) => {
+  const { synth } = adopted([object('extensions/v1beta1', kind, 'old', { spec: {} })]);
+  expect(findingsOf(synth).find(({ rule }) => rule === 'removed-api-version')?.fix).toContain(fix);
 });
 
 test('an API version that Kubernetes has removed is refused, with the flag that makes a chart use the new one', () => {

@@ -5,7 +5,7 @@ import { Duration } from 'cdk8s';
 import { TerraformStack } from 'cdktf';
 import { CertificateAuthority, type CertificateAuthorityProps, Machine } from 'grantline';
 import { checkIssuers } from '../../../lib/access/verify/issuers';
-import { Vault } from '../../../lib/access/verify/vault';
+import { VaultClient } from '../../../lib/access/verify/vault';
 import { startMachine } from '../servers/machine';
 import { type LiveVault, PRODUCT, PRODUCTS, startVault } from '../servers/vault';
 import { eventually } from '../support/eventually';
@@ -106,7 +106,7 @@ describe.each(process.env.GRANTLINE_SLOW ? PRODUCTS : [PRODUCT])('%s', (product)
     const causes = async (issuer?: string) => {
       const route = { certificateIssuer: `prod/root/issuer/${issuer}` };
       const asked = grants.map((grant) => (issuer ? { ...grant, route } : grant));
-      return (await checkIssuers(new Vault(connection), asked)).map(({ cause }) => cause);
+      return (await checkIssuers(new VaultClient(connection), asked)).map(({ cause }) => cause);
     };
     expect(await causes()).toEqual([]);
     const short = { common_name: 'short', issuer_name: 'short', key_type: 'ec', ttl: '130s' };

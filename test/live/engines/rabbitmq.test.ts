@@ -11,10 +11,10 @@ const REFUSED = /ACCESS.REFUSED/;
 let rabbit: LiveRabbitMq;
 let deployment: EngineDeployment;
 
-function program({ platform, machine }: Site, managementUrl = rabbit.managementUrl): void {
+function program({ platform, machine }: Site, managementUrl = rabbit.managementUrl, version = 1): void {
   const broker = new RabbitMq(platform, 'broker', {
     ...{ host: '127.0.0.1', port: rabbit.port, vhost: admin.vhost, managementUrl },
-    admin: { username: admin.username, password: SecretInput.variable('password') },
+    admin: { username: admin.username, password: SecretInput.variable('password', { version }) },
   });
   broker.grantOwner(machine('owner'));
   broker.grantPublish(machine('publisher'), { exchanges: ['orders.eu'] });
@@ -106,6 +106,16 @@ test('a change of address keeps the password in Vault, and out of state', async 
   await deployment.deploy((site) => program(site, rabbit.managementUrl.replace('127.0.0.1', 'localhost')));
   await as(await deployment.issue('publisher'), publishTo('orders.eu'));
   await deployment.expectSettled('marker');
+});
+
+test('after Vault has refused a new password, the next deploy fails too, until the version is raised', async () => {
+  const atVersion = (version: number) => deployment.deploy((site) => program(site, rabbit.managementUrl, version));
+  deployment.targets.variables = { password: 'misspelt' };
+  await expect(atVersion(2)).rejects.toThrow(/401|unauthorized/i);
+  deployment.targets.variables = { password: admin.password };
+  await expect(atVersion(2)).rejects.toThrow(/did not finish writing/);
+  await atVersion(3);
+  await as(await deployment.issue('publisher'), publishTo('orders.eu'));
 });
 
 test('a destroy with users out leaves none of them', async () => {

@@ -1,4 +1,5 @@
 // What the report keeps of the files that grantline writes for an agent, a server or an administrator.
+import { agentNames } from '../../model/names';
 import type { JsonObject } from '../format';
 import { compact, listAt, objectAt, objectsAt, parseObject } from './json';
 import { fingerprint } from './redact';
@@ -7,7 +8,7 @@ import { fingerprint } from './redact';
 function agentAccess({ auto_auth: login, listener }: JsonObject): string[] {
   const { sink, method } = objectAt(login);
   // The agent keeps a copy in its own home, which the application does not see.
-  const sinks = objectsAt(sink).filter(({ config }) => objectAt(config).path !== '/home/agent/token');
+  const sinks = objectsAt(sink).filter(({ config }) => objectAt(config).path !== `${agentNames.home}/token`);
   const keepsSecretId = objectsAt(method).some(
     ({ config }) => objectAt(config).remove_secret_id_file_after_reading === false,
   );

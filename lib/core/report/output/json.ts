@@ -1,4 +1,5 @@
 import { isRecord } from '../../util/collections';
+import { tryParseJson } from '../../util/json';
 import type { Json, JsonObject } from '../format';
 
 /** What stands at a place where an object is expected. Terraform's JSON spells a block as a list of one. */
@@ -55,10 +56,5 @@ export function compact(object: JsonObject): JsonObject {
 
 /** The object that a text holds as JSON, if it does. */
 export function parseObject(text: unknown): JsonObject | undefined {
-  if (typeof text !== 'string' || !/^\s*\{/.test(text)) return undefined;
-  try {
-    return JSON.parse(text) as JsonObject;
-  } catch {
-    return undefined;
-  }
+  return typeof text === 'string' && /^\s*\{/.test(text) ? (tryParseJson(text) as JsonObject | undefined) : undefined;
 }

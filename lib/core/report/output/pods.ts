@@ -1,5 +1,6 @@
 // What a pod template decides: which container sees which credential, and what confines it. Images, commands, plain
 // variables, resources and scheduling are left out. So is a setting at its safe value. Any other field is kept.
+import { agentNames } from '../../model/names';
 import { distinct } from '../../util/collections';
 import type { Json, JsonObject } from '../format';
 import { compact, objectAt, objectsAt, only, spell, textsAt, without } from './json';
@@ -21,13 +22,12 @@ export const GRANTED_FILES = "reads the files of the pod's grants";
 export const GRANTED_LOOPBACK = "reaches the credentials that are served on the pod's loopback";
 export const PROJECTED_TOKEN = 'reads a ServiceAccount token';
 const AGENT_TOKEN = "reads the agent's Vault token";
-const AGENT_HOME = 'grantline-agent-home';
 
 interface Pod {
   readonly spec: JsonObject;
   readonly volumes: ReadonlyMap<Json | undefined, JsonObject>;
   /** The names of the volumes that one container fills for the others to read. */
-  readonly handedOver: ReadonlySet<Json | undefined>;
+  readonly filled: ReadonlySet<Json | undefined>;
   /** What all of its containers see. */
   readonly shared: readonly string[];
   readonly redactor: Redactor;
@@ -49,8 +49,8 @@ function inVolume(source: JsonObject, mount: JsonObject, pod: Pod): string[] {
       const { secretName, name, items, sources, audience, claimName, path, readOnly } = objectAt(given);
       if (type === 'projected') return objectsAt(sources).flatMap((each) => inVolume(each, mount, pod));
       if (type === 'serviceAccountToken') return `${PROJECTED_TOKEN} for ${spell(audience ?? "Kubernetes' API")}`;
-      if (type === 'emptyDir' && source.name === AGENT_HOME) return AGENT_TOKEN;
-      if (type === 'emptyDir') return pod.handedOver.has(source.name) ? GRANTED_FILES : [];
+      if (type === 'emptyDir' && source.name === agentNames.homeVolume) return AGENT_TOKEN;
+      if (type === 'emptyDir') return pod.filled.has(source.name) ? GRANTED_FILES : [];
       const keys = objectsAt(items).map(({ key }) => key);
       if (type === 'secret') return inSecret(secretName ?? name, keys.length > 0 ? keys : [mount.subPath]);
       const place = (type === 'hostPath' && path) || claimName || pod.redactor.copy(objectAt(given), false);
@@ -101,7 +101,7 @@ function confinement(container: JsonObject, { spec }: Pod): JsonObject {
 /** The variables that say whom the application admits, and whom its agent trusts. Vault's own server is configured by variables too. */
 function settingsIn({ name: container, env }: JsonObject, isWorkload: boolean): JsonObject {
   const inWorkload =
-    container === 'vault-agent'
+    container === agentNames.container
       ? /^(VAULT|BAO)_(\w*ADDR|CA|TLS|SKIP|NAMESPACE)/
       : /^GRANTLINE_\w*(CALLER|AUDIENCE)|^(VAULT|BAO)_SKIP_VERIFY$/;
   const deciding = isWorkload ? inWorkload : /^(VAULT|BAO)_/;
@@ -151,12 +151,12 @@ export function recordPods(template: JsonObject, redactor: Redactor, helpers?: r
     spec,
     redactor,
     volumes: new Map(volumes.map((volume) => [volume.name, volume])),
-    handedOver: new Set(
+    filled: new Set(
       volumes
         .filter(({ emptyDir }) => objectAt(emptyDir).medium === 'Memory')
         .map(({ name = '' }) => spell(name))
         .filter((name) => name.startsWith('grantline-') || readOnly.some((mount) => mount.name === name))
-        .concat('grantline-credentials'),
+        .concat(agentNames.credentialsVolume),
     ),
     shared: [
       ...(spec.automountServiceAccountToken === false ? [] : ["holds a token for Kubernetes' API"]),

@@ -1,7 +1,7 @@
 // Logins that are each fine alone, and cannot all work on one Vault.
-import { Program } from '../../../core/synth/program';
-import { addError, addRisk } from '../../../core/synth/record';
+import { addError, addRisk, singletonOf } from '../../../core/synth/record';
 import { sortBy } from '../../../core/util/collections';
+import { withoutLastSlash } from '../../../core/util/paths';
 import { isClusterLocal } from './props';
 import type { ClusterContext } from './site';
 
@@ -11,13 +11,13 @@ const REMOTE_MODES = 'mode "jwt", "reviewer-token" or "client-token"';
 class Clusters extends Set<ClusterContext> {}
 
 export function registerCluster(cluster: ClusterContext): void {
-  Program.of(cluster).singleton(Clusters).add(cluster);
+  singletonOf(cluster, Clusters).add(cluster);
 }
 
 /** The other clusters on its Vault, in a stable order. */
 function neighbours(cluster: ClusterContext): ClusterContext[] {
-  const address = ({ platform }: ClusterContext): string => platform.vault.address.replace(/\/$/, '');
-  const others = [...Program.of(cluster).singleton(Clusters)].filter((other) => other !== cluster);
+  const address = ({ platform }: ClusterContext): string => withoutLastSlash(platform.vault.address);
+  const others = [...singletonOf(cluster, Clusters)].filter((other) => other !== cluster);
   return sortBy(others, ({ node }) => node.path).filter((other) => address(other) === address(cluster));
 }
 

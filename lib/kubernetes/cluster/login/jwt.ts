@@ -1,6 +1,7 @@
 import { throwError } from '../../../core/checks/findings';
 import { dottedName } from '../../../core/model/names';
 import { dependOn } from '../../../core/synth/ordering';
+import { withoutLastSlash } from '../../../core/util/paths';
 import { jwtAuth } from '../../../vault/auth/jwt';
 import type { ServiceAccountAuth } from '../../../vault/auth/kubernetes';
 import { discoveryBinding } from '../../objects/rbac';
@@ -10,7 +11,7 @@ import { applyFirst, authSite, type ClusterContext, createFirst } from './site';
 function keysComeFromApiServer(cluster: ClusterContext, issuer: string, { publicKeys, jwksUrl }: JwtLogin): boolean {
   if (publicKeys) return false;
   if (jwksUrl) return /^https:\/\/[^/]+\/openid\/v1\/jwks$/.test(jwksUrl);
-  return isClusterLocal(issuer) || issuer === cluster.props.connection?.host?.replace(/\/$/, '');
+  return isClusterLocal(issuer) || issuer === withoutLastSlash(cluster.props.connection?.host ?? '');
 }
 
 export function jwtLogin(cluster: ClusterContext, login: JwtLogin): ServiceAccountAuth {

@@ -6,7 +6,7 @@ import type { Declaration } from '../../../core/constructs/declaration';
 import type { Platform } from '../../../core/constructs/platform';
 import type { Manifest } from '../../../core/model/manifest';
 import { YAML_HEADER } from '../../../core/synth/output';
-import { Program } from '../../../core/synth/program';
+import { addFile, addManualStep } from '../../../core/synth/record';
 import { toYaml } from '../../../core/util/yaml';
 import type { AuthSite } from '../../../vault/auth/mount';
 import { describeObject } from '../../objects/kinds';
@@ -50,12 +50,11 @@ export function applyFirst(
   purpose: string,
   ...next: string[]
 ): void {
-  const program = Program.of(cluster);
   const file = join(...authSite(cluster).names, 'login.k8s.yaml');
-  program.files.set(file, YAML_HEADER + objects.map(toYaml).join('---\n'));
+  addFile(cluster, file, YAML_HEADER + objects.map(toYaml).join('---\n'));
   const apply = kubectl(cluster.props.connection ?? {}, [
     'apply',
     `--filename=${join(App.of(cluster).outdir, 'grantline', file)}`,
   ]);
-  program.manualSteps.push({ purpose, command: [apply, ...next].join(' && '), before: true });
+  addManualStep(cluster, { purpose, command: [apply, ...next].join(' && '), before: true });
 }

@@ -15,7 +15,7 @@ import { groupBy, isRecord } from '../../../core/util/collections';
 import { HOUR } from '../../../core/util/seconds';
 import { describeObject, holdsData, runsPods } from '../kinds';
 import { type ClusterConnection, KUBERNETES_PROVIDER } from './provider';
-import { tidyForManifest } from './tidy';
+import { normalizeForManifest } from './normalize';
 import { toTypedResource, typedResourceType } from './typed';
 
 /** An object, and what Terraform must know about it. */
@@ -76,7 +76,7 @@ function addressParts(names: readonly string[], manifest: Manifest): string[] {
 }
 
 /** The `names` under which an object was declared, with the present ones last. */
-function historyOf({ kind, metadata }: Manifest, { names, formerNames }: BridgeTarget): (readonly string[])[] {
+function clusterHistoryOf({ kind, metadata }: Manifest, { names, formerNames }: BridgeTarget): (readonly string[])[] {
   return [...(formerNames.get(kind === 'Namespace' ? metadata.name : (metadata.namespace ?? '')) ?? []), names];
 }
 
@@ -96,7 +96,7 @@ function keepState(
   resource: TerraformResource,
   target: BridgeTarget,
 ): void {
-  const history = historyOf(manifest, target);
+  const history = clusterHistoryOf(manifest, target);
   if (history.length > 1) moveResources([resource], history);
   const { namespace, name } = manifest.metadata;
   if (placed.takeOver) takeOver(resource, namespace ? `${namespace}/${name}` : name);
@@ -162,7 +162,7 @@ function configOf(placed: PlacedObject, target: BridgeTarget, tokenless: Readonl
       "connect by a kubeconfig or a literal host, or use apply: 'kubectl'",
     );
   }
-  return { type: MANIFEST, body: { manifest: terraformData(tidyForManifest(manifest)) } };
+  return { type: MANIFEST, body: { manifest: terraformData(normalizeForManifest(manifest)) } };
 }
 
 /** The provider asks the cluster for a kind while it plans, before it has created anything. */
@@ -222,7 +222,7 @@ export function forget(objects: readonly PlacedObject[], target: BridgeTarget): 
   for (const { manifest, owner } of objects) {
     // Terraform needs a resource's provider even to forget it.
     target.provider(owner);
-    const history = historyOf(manifest, target);
+    const history = clusterHistoryOf(manifest, target);
     const addresses = addressesOf(
       typedResourceType(manifest) ?? MANIFEST,
       history.map((names) => addressParts(names, manifest)),

@@ -1,10 +1,10 @@
-import type { Container, LifecycleHandler, PodSecurityContext } from 'kubernetes-types/core/v1';
+import { type Container, type LifecycleHandler, type PodSpec } from 'kubernetes-types/core/v1';
 import { terraformData } from '../../../core/cdktf/text';
 import type { Manifest } from '../../../core/model/manifest';
 import { isRecord, remember } from '../../../core/util/collections';
-import { podOf } from '../kinds';
+import { podOf, withChangedContainers, withChangedPod } from '../kinds';
 import schema from './schema.json';
-import { tidyForTyped } from './tidy';
+import { normalizeForTyped } from './normalize';
 
 /** By argument: an attribute's type, or the index of a nested block. */
 type Block = Readonly<Record<string, string | number | undefined>>;
@@ -58,40 +58,27 @@ function withoutSleep(hook?: LifecycleHandler): LifecycleHandler | undefined {
   return hook?.sleep ? { exec: { command: ['sleep', String(hook.sleep.seconds)] } } : hook;
 }
 
+function withHooksAsCommands({ lifecycle, ...container }: Container): Container {
+  const hooks = lifecycle && { postStart: withoutSleep(lifecycle.postStart), preStop: withoutSleep(lifecycle.preStop) };
+  return { ...container, ...(hooks && { lifecycle: { ...lifecycle, ...hooks } }) };
+}
+
 /** An object with its hooks as Terraform wrote them. kubectl would add a second handler to each, which is refused. */
 export function withProviderHooks(manifest: Manifest): Manifest {
   if (!podOf(manifest)) return manifest;
-  const asWritten = (key: string, value: unknown): unknown =>
-    key === 'preStop' || key === 'postStart' ? withoutSleep(value as LifecycleHandler) : value;
-  return JSON.parse(JSON.stringify(manifest), asWritten) as Manifest;
+  // Through JSON, which leaves out the fields without a value.
+  const changed = withChangedPod(manifest, (pod) => withChangedContainers(pod, withHooksAsCommands));
+  return JSON.parse(JSON.stringify(changed)) as Manifest;
 }
 
 /** The provider sends its own default for these, which is not what Kubernetes would do without them. */
-function withKubernetesDefaults(value: unknown, mountsToken: (serviceAccount: unknown) => boolean): unknown {
-  if (!isRecord(value)) return value;
-  if (!Array.isArray(value.containers)) {
-    const nested = ['spec', 'template', 'jobTemplate'].filter((field) => field in value);
-    return {
-      ...value,
-      ...Object.fromEntries(nested.map((field) => [field, withKubernetesDefaults(value[field], mountsToken)])),
-    };
-  }
-  const runAsNonRoot = (value.securityContext as PodSecurityContext | undefined)?.runAsNonRoot;
+function withKubernetesDefaults(pod: PodSpec, mountsToken: (serviceAccount: unknown) => boolean): PodSpec {
+  const runAsNonRoot = pod.securityContext?.runAsNonRoot;
   const inherit = (container: Container): Container => ({
-    ...container,
+    ...withHooksAsCommands(container),
     securityContext: container.securityContext && { runAsNonRoot, ...container.securityContext },
-    lifecycle: container.lifecycle && {
-      ...container.lifecycle,
-      postStart: withoutSleep(container.lifecycle.postStart),
-      preStop: withoutSleep(container.lifecycle.preStop),
-    },
   });
-  return {
-    automountServiceAccountToken: mountsToken(value.serviceAccountName),
-    ...value,
-    containers: value.containers.map(inherit),
-    initContainers: (value.initContainers as Container[] | undefined)?.map(inherit),
-  };
+  return { automountServiceAccountToken: mountsToken(pod.serviceAccountName), ...withChangedContainers(pod, inherit) };
 }
 
 export interface TypedResource {
@@ -114,7 +101,8 @@ export function toTypedResource(
 ): TypedResource | undefined {
   const typed = kinds[`${manifest.apiVersion}/${manifest.kind}`];
   if (!typed) return undefined;
-  const { apiVersion, kind, ...fields } = withKubernetesDefaults(tidyForTyped(manifest), mountsToken) as Data;
+  const complete = withChangedPod(normalizeForTyped(manifest), (pod) => withKubernetesDefaults(pod, mountsToken));
+  const { apiVersion, kind, ...fields } = complete as Data;
   if (kind === 'Secret') {
     // The provider's `data` is plain text.
     Object.assign(fields, { binaryData: fields.data, data: fields.stringData, stringData: undefined });

@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import type { NetworkPolicyEgressRule } from 'kubernetes-types/networking/v1';
+import { rangeOf } from '../../../core/checks/addresses';
 import { type Destination, destinationOf, type NetworkPeer } from '../../../core/model/network';
 import { addError } from '../../../core/synth/record';
 import { distinctBy } from '../../../core/util/collections';
@@ -20,7 +21,7 @@ function rulesFor(
   { name, host = '', port, peers }: Destination,
   fix: string,
 ): NetworkPolicyEgressRule[] {
-  const found = peers?.length ? peers : isIP(host) ? [{ cidr: `${host}/${isIP(host) === 4 ? 32 : 128}` }] : [];
+  const found = peers?.length ? peers : isIP(host) ? [{ cidr: rangeOf(host) }] : [];
   if (found.length === 0) {
     const problem = `it must reach ${name}${host && ` at ${host}`}, but namespace "${who.namespace.name}" has closed egress and a NetworkPolicy cannot match a host name`;
     addError(who, 'destination-without-address', problem, fix, name);
@@ -28,13 +29,16 @@ function rulesFor(
   return found.map((peer) => ruleFor(peer, port));
 }
 
+/** The platform's `vault.network`, as far as it holds in this cluster: labels select only the cluster's own pods. */
+export function declaredVaultPeers({ platform, cluster }: AccountHolder): readonly NetworkPeer[] {
+  const isHere = vaultElsewhere(cluster) === undefined;
+  return platform.vault.network?.filter((peer) => isHere || 'cidr' in peer) ?? [];
+}
+
 function vaultRules(who: AccountHolder): NetworkPolicyEgressRule[] {
-  const { address, network } = who.platform.vault;
-  // Labels select pods of this cluster only.
   const elsewhere = vaultElsewhere(who.cluster) !== undefined;
-  const peers = network?.filter((peer) => !elsewhere || 'cidr' in peer);
   const fix = `give the platform vault: { network: [{ cidr: '...' }] }${elsewhere ? '' : ", or [{ namespace: '...' }]"}`;
-  return rulesFor(who, destinationOf('Vault', address, peers), fix);
+  return rulesFor(who, destinationOf('Vault', who.platform.vault.address, declaredVaultPeers(who)), fix);
 }
 
 /** What a workload with closed egress may connect to: what its grants need, what it asks for, and then DNS. */

@@ -1,19 +1,20 @@
 // A database or other server that is itself a workload, because its `network` names that workload's pods.
 import { isIP } from 'node:net';
 import type { IConstruct } from 'constructs';
+import { rangeOf } from '../../../core/checks/addresses';
 import type { Grantee } from '../../../core/grant/grant';
 import { granteesOf } from '../../../core/grant/grantee';
 import { labelKeys } from '../../../core/model/names';
-import { describePeer, type Destination, type NetworkPeer } from '../../../core/model/network';
+import { describePeer, type Destination, destinationOf, type NetworkPeer } from '../../../core/model/network';
 import { Program } from '../../../core/synth/program';
 import { addWarning } from '../../../core/synth/record';
 import { remember } from '../../../core/util/collections';
 import { CredentialEngine } from '../../../vault/secrets/credential-engine';
-import { vaultElsewhere } from '../../cluster/login/conflicts';
 import { hasLabels } from '../../objects/labels';
 import { splitAccount } from '../../objects/rbac';
 import type { AccountHolder, WorkloadIdentity } from '../identity';
 import type { PodTemplate } from '../pod/pod';
+import { declaredVaultPeers } from './egress';
 import type { Admitted } from './policy';
 import { servicePortsOf } from './ports';
 import type { ServingProps } from './service';
@@ -53,15 +54,14 @@ function serversIn(scope: IConstruct, namespace: string): Server[] {
 }
 
 /** Where Vault's connections come from, as far as the program tells. */
-function vaultPeers({ platform: { vault }, cluster }: WorkloadIdentity): readonly NetworkPeer[] {
-  const isHere = vaultElsewhere(cluster) === undefined;
-  const declared = vault.network?.filter((peer) => isHere || 'cidr' in peer) ?? [];
+function vaultPeers(who: WorkloadIdentity): readonly NetworkPeer[] {
+  const declared = declaredVaultPeers(who);
   if (declared.length > 0) return declared;
-  const { login } = cluster.props;
+  const [{ vault }, { login }] = [who.platform, who.cluster.props];
   const account = login.mode === 'in-cluster' && (login.vaultServiceAccount ?? vault.serviceAccount);
   if (account) return [{ namespace: splitAccount(account)[0] }];
-  const host = URL.canParse(vault.address) ? new URL(vault.address).hostname : '';
-  return isIP(host) ? [{ cidr: `${host}/32` }] : [];
+  const { host = '' } = destinationOf('Vault', vault.address);
+  return isIP(host) ? [{ cidr: rangeOf(host) }] : [];
 }
 
 /** The port of the pod that a server's clients reach, unless the server is some other pod of the namespace. */

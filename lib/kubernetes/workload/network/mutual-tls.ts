@@ -5,6 +5,7 @@ import { type Check, optional, satisfying } from '../../../core/checks/props';
 import type { Grantee, GrantHandle, GrantOptions, Grantor } from '../../../core/grant/grant';
 import { environmentName, shorten } from '../../../core/model/names';
 import { isRecord } from '../../../core/util/collections';
+import { PROBES } from '../../objects/kinds';
 
 /** What mutual TLS needs of a `CertificateAuthority`. */
 export interface Authority extends Grantor {
@@ -53,7 +54,7 @@ export function probesOverTls(container: Container, { authority, port }: Verific
     if (grpc) return grpc.port === port ? { ...probe, tcpSocket: { port } } : { ...probe, grpc };
     return { ...probe, httpGet: httpGet?.port === port && httpGet ? { scheme: 'HTTPS', ...httpGet } : httpGet };
   };
-  const probes = (['readinessProbe', 'livenessProbe', 'startupProbe'] as const).flatMap((field) => {
+  const probes = PROBES.flatMap((field) => {
     const probe = container[field];
     return probe ? [[field, overTls(probe)] as const] : [];
   });

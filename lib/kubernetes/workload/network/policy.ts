@@ -1,4 +1,5 @@
 import type { NetworkPolicyIngressRule, NetworkPolicyPeer } from 'kubernetes-types/networking/v1';
+import { NAMESPACE_NAME } from '../../../core/model/names';
 import { describePeer, type NetworkPeer } from '../../../core/model/network';
 import { groupBy } from '../../../core/util/collections';
 import type { ServingProps } from './service';
@@ -13,7 +14,7 @@ export interface PodSelection {
 export function peerOf(peer: NetworkPeer): NetworkPolicyPeer {
   if ('cidr' in peer) return { ipBlock: { cidr: peer.cidr } };
   return {
-    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': peer.namespace } },
+    namespaceSelector: { matchLabels: { [NAMESPACE_NAME]: peer.namespace } },
     podSelector: peer.podLabels && { matchLabels: peer.podLabels },
   };
 }

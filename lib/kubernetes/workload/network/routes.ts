@@ -2,11 +2,10 @@
 import type { Service, ServicePort } from 'kubernetes-types/core/v1';
 import type { NetworkPolicySpec } from 'kubernetes-types/networking/v1';
 import type { Manifest } from '../../../core/model/manifest';
-import { Program } from '../../../core/synth/program';
-import { addWarning } from '../../../core/synth/record';
+import { addWarning, singletonOf } from '../../../core/synth/record';
 import { groupBy, isRecord, remember } from '../../../core/util/collections';
 import { describeObject, templateOf } from '../../objects/kinds';
-import { hasLabels } from '../../objects/labels';
+import { hasLabels, serviceSelects } from '../../objects/labels';
 import type { Manifests } from '../../objects/manifests';
 import type { WorkloadIdentity } from '../identity';
 
@@ -67,7 +66,7 @@ function backendsOf(manifest: Manifest, services: ReadonlyMap<string, Manifest>)
 class Backends extends Map<Manifests, ReadonlyMap<string | undefined, readonly Backend[]>> {}
 
 function backendsIn({ cluster: { manifests }, namespace }: WorkloadIdentity): readonly Backend[] {
-  const byNamespace = remember(Program.of(namespace).singleton(Backends), manifests, () => {
+  const byNamespace = remember(singletonOf(namespace, Backends), manifests, () => {
     const objects = manifests.allFinished.map(({ manifest }) => manifest);
     const services = new Map(
       objects.filter(({ kind }) => kind === 'Service').map((each) => [describeObject(each), each]),
@@ -95,8 +94,8 @@ export function checkRoutes(who: WorkloadIdentity, deployed: Manifest, openPorts
       ? targetPort
       : spec?.containers.flatMap(({ ports = [] }) => ports).find(({ name }) => name === targetPort)?.containerPort;
   for (const { service, port, route } of backendsIn(who)) {
-    const { selector = {}, ports = [] } = (service as Service).spec ?? {};
-    if (Object.keys(selector).length === 0 || !hasLabels(metadata?.labels, selector)) continue;
+    const { selector, ports = [] } = (service as Service).spec ?? {};
+    if (!serviceSelects(selector, metadata?.labels)) continue;
     const used = ports.filter((each) => port === undefined || port === each.port || port === each.name);
     const [first, ...others] = used.flatMap((each) => podPort(each) ?? []);
     if (!first || [first, ...others].some((each) => openPorts.includes(each)) || hasOwnPolicy(who, metadata?.labels))

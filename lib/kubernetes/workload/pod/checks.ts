@@ -4,18 +4,18 @@ import type { Container, PodSpec } from 'kubernetes-types/core/v1';
 import { image as imageReference } from '../../../core/checks/images';
 import { accepts, show } from '../../../core/checks/props';
 import { isReference } from '../../../core/checks/references';
-import { addError } from '../../../core/synth/record';
+import type { Grantee } from '../../../core/grant/grant';
+import { describeTarget } from '../../../core/model/target';
+import { addError, addWarning } from '../../../core/synth/record';
 import { groupBy } from '../../../core/util/collections';
+import { GROUP_READS } from '../../../delivery/containers';
+import { containersOf, PROBES } from '../../objects/kinds';
 import { KINDS, type WorkloadKind } from '../controller';
 import { checkAmounts } from './amounts';
 import { HANDLERS } from './probes';
 
 const RESTRICTED_VOLUMES =
   /^(name|configMap|csi|downwardAPI|emptyDir|ephemeral|image|persistentVolumeClaim|projected|secret)$/;
-
-function containersOf({ initContainers = [], containers }: PodSpec): Container[] {
-  return [...initContainers, ...containers];
-}
 
 function checkUnique(scope: IConstruct, what: string, names: readonly string[]): void {
   for (const [name, uses] of groupBy(names, (each) => each)) {
@@ -32,7 +32,7 @@ function checkContainer(scope: IConstruct, container: Container, volumes: readon
     addError(scope, 'invalid-pod', problem, 'give an image reference such as example/api:1.4.2');
   }
   checkAmounts(scope, container);
-  for (const field of ['readinessProbe', 'livenessProbe', 'startupProbe'] as const) {
+  for (const field of PROBES) {
     if (!container[field] || HANDLERS.some((handler) => container[field]?.[handler])) continue;
     const fix = `declare probes.${field.replace('Probe', '')} too, or give it one of ${HANDLERS.join(', ')}`;
     addError(scope, 'invalid-pod', `the ${field} of the container "${name}" checks nothing`, fix);
@@ -99,5 +99,29 @@ export function checkRestricted(scope: IConstruct, namespace: string, pod: PodSp
     const fix = "change that, or lower the namespace's label pod-security.kubernetes.io/enforce";
     const problem = `${object ? `in ${object}, ` : ''}${breach}, so namespace "${namespace}" would refuse its pods`;
     addError(scope, 'pod-not-restricted', problem, fix);
+  }
+}
+
+const OTHERS_READ = 0o004;
+
+/** A file with a private mode belongs to root or to the agent, unless the pod says who the application is. */
+export function warnOfPrivateFiles(who: Grantee, pod: PodSpec, application: Container): void {
+  const { runAsUser, fsGroup } = { ...pod.securityContext, ...application.securityContext };
+  const hasGroup = fsGroup !== undefined;
+  for (const { what, options } of who.grants) {
+    const { mode = OTHERS_READ, delivery } = options;
+    // The kubelet opens a Secret's files to the pod's group, whatever their mode.
+    const isReadable = delivery?.readsOutsidePod
+      ? hasGroup || runAsUser === 0
+      : runAsUser !== undefined || (hasGroup && mode & GROUP_READS);
+    if (isReadable || mode & OTHERS_READ) continue;
+    const problem = `the files of ${describeTarget(what)} have mode 0o${mode.toString(8)}, and with user: 'image' only an image that runs as root can read them`;
+    addWarning(
+      who,
+      'mode-needs-user',
+      problem,
+      "give the image's user id as `user`, or drop mode",
+      describeTarget(what),
+    );
   }
 }

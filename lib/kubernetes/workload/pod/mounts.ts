@@ -2,11 +2,12 @@
 import { posix } from 'node:path';
 import type { IConstruct } from 'constructs';
 import type { Container, PodSpec, Volume, VolumeMount } from 'kubernetes-types/core/v1';
+import { podPaths } from '../../../core/model/names';
 import { addError, addWarning } from '../../../core/synth/record';
 import { sortBy } from '../../../core/util/collections';
 import { PLACED } from '../../../delivery/containers';
+import { withChangedContainers } from '../../objects/kinds';
 
-const API_TOKEN = '/var/run/secrets/kubernetes.io/serviceaccount';
 const WHERE_LINKED = 'in an image whose /var/run is a link to /run, such as Alpine or Debian';
 
 interface Mounted {
@@ -21,7 +22,7 @@ interface Mounted {
 }
 
 function describe(mount: VolumeMount | undefined, volumes: readonly Volume[], isLinked: boolean): Mounted {
-  const path = posix.join('/', mount?.mountPath ?? API_TOKEN, '.');
+  const path = posix.join('/', mount?.mountPath ?? podPaths.apiToken, '.');
   const real = isLinked ? path.replace(/^\/var\/run(?=\/|$)/, '/run') : path;
   const { configMap, secret, downwardAPI, projected, hostPath } =
     volumes.find(({ name }) => name === mount?.name) ?? {};
@@ -59,7 +60,8 @@ function nest(inner: Mounted, outer: Mounted): VolumeMount[] | { readonly obstac
 
 function withNestedMounts(scope: IConstruct, container: Container, pod: PodSpec): Container {
   const { volumeMounts: mounts = [], name } = container;
-  const getsToken = pod.automountServiceAccountToken && !mounts.some(({ mountPath }) => mountPath === API_TOKEN);
+  const getsToken =
+    pod.automountServiceAccountToken && !mounts.some(({ mountPath }) => mountPath === podPaths.apiToken);
   const isLinked = !mounts.some(({ mountPath }) => /^\/var\/?$/.test(mountPath));
   const all = [...mounts, ...(getsToken ? [undefined] : [])].map((each) => describe(each, pod.volumes ?? [], isLinked));
   const deepestFirst = sortBy(all, ({ real }) => real).reverse();
@@ -84,6 +86,5 @@ function withNestedMounts(scope: IConstruct, container: Container, pod: PodSpec)
 
 /** Makes each mount that lies inside another work, or reports it. */
 export function withWorkingMounts(scope: IConstruct, pod: PodSpec): PodSpec {
-  const mend = (container: Container): Container => withNestedMounts(scope, container, pod);
-  return { ...pod, containers: pod.containers.map(mend), initContainers: pod.initContainers?.map(mend) };
+  return withChangedContainers(pod, (container) => withNestedMounts(scope, container, pod));
 }

@@ -11,6 +11,7 @@ import { distinctBy, sortedEntries, unlessEmpty } from '../../../core/util/colle
 import { variables } from '../../../delivery/containers';
 import type { Delivered } from '../../../delivery/pod-grants';
 import { type SidecarProps, tuned } from '../../cluster/sidecars';
+import { containersOf } from '../../objects/kinds';
 import { merge } from '../../objects/merge';
 import { KINDS } from '../controller';
 import { probesOverTls } from '../network/mutual-tls';
@@ -93,7 +94,7 @@ export function declaredPod(scope: IConstruct, name: string, props: WorkloadProp
 }
 
 /** Changes with the ConfigMaps' content, which rolls the pods. What only Terraform knows is hashed by Terraform. */
-function fingerprint(content: string): string {
+function configHash(content: string): string {
   const unknown = [...new Set(content.match(TOKENS))].map((token) => Fn.sha256(token));
   return [digest(maskTokens(content), 16), ...unknown].join('.');
 }
@@ -171,7 +172,7 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
 
   const configs = configMapsOf(additions);
   const annotations = { ...template.metadata?.annotations };
-  if (configs.length > 0) annotations['grantline.dev/config'] = fingerprint(withLiveNumbers(JSON.stringify(configs)));
+  if (configs.length > 0) annotations['grantline.dev/config'] = configHash(withLiveNumbers(JSON.stringify(configs)));
   return {
     metadata: { ...template.metadata, annotations: Object.keys(annotations).length > 0 ? annotations : undefined },
     spec: withWorkingMounts(
@@ -185,7 +186,7 @@ export function withGrants(scope: IConstruct, template: PodTemplate, additions: 
 export function optedOut(template: PodTemplate, keys: ReadonlySet<string>): PodTemplate {
   const { metadata, spec } = template;
   if (keys.size === 0) return template;
-  const names = [...(spec.initContainers ?? []), ...spec.containers].map(({ name }) => name);
+  const names = containersOf(spec).map(({ name }) => name);
   const annotations = { ...metadata?.annotations };
   for (const key of keys) annotations[key] = [...new Set([...(annotations[key]?.split(',') ?? []), ...names])].join();
   return { ...template, metadata: { ...metadata, annotations } };

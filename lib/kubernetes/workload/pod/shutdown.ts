@@ -3,6 +3,7 @@ import type { Container, PodSpec } from 'kubernetes-types/core/v1';
 import { duration, type DurationLike, secondsOf } from '../../../core/checks/duration';
 import { throwError } from '../../../core/checks/findings';
 import { optional, orFalse, type Shape } from '../../../core/checks/props';
+import { USUAL_GRACE } from '../../../delivery/containers';
 
 /** How a pod ends. */
 export interface ShutdownProps {
@@ -25,7 +26,6 @@ export const shutdownShape: Shape<ShutdownProps> = {
 };
 
 const USUAL_DELAY = 5;
-const USUAL_GRACE = 30;
 
 export function withShutdown(scope: IConstruct, props: ShutdownProps, serves: boolean, pod: PodSpec): PodSpec {
   const { gracePeriod, shutdownDelay } = props;

@@ -1,6 +1,7 @@
 import { Token } from 'cdktf';
+import { deployAddressOf } from '../../core/constructs/platform';
 import { serverBinary } from '../../core/model/server';
-import { Program } from '../../core/synth/program';
+import { addFile, addManualStep, FILES_IN_SHELL } from '../../core/synth/record';
 import { shellCommand, shellWord } from '../../core/util/shell';
 import type { AccountContext } from '../account/context';
 import { rootSettings } from './mount';
@@ -9,7 +10,7 @@ import { rootSettings } from './mount';
  * The one-time step that creates the key of Vault's user, hands it over and has Vault replace it. The key is only
  * ever in a shell variable and a pipe. It can be run again at any time, and then changes nothing.
  */
-export function handOverKey(account: AccountContext, user: string): void {
+export function addKeyScript(account: AccountContext, user: string): void {
   const { name: platform, vault } = account.platform;
   const { region, iamEndpoint, stsEndpoint, stsRegion } = rootSettings(account);
   const settings = Object.entries({
@@ -18,7 +19,7 @@ export function handOverKey(account: AccountContext, user: string): void {
     sts_endpoint: stsEndpoint,
     sts_region: stsRegion,
   }).flatMap(([key, value]) => (value ? `${key}=${value}` : []));
-  const address = vault.deployAddress ?? vault.address;
+  const address = deployAddressOf(vault);
   const cli = serverBinary(vault.server);
   const prefix = cli.toUpperCase();
   const script = `#!/bin/sh
@@ -69,10 +70,9 @@ trap - EXIT
 echo "Vault holds the only key of $user."
 `;
   const path = `aws/${platform}/${account.name}/hand-over-key.sh`;
-  const program = Program.of(account);
-  program.files.set(path, script);
-  program.manualSteps.push({
+  addFile(account, path, script);
+  addManualStep(account, {
     purpose: `Give Vault the key of ${user}. Start this beside the first deploy, whose pods wait for it`,
-    command: `sh "\${CDKTF_OUTDIR:-cdktf.out}"/grantline/${path}`,
+    command: `sh ${FILES_IN_SHELL}/${path}`,
   });
 }

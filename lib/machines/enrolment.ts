@@ -1,4 +1,5 @@
 // How an AppRole's secret id gets from Vault to its machine, seen by nobody in between.
+import { deployAddressOf } from '../core/constructs/platform';
 import type { Grantee } from '../core/grant/grant';
 import { serverBinary } from '../core/model/server';
 import type { ManualStep } from '../core/synth/program';
@@ -30,8 +31,7 @@ function cli({ platform }: Site, verb: string, flags: readonly string[], ...word
 
 /** Run by an operator. It writes the role id and a wrapper that holds a new secret id. */
 function issueCommand(site: Site, rolePath: string, file: string): string {
-  const { address, deployAddress = address } = site.platform.vault;
-  const at = `-address=${deployAddress}`;
+  const at = `-address=${deployAddressOf(site.platform.vault)}`;
   const wrapping = [at, '-force', `-wrap-ttl=${WRAPPED_FOR}`, '-field=wrapping_token'];
   return [
     `role=$(${cli(site, 'read', [at, '-field=role_id'], `${rolePath}/role-id`)})`,
@@ -55,13 +55,13 @@ function unwrapping(site: Site, creationPath: string): string[] {
   ];
 }
 
-export function handover(who: Grantee, site: Site, { mount, seconds, inMemory }: AppRole): LoginSetup {
+export function appRoleEnrolment(who: Grantee, site: Site, { mount, seconds, inMemory }: AppRole): MachineLoginSetup {
   const rolePath = `auth/${mount}/role/${who.name}`;
   const creationPath = `${rolePath}/secret-id`;
   const [roleFile, secretFile] = [`${site.config}/role-id`, `${site.config}/secret-id`];
   const script = [
     '#!/bin/sh',
-    `# Enrols ${who.id}. Run it as the agent's user, with the handover on standard input.`,
+    `# Enrols ${who.id}. Run it as the agent's user, with the enrolment file on standard input.`,
     'set -eu',
     'umask 077',
     'read -r role wrapper',
@@ -87,7 +87,7 @@ export function handover(who: Grantee, site: Site, { mount, seconds, inMemory }:
 }
 
 /** A login, set up. */
-export interface LoginSetup {
+export interface MachineLoginSetup {
   readonly agent: AgentLogin;
   /** For the machine's `configFolder`. */
   readonly files?: Readonly<Record<string, string>>;

@@ -28,12 +28,12 @@ function isNothing(field: string, value: unknown): boolean {
 function withoutNothings(value: unknown): unknown {
   if (Array.isArray(value)) return value.filter((item) => item !== undefined && item !== null).map(withoutNothings);
   if (!isRecord(value)) return value;
-  const tidy: Record<string, unknown> = {};
+  const kept: Record<string, unknown> = {};
   for (const [field, given] of Object.entries(value)) {
     const item = FREE_FORM.test(field) ? given : withoutNothings(given);
-    if (!isNothing(field, item)) tidy[field] = item;
+    if (!isNothing(field, item)) kept[field] = item;
   }
-  return tidy;
+  return kept;
 }
 
 /** The provider insists on a rule. No object can have this name, so this one allows nothing. */
@@ -59,13 +59,13 @@ function withTemplateMetadata(spec: unknown): unknown {
 }
 
 /** The same object for a typed resource. */
-export function tidyForTyped({ status: _status, ...given }: Manifest): Manifest {
+export function normalizeForTyped({ status: _status, ...given }: Manifest): Manifest {
   const manifest = withoutNothings({ ...given, spec: withTemplateMetadata(withBareClaims(given.spec)) }) as Manifest;
   return manifest.kind === 'Role' && !manifest.rules ? { ...manifest, rules: [NO_RIGHTS] } : manifest;
 }
 
 /** The same object for `kubernetes_manifest`, which refuses `status`, and fails if the server drops a field. */
-export function tidyForManifest({ status: _status, ...given }: Manifest): Manifest {
+export function normalizeForManifest({ status: _status, ...given }: Manifest): Manifest {
   const manifest = given as Manifest;
   if (manifest.kind !== 'CustomResourceDefinition' || !isRecord(manifest.spec)) return manifest;
   return {
