@@ -12,9 +12,13 @@ import { liveProgram } from '../test/live/support/program';
 import { Servers } from '../test/live/support/servers';
 import { SECRETS, type Shop, startShop } from '../test/live/support/shop';
 
+/** `idle` has a sidecar that is ready at once, the least that a sidecar can cost. `served-0` needs an operator. */
+const TIMED = ['granted', 'plain', 'idle', 'served-0'] as const;
+type Timed = (typeof TIMED)[number];
+
 export interface NodeCosts {
   /** Seconds from a pod's creation until it is ready, for each try. */
-  readonly ready: { readonly granted: number[]; readonly plain: number[] };
+  readonly ready: Readonly<Record<Timed, number[]>>;
   /** Left out without an operator to run. */
   readonly megabytes?: { readonly operator: number; readonly agent: number };
 }
@@ -31,6 +35,8 @@ function declare(app: App, shop: Shop): void {
   secret.grantRead(granted);
   orders.grantRead(granted);
   workload('plain', { replicas: 0 });
+  const probes = { startup: { command: ['true'], period: '1s' } };
+  workload('idle', { replicas: 0, initContainers: [{ name: 'sidecar', image: 'example/app', sidecar: true, probes }] });
   for (let index = 0; OPERATORS && index < SERVED; index++) {
     const served = workload(`served-${index}`, { replicas: 0 });
     secret.grantRead(served, { delivery: kubernetesSecret({ name: `kv-${index}` }) });
@@ -71,9 +77,9 @@ async function measure(servers: Servers): Promise<NodeCosts> {
   // The first of each pulls its images.
   await start(shop, 'plain');
   const [, first] = await start(shop, 'granted');
-  const ready = { granted: [] as number[], plain: [] as number[] };
-  for (let turn = 0; turn < 7; turn++)
-    for (const name of ['granted', 'plain'] as const) ready[name].push((await start(shop, name))[0]);
+  const ready: NodeCosts['ready'] = { granted: [], plain: [], idle: [], 'served-0': [] };
+  const timed = TIMED.filter((name) => operator || name !== 'served-0');
+  for (let turn = 0; turn < 7; turn++) for (const name of timed) ready[name].push((await start(shop, name))[0]);
   if (!operator) return { ready };
   const pod = await cluster.pods.ready('shop', first);
   const agent = await pod.exec(['sh', '-c', "cat $(grep -l '^Name:.vault' /proc/[0-9]*/status)"], 'vault-agent');

@@ -34,6 +34,11 @@ function ratio(what: string, seconds: number, baseline: number, target: { most: 
   else report(what, measured, times >= target.least, `at least ${target.least}`);
 }
 
+/** What a pair would measure if grantline itself cost nothing. It has no target. */
+function floor(what: string, seconds: number, baseline: number): void {
+  console.log(`      ${what}: ${seconds.toFixed(2)} s, ${(seconds / baseline).toFixed(2)} times`);
+}
+
 function compile(entry: string, name: string): void {
   buildSync({
     entryPoints: [join(ROOT, entry)],
@@ -96,20 +101,22 @@ const PARTS: Record<string, () => void | Promise<void>> = {
       'const { user, system } = process.cpuUsage(); console.log(JSON.stringify({ cpu: (user + system) / 1e6, loaded: Object.keys(require.cache) }))';
     writeFileSync(join(WORK, 'cost.js'), `process.on('exit', () => { ${atExit} });`);
     const run = (file: string): { cpu: number; loaded: string[] } => JSON.parse(node('--require=./cost.js', file));
+    const inTurn = (file: string, baseline: string): [number, number] => {
+      const pairs = Array.from({ length: 15 }, () => [run(file).cpu, run(baseline).cpu] as const);
+      return [median(pairs.map(([own]) => own)), median(pairs.map(([, other]) => other))];
+    };
     for (const [kind, extension] of Object.entries({ CommonJS: 'js', 'an ES module': 'mjs' })) {
       compile('apps/main.ts', `main.${extension}`);
-      const pairs = Array.from(
-        { length: 15 },
-        () => [run(`main.${extension}`).cpu, run(`empty.${extension}`).cpu] as const,
-      );
-      ratio(
-        `The compiled example as ${kind}, against loading cdktf and cdk8s`,
-        median(pairs.map(([own]) => own)),
-        median(pairs.map(([, empty]) => empty)),
-        { most: 1.4 },
-      );
+      const [own, empty] = inTurn(`main.${extension}`, `empty.${extension}`);
+      ratio(`The compiled example as ${kind}, against loading cdktf and cdk8s`, own, empty, { most: 1.4 });
     }
-    const roots = run('main.js').loaded.filter((file) => /provider-\w+\/lib\/(lazy-)?index\.js$/.test(file));
+    compile('bench/bare-example.ts', 'bare-example.js');
+    const { loaded } = run('main.js');
+    writeFileSync(join(WORK, 'providers.json'), JSON.stringify(loaded.filter((file) => file.includes('@cdktf'))));
+    node('bare-example.js', 'prepare');
+    const [bare, empty] = inTurn('bare-example.js', 'empty.js');
+    floor("Its providers' classes and its output by bare constructs, as CommonJS", bare, empty);
+    const roots = loaded.filter((file) => /provider-\w+\/lib\/(lazy-)?index\.js$/.test(file));
     const aws = run('without-aws.js').loaded.filter((file) => /provider-aws|dist\/aws/.test(file));
     report(
       "Providers' root modules loaded; AWS modules without AWS",
@@ -158,7 +165,9 @@ const PARTS: Record<string, () => void | Promise<void>> = {
     const { ready, megabytes } = JSON.parse(readFileSync(file, 'utf8')) as NodeCosts;
     const what = 'A pod with a secret and a database user getting ready, against one with no grant';
     ratio(what, median(ready.granted), median(ready.plain), { most: 2 });
-    if (!megabytes) return console.log("skip  The operator's memory: it needs GRANTLINE_OPERATORS");
+    floor('A pod whose sidecar is ready at once', median(ready.idle), median(ready.plain));
+    if (!megabytes) return console.log('skip  Delivery through an operator: it needs GRANTLINE_OPERATORS');
+    ratio('The same grants through a Secret', median(ready['served-0']), median(ready.plain), { most: 2 });
     const [own, sidecars] = [megabytes.operator, 50 * megabytes.agent];
     const measured = `${own.toFixed(0)} MB against ${sidecars.toFixed(0)} MB, ${(own / sidecars).toFixed(3)} times`;
     report(
