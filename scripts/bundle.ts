@@ -7,7 +7,9 @@ import { transformSync } from '@swc/core';
 import { build, type Plugin } from 'esbuild';
 
 const ROOT = resolve(__dirname, '..');
-const [LIB, DIST] = [join(ROOT, 'lib'), join(ROOT, 'dist')];
+const LIB = join(ROOT, 'lib');
+/** The folder with the types, which an argument may name. */
+const DIST = process.argv[2] ?? join(ROOT, 'dist');
 const BUNDLE = 'grantline.js';
 const ENTRIES = ['index', 'aws/index', 'extend/index', 'testing/index'];
 const COMMAND = 'cli/main';

@@ -29,13 +29,14 @@ import {
   type RoleAccess,
   type SecretInput,
   secretInput,
+  sendSecret,
   type Service,
   type Shape,
   terraformData,
   tidyCopy,
   url,
 } from '../extend';
-import { sendSecret } from '../vault/secrets/writes';
+
 import { type ServerTls, tlsOf, tlsShape, warnIfPlainHttp } from './tls';
 import { usernameTemplate } from './username-template';
 

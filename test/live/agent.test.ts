@@ -139,7 +139,7 @@ describe.each(PRODUCTS)('the agent of %s', (product) => {
   }
 
   test('stays up while Vault is away', () => outage(4000));
-  slowTest('stays up, and keeps its lease, while Vault is away for ten minutes', 14, () => outage(600_000));
+  slowTest('stays up, and keeps its lease, while Vault is unavailable for ten minutes', 14, () => outage(600_000));
 
   slowTest('lets an application with variables drain for 50 seconds, and passes its exit code on', 4, async () => {
     await scale('drains');

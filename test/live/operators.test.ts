@@ -219,6 +219,29 @@ withOperators('database users from Vault Secrets Operator [needs GRANTLINE_OPERA
     await eventually(async () => expect(await shop.databaseUsers()).not.toContain(last), 5);
   });
 
+  test('a changed secret restarts a StatefulSet and a DaemonSet too, and the next plan is empty', async () => {
+    const { cluster, vault } = shop;
+    const kinds = { stateful: 'StatefulSet', daemon: 'DaemonSet' } as const;
+    const write = (key: string) => vault.api('POST', 'outside/data/key', { data: { key } });
+    await vault.api('POST', 'sys/mounts/outside', { type: 'kv-v2' });
+    await eventually(() => write('first'));
+    const deployment = deploymentOf();
+    await deployment.apply((app) => {
+      const more = { name: 'kinds', cluster: { secretsOperator: BOTH[0] }, vault: { ca: vault.ca } };
+      const { platform, workload } = liveProgram(app, shop, more);
+      const secret = KvStore.existing(platform, 'outside', { path: 'outside' }).existingSecret('key');
+      for (const [name, kind] of Object.entries(kinds)) {
+        const delivery = kubernetesSecret({ name });
+        secret.grantRead(workload(name, { kind }), { delivery, format: 'env', keys: { key: 'KEY' }, refresh: '2s' });
+      }
+    });
+    const seenBy = async (name: string) => (await cluster.pods.ready('kinds', name)).exec(['sh', '-c', 'echo $KEY']);
+    for (const name of Object.keys(kinds)) expect(await seenBy(name)).toBe('first\n');
+    await write('second');
+    for (const name of Object.keys(kinds)) await eventually(async () => expect(await seenBy(name)).toBe('second\n'));
+    await deployment.expectEmptyPlan();
+  });
+
   test('apps/moving-in.ts gives an unmodified image a user, and a release of Helm its password', async () => {
     const deployment = deploymentOf();
     const edits = {

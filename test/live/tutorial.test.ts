@@ -1,6 +1,6 @@
 // docs/tutorial.md, followed step by step: its commands, its edits and its output.
 import { once } from 'node:events';
-import { chmodSync, copyFileSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { ROOT } from '../support/apps';
@@ -35,7 +35,7 @@ async function installModules(): Promise<string> {
   const dist = join(folder, 'grantline/dist');
   await servers.run(join(folder, '.bin/tsc'), ['-p', join(ROOT, 'tsconfig.build.json'), '--noCheck', '--outDir', dist]);
   copyFileSync(join(ROOT, 'package.json'), join(folder, 'grantline/package.json'));
-  chmodSync(join(dist, 'cli/main.js'), 0o755);
+  await servers.run(join(folder, '.bin/tsx'), [join(ROOT, 'scripts/bundle.ts'), dist]);
   symlinkSync(join(dist, 'cli/main.js'), join(folder, '.bin/grantline'));
   return folder;
 }
