@@ -12,10 +12,23 @@ const FLAGS = {
   'external-secrets': ['--metrics-addr=0'],
 };
 
+/** Once an operator has stopped, nothing else would let its objects go, and the next test file needs a clean node. */
+async function removeFinalizers(cluster: LiveCluster): Promise<void> {
+  const { items: definitions } = await cluster.api('GET', '/apis/apiextensions.k8s.io/v1/customresourcedefinitions');
+  for (const { metadata: definition } of definitions) {
+    const { items } = JSON.parse(await cluster.kubectl(['get', definition.name, '--all-namespaces', '--output=json']));
+    for (const { metadata } of items.filter((each: any) => each.metadata.finalizers)) {
+      const patch = ['--type=merge', '--patch={"metadata":{"finalizers":null}}'];
+      await cluster.kubectl(['patch', definition.name, metadata.name, `--namespace=${metadata.namespace}`, ...patch]);
+    }
+  }
+}
+
 /** Installs its definitions, and runs it beside the cluster as a ServiceAccount that may do anything. */
 export async function startOperator(servers: Servers, cluster: LiveCluster, name: SecretsOperator) {
   await cluster.kubectl(['apply', '--server-side', `--filename=${join(OPERATORS!, `${name}.crds`)}`]);
   await cluster.kubectl(['wait', '--for=condition=Established', 'crd', '--all']);
+  servers.onStop(() => removeFinalizers(cluster));
   const make = (...words: string[]) =>
     cluster
       .kubectl(['create', ...words])
