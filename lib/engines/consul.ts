@@ -173,7 +173,9 @@ export class Consul extends Issuer<ConsulRights> {
     if (this.announced.has(policy)) return;
     this.announced.add(policy);
     addManualStep(this, {
-      purpose: `Create the Consul policy ${policy}. Its grantees wait for it, so this may come before the deploy`,
+      purpose: `Create the Consul policy ${policy}. Its grantees cannot start without it`,
+      // Terraform waits for their pods.
+      before: true,
       command: shellCommand(['consul', 'acl', 'policy', 'create', '-name', policy, '-rules', rules]),
     });
   }

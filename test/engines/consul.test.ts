@@ -72,3 +72,10 @@ test('plain HTTP is a warning; a path, and OpenBao without the plugin, are error
   expect(() => setUp({ address: 'https://consul/ui' })).toThrow('without a path');
   expect(rulesOf(() => setUp({}, { server: 'openbao' }))).toEqual(['server-lacks-plugin']);
 });
+
+test('the policy is created before the deploy, which waits for the pods that need it', () => {
+  const { config, api, steps, synth } = setUp();
+  config.grantRead(api, { prefix: 'config/api' });
+  synth();
+  expect(steps.map(({ before }) => before)).toEqual([true]);
+});

@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { App } from 'cdktf';
 import { parse as parseYaml } from 'yaml';
 import { declareApp, ROOT } from '../support/apps';
 import type { Image } from './node/images';
@@ -66,7 +67,7 @@ beforeAll(async () => {
   };
   deployment = new Deployment(servers, { vault, clusters: [cluster], variables });
   const local = (port: number, host = '127.0.0.1') => `'${host}', port: ${port}`;
-  await deployment.apply((app) =>
+  const program = (app: App) =>
     declareApp('spring', app, {
       "8200' }": `8200', ca: ${JSON.stringify(vault.ca)} }`,
       ...localAddresses({ vault, cluster }),
@@ -74,11 +75,12 @@ beforeAll(async () => {
       "'rabbitmq.example.com'": `${local(rabbit.port)}, managementUrl: '${rabbit.managementUrl}'`,
       ...(consul ? { 'https://consul.example.com:8501': consul.address } : without('config')),
       ...(cassandra ? { "'cassandra.example.com'": local(cassandra.port) } : without('events')),
-    }),
-  );
-  for (const { command } of consul ? deployment.manualSteps : []) {
+    });
+  deployment.synth(program);
+  for (const { command } of deployment.manualSteps.filter(({ before }) => before)) {
     await servers.run('sh', ['-c', command], { env: consul!.env, cwd: deployment.folder });
   }
+  await deployment.apply(program);
 });
 
 const items = (username: string, password: string, sql = 'SELECT name FROM items') =>
