@@ -36,9 +36,7 @@ export function isInstance<Name extends ClassName>(
   value: object | undefined,
   name: Name,
 ): value is (typeof Cdktf)[Name]['prototype'] {
-  return (
-    value !== undefined && ancestry(value).some(({ fqn }) => fqn.endsWith(name) && fqn.at(-name.length - 1) === '.')
-  );
+  return value !== undefined && ancestry(value).some(({ fqn }) => fqn.endsWith(`.${name}`));
 }
 
 /** `cdktf` or `cdktn`, which is also the name of its command. Nothing for a plain construct. */
