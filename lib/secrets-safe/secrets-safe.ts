@@ -181,6 +181,8 @@ export class SecretsSafe extends Declaration {
     }
     addManualStep(this, {
       purpose: `Load this provider and these access rules into ${this.name}, and again when its grants change`,
+      // Terraform waits for pods, and those wait for their secrets.
+      before: true,
       command: `cat ${FILES_IN_SHELL}/${folder}/*.json`,
     });
   }

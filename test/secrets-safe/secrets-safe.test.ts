@@ -42,6 +42,7 @@ test("one grant gives the agent, the server's rights, its provider and the acces
     roleRef: { name: output.object('ClusterRole', 'prod.eu-1.safe.secrets-safe').metadata.name },
     subjects: [{ namespace: 'secrets-safe', name: 'server' }],
   });
+  expect(Program.of(api).manualSteps.map(({ before }) => before)).toEqual([true]);
   expect(file('provider.json')).toEqual({ Name: 'kubernetes', Type: 'Kubernetes', Enabled: true });
   const principalUri = '/principal/kubernetes/user/system.serviceaccount.shop.api';
   expect(file('access-rules.json')).toEqual([

@@ -113,6 +113,8 @@ export function addToVaultRolePolicy(
     const policy = maskTokens(JSON.stringify(document));
     addManualStep(account, {
       purpose: `In account ${homeId}, let Vault's role assume the roles of ${iam.names.join('/')}`,
+      // Terraform waits for pods, and those wait for their sessions.
+      before: true,
       command: shellCommand([
         'aws',
         'iam',

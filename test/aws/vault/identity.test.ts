@@ -182,6 +182,7 @@ describe("Vault's role", () => {
     expect(Program.of(app).manualSteps).toMatchObject([
       {
         purpose: expect.stringContaining('210987654321'),
+        before: true,
         command: expect.stringMatching(/^aws iam put-role-policy --role-name vault .*sts:AssumeRole/),
       },
     ]);
